@@ -1,0 +1,1 @@
+"""Robust positions from ranges."""

@@ -1,0 +1,5 @@
+"""`python -m rangefix`."""
+
+from rangefix.cli import main
+
+raise SystemExit(main())

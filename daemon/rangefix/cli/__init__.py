@@ -1,0 +1,53 @@
+"""The `rangefix` command.
+
+Each subcommand is a module here with `add_arguments(parser)` and `main(args) -> int`. Only the one
+asked for is imported, so that `rangefix --help` does not wait for Numba.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module, metadata
+
+from rangefix.errors import InputError, ServiceError
+
+COMMANDS = {
+    "run": "run the daemon",
+    "demo": "run a simulated site, with its own broker and dashboard",
+    "init": "write a commented starter config",
+    "check": "validate a config and judge the sensor geometry",
+    "replay": "run a recording through the engine, with no broker",
+    "play": "publish a recording to the broker",
+    "record": "save live ranges as a recording",
+    "bridge": "turn a device's serial lines on stdin into range reports",
+    "evaluate": "run the paper's experiments",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one subcommand and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(
+        prog="rangefix", description="Positions and sensor alerts from MQTT range reports."
+    )
+    parser.add_argument("--version", action="version", version=f"rangefix {metadata.version('rangefix')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if words[:1] == [name]:
+            module = import_module(f"rangefix.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(main=module.main)
+    args = parser.parse_args(words)
+    try:
+        return int(args.main(args))
+    except (InputError, ServiceError) as error:
+        print(f"rangefix {args.command}: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except BrokenPipeError:
+        # The reader left, as `head` does. Python flushes stdout again at exit, which must not fail.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except KeyboardInterrupt:
+        return 1

@@ -1,0 +1,1 @@
+"""Reports and the time in, events out. Reads no clock and opens no socket."""

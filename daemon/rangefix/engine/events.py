@@ -1,0 +1,112 @@
+"""What comes out of the engine. All but `Forgotten` and `Notice` are payloads as they stand.
+
+Lengths are metres and times are seconds since the Unix epoch. A field that is None is left off the wire.
+"""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+Quality = Literal["good", "degraded", "ambiguous"]
+AlertKind = Literal["outlier", "silent"]
+Cause = Literal["offset", "noisy", "stuck", "moved", "silent"]
+SensorState = Literal["unheard", "idle", "ok", "pending", "faulty", "silent"]
+
+
+class Fix(Struct, omit_defaults=True, gc=False):
+    """Where a target is."""
+
+    target: str
+    time: Annotated[float, Meta(description="That of the newest range used; the position is for then.")]
+    x: float
+    y: float
+    z: Annotated[float, Meta(description="In 2D, the site's target height.")]
+    vx: float
+    vy: float
+    accuracy: Annotated[float, Meta(description="The horizontal radius that holds the truth 95% of the time.")]
+    covariance: Annotated[list[float], Meta(description="Of the position, by rows: 4 in 2D, 9 in 3D.")]
+    quality: Quality
+    sensors: Annotated[int, Meta(description="Sensors with a range in the window.")]
+    samples: Annotated[int, Meta(description="Ranges in the window.")]
+    outliers: Annotated[list[str], Meta(description="Sensors whose ranges were rejected.")]
+    vz: Annotated[float | None, Meta(description="In 3D only.")] = None
+    zone: Annotated[str | None, Meta(description="On a site with zones; empty outside them all.")] = None
+    latitude: Annotated[float | None, Meta(description="On a site with an origin; WGS 84.")] = None
+    longitude: Annotated[float | None, Meta(description="On a site with an origin; WGS 84.")] = None
+
+
+class Alert(Struct, frozen=True, omit_defaults=True):
+    """A sensor needs mending, or no longer does."""
+
+    sensor: str
+    kind: AlertKind
+    state: Literal["firing", "resolved"]
+    since: Annotated[float, Meta(description="When the fault was first seen.")]
+    time: float
+    cause: Cause
+    offset: Annotated[float, Meta(description="How much too long the sensor reads; negative if short.")]
+    outlier_share: Annotated[float, Meta(description="The share of its ranges that disagree.")]
+    targets: Annotated[int, Meta(description="How many targets the evidence comes from.")]
+    message: str
+    likely_x: Annotated[float | None, Meta(description="Where a moved sensor seems to be.")] = None
+    likely_y: Annotated[float | None, Meta(description="Where a moved sensor seems to be.")] = None
+
+
+class SensorHealth(Struct, frozen=True):
+    """How a sensor is doing."""
+
+    sensor: str
+    time: float
+    state: SensorState
+    rate: Annotated[float, Meta(description="Ranges a second, over all targets.")]
+    offset: Annotated[float, Meta(description="The learned offset that is taken off its ranges.")]
+    scale: Annotated[float, Meta(description="The site's learned range scale; 1 is true length.")]
+    noise: Annotated[float, Meta(description="The learned standard deviation of its ranges.")]
+    residual: Annotated[float, Meta(description="How much too long it reads of late, after calibration.")]
+    outlier_share: Annotated[float, Meta(description="The share of its recent ranges that disagree.")]
+    targets: Annotated[int, Meta(description="How many targets it hears.")]
+
+
+class Presence(Struct, frozen=True):
+    """Whether a target is being heard, and why it has no fix."""
+
+    target: str
+    state: Literal["present", "lost"]
+    time: float
+    reason: Annotated[str, Meta(description="Why there is no fix; empty while there are fixes.")]
+
+
+class Crossing(Struct, frozen=True):
+    """A target entered or left a zone."""
+
+    target: str
+    zone: str
+    event: Literal["enter", "leave"]
+    time: float
+
+
+class Forgotten(Struct, frozen=True):
+    """A target is no longer held, so whatever is retained for it must be cleared."""
+
+    target: str
+
+
+class Notice(Struct, frozen=True):
+    """Something for the log. `reason` comes from a small fixed set, by which the log limits its rate."""
+
+    reason: str
+    message: str
+
+
+class RangeDetail(Struct, frozen=True):
+    """One sensor's newest range to a target, for the dashboard."""
+
+    sensor: str
+    time: float
+    range: Annotated[float, Meta(description="After calibration.")]
+    radius: Annotated[float, Meta(description="The range's circle at the target's height.")]
+    residual: float
+    rejected: bool
+
+
+Event = Fix | Alert | SensorHealth | Presence | Crossing | Forgotten | Notice

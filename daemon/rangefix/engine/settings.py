@@ -1,0 +1,121 @@
+"""What the engine is told: the resolved site, and the config sections that steer it."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+Point = tuple[float, float, float]
+
+
+class Section(Struct, frozen=True, forbid_unknown_fields=True):
+    """A table of the config file. Each key is described where it is declared."""
+
+
+class Origin(Section, frozen=True):
+    """Where the site's (0, 0) lies on the Earth."""
+
+    latitude: Annotated[float, Meta(ge=-90, le=90, description="Degrees north, WGS 84.")]
+    longitude: Annotated[float, Meta(ge=-180, le=180, description="Degrees east, WGS 84.")]
+    rotation: Annotated[
+        float, Meta(ge=-360, le=360, description="The bearing of the +y axis, in degrees east of north.")
+    ] = 0.0
+
+
+class Zone(Struct, frozen=True):
+    """A named polygon, between two heights."""
+
+    name: str
+    polygon: tuple[tuple[float, float], ...]
+    heights: tuple[float, float] = (-float("inf"), float("inf"))
+
+
+class Site(Struct, frozen=True):
+    """The site with every default worked out. A sensor given with no height is at `target_height`."""
+
+    sensors: dict[str, Point]
+    dimensions: Literal[2, 3] = 2
+    target_height: float = 0.0
+    side: Literal["below", "above"] = "below"
+    """Which side of a plane of sensors the targets are on, in 3D."""
+    bounds: tuple[Point, Point] | None = None
+    """The lowest and highest corner of the box that holds every target; infinite where open."""
+    origin: Origin | None = None
+    zones: tuple[Zone, ...] = ()
+
+
+class WindowSettings(Section, frozen=True):
+    """Which ranges a fix rests on, and how often there is one."""
+
+    seconds: Annotated[
+        Annotated[float, Meta(gt=0, le=3600)] | None,
+        Meta(description="How long a range stays in the window. Default: follows each target's report rate."),
+    ] = None
+    samples: Annotated[int, Meta(ge=1, le=256, description="The newest samples kept for each sensor.")] = 20
+    interval: Annotated[
+        float,
+        Meta(ge=0, le=3600, description="Least time between a target's fixes; 0 gives one for each message."),
+    ] = 0.1
+
+
+class SolverSettings(Section, frozen=True):
+    """The estimator."""
+
+    method: Annotated[
+        Literal["auto", "sr-hybrid", "sr-irls", "sr-gd", "sr-ls"],
+        Meta(description="`auto` follows motion and calibrates; the others solve each window alone."),
+    ] = "auto"
+    sigma: Annotated[
+        Annotated[float, Meta(ge=1e-6, le=1e6)] | None,
+        Meta(description="Nominal range noise in metres. Default: estimated."),
+    ] = None
+
+
+class CalibrationSettings(Section, frozen=True):
+    """Self-calibration. A range is modelled as scale × distance + offset."""
+
+    learn: Annotated[bool, Meta(description="Learn the scale and offsets. Off, the values below stand.")] = True
+    scale: Annotated[float, Meta(ge=0.001, le=1000, description="The range scale to start from.")] = 1.0
+    offsets: Annotated[
+        dict[str, Annotated[float, Meta(ge=-1e6, le=1e6)]],
+        Meta(description="By sensor, metres that it is known to read long. These raise no alert."),
+    ] = {}
+
+
+class AlertSettings(Section, frozen=True):
+    """Delays against flapping. Slow sites wait longer, until enough ranges have come."""
+
+    fire_after: Annotated[
+        float, Meta(ge=0, le=86400, description="Least seconds that a fault is pending before it fires.")
+    ] = 4.0
+    resolve_after: Annotated[
+        float, Meta(ge=0, le=86400, description="Least seconds of good ranges before an alert resolves.")
+    ] = 10.0
+    silent_after: Annotated[
+        float, Meta(gt=0, le=86400, description="Least seconds without a range before a sensor is silent.")
+    ] = 10.0
+
+
+class TrackingSettings(Section, frozen=True):
+    """How many targets are held, and for how long."""
+
+    max_targets: Annotated[
+        int, Meta(ge=1, le=10_000_000, description="Targets held at once; further ones are refused.")
+    ] = 100_000
+    lost_after: Annotated[
+        float,
+        Meta(gt=0, le=86400, description="Least seconds of quiet before a target is lost; longer if slow."),
+    ] = 10.0
+    forget_after: Annotated[
+        float, Meta(ge=0, le=2_592_000, description="Seconds from lost to forgotten.")
+    ] = 300.0
+
+
+class Settings(Struct, frozen=True):
+    """All that the engine needs."""
+
+    site: Site
+    window: WindowSettings = field(default_factory=WindowSettings)
+    solver: SolverSettings = field(default_factory=SolverSettings)
+    calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
+    alerts: AlertSettings = field(default_factory=AlertSettings)
+    tracking: TrackingSettings = field(default_factory=TrackingSettings)

@@ -1,0 +1,1 @@
+"""All that waits: MQTT, HTTP, systemd and stored state."""

@@ -1,0 +1,1 @@
+"""Arrays in, estimate out. Imports nothing else of rangefix."""
