@@ -23,7 +23,9 @@ class Fix(Struct, omit_defaults=True, gc=False):
     z: Annotated[float, Meta(description="In 2D, the site's target height.")]
     vx: float
     vy: float
-    accuracy: Annotated[float, Meta(description="The horizontal radius that holds the truth 95% of the time.")]
+    accuracy: Annotated[
+        float, Meta(description="The horizontal radius that holds the truth 95% of the time.")
+    ]
     covariance: Annotated[list[float], Meta(description="Of the position, by rows: 4 in 2D, 9 in 3D.")]
     quality: Quality
     sensors: Annotated[int, Meta(description="Sensors with a range in the window.")]

@@ -73,7 +73,9 @@ class SolverSettings(Section, frozen=True):
 class CalibrationSettings(Section, frozen=True):
     """Self-calibration. A range is modelled as scale × distance + offset."""
 
-    learn: Annotated[bool, Meta(description="Learn the scale and offsets. Off, the values below stand.")] = True
+    learn: Annotated[bool, Meta(description="Learn the scale and offsets. Off, the values below stand.")] = (
+        True
+    )
     scale: Annotated[float, Meta(ge=0.001, le=1000, description="The range scale to start from.")] = 1.0
     offsets: Annotated[
         dict[str, Annotated[float, Meta(ge=-1e6, le=1e6)]],
