@@ -1,0 +1,69 @@
+"""An MQTT message in, a report out."""
+
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from rangefix.config.sources import Source, TargetRules
+from rangefix.engine.reports import Report
+from rangefix.wire.limits import MAX_ID, REASONS, Refused
+from rangefix.wire.mapping import Mapping
+from rangefix.wire.native import decode_one, decode_several
+from rangefix.wire.targets import Roster
+from rangefix.wire.topics import unescape
+from rangefix.wire.values import as_id
+
+__all__ = ["REASONS", "Decoder", "Refused"]
+
+
+class Decoder:
+    """Reads the native topics and those of the sources. `filters` is what to subscribe to."""
+
+    def __init__(
+        self, prefix: str, sources: Sequence[Source] = (), targets: TargetRules | None = None
+    ) -> None:
+        self._native = f"{prefix}/ranges/"
+        self._native_length = len(self._native)
+        self._partitioned = f"{prefix}/part/"
+        self._mappings = [Mapping(source) for source in sources]
+        self._roster = Roster(targets) if targets and targets != TargetRules() else None
+        self.filters = list(dict.fromkeys([f"{self._native}#", *(each.filter for each in self._mappings)]))
+
+    def decode(self, topic: str, payload: bytes) -> Report:
+        """The message's report. Whatever the message holds, the only error is `Refused`."""
+        if topic.startswith(self._native):
+            ids = topic[self._native_length :]
+        elif topic.startswith(self._partitioned):
+            ids = topic[len(self._partitioned) :].partition("/")[2]
+        else:
+            return self._decode_source(topic, payload)
+        # Splitting afresh costs little more than a cache of topics would, and takes no memory.
+        target, slash, sensor = ids.partition("/")
+        if "/" in sensor:
+            raise self._bad_topic()
+        if "%" in ids or len(ids) > MAX_ID or not target or (slash and not sensor):
+            target = as_id(unescape(target), "target")
+            sensor = slash and as_id(unescape(sensor), "sensor")
+        if self._roster is not None:
+            target = _admitted(self._roster, target)
+        return decode_one(target, sensor, payload) if slash else decode_several(target, payload)
+
+    def _decode_source(self, topic: str, payload: bytes) -> Report:
+        levels = topic.split("/")
+        for mapping in self._mappings:
+            if (captures := mapping.match(levels)) is not None:
+                report = mapping.decode(captures, payload)
+                if self._roster is None:
+                    return report
+                return replace(report, target=_admitted(self._roster, report.target))
+        raise self._bad_topic()
+
+    def _bad_topic(self) -> Refused:
+        return Refused("bad_topic", f"the topic is not {self._native}<target>[/<sensor>], nor a source's")
+
+
+def _admitted(roster: Roster, target: str) -> str:
+    name = roster.name_of(target)
+    if name is None:
+        raise Refused("excluded", "[targets] leaves this id out")
+    return name

@@ -1,0 +1,94 @@
+"""An event or a report in, an MQTT message out."""
+
+from math import isfinite
+from typing import Any, Literal, TypeVar
+
+import msgspec
+from msgspec import Struct, structs
+
+from rangefix.engine.events import Alert, Crossing, Event, Fix, Forgotten, Presence, SensorHealth
+from rangefix.engine.reports import Report
+from rangefix.wire import topics
+
+Record = TypeVar("Record", bound=Struct)
+
+
+class Message(Struct, frozen=True, gc=False):
+    """Something to publish. An empty retained payload clears its topic."""
+
+    topic: str
+    payload: bytes
+    qos: int = 0
+    retain: bool = False
+
+
+class Encoder:
+    """Writes the native topics."""
+
+    def __init__(self, prefix: str, encoding: Literal["json", "msgpack"] = "json") -> None:
+        self._prefix = prefix
+        self._dump = (msgspec.json.Encoder() if encoding == "json" else msgspec.msgpack.Encoder()).encode
+
+    def encode(self, event: Event) -> Message | None:
+        """The event's message. A `Notice` has none, nor has a fix with a number that is not finite."""
+        prefix = self._prefix
+        match event:
+            case Fix():
+                return (
+                    Message(topics.fix(prefix, event.target), self._dump(event))
+                    if _is_finite(event)
+                    else None
+                )
+            case Alert():
+                return self._message(
+                    topics.alert(prefix, event.sensor, event.kind), event, qos=1, retain=True
+                )
+            case SensorHealth():
+                return self._message(topics.health(prefix, event.sensor), event, qos=0, retain=True)
+            case Presence():
+                return self._message(topics.presence(prefix, event.target), event, qos=1, retain=True)
+            case Crossing():
+                topic = topics.crossing(prefix, event.zone, event.target)
+                return self._message(topic, event, qos=1, retain=False)
+            case Forgotten():
+                return Message(topics.presence(prefix, event.target), b"", qos=1, retain=True)
+            case _:
+                return None
+
+    def encode_report(self, report: Report, qos: int = 0) -> Message:
+        """A report as a device would send it."""
+        body: dict[str, Any]
+        if len(report.ranges) == 1:
+            topic = topics.ranges(self._prefix, report.target, report.sensors[0])
+            body = {"range": report.ranges[0]}
+        else:
+            topic = topics.ranges(self._prefix, report.target)
+            samples: dict[str, list[float]] = {}
+            for sensor, distance in zip(report.sensors, report.ranges, strict=True):
+                samples.setdefault(sensor, []).append(distance)
+            body = {
+                "ranges": {sensor: each if len(each) > 1 else each[0] for sensor, each in samples.items()}
+            }
+        if report.time is not None:
+            body["time"] = report.time
+        if report.sigma is not None:
+            body["sigma"] = report.sigma
+        return Message(topic, self._dump(body), qos)
+
+    def _message(self, topic: str, event: Struct, qos: int, retain: bool) -> Message:
+        return Message(topic, self._dump(_zeroed(event)), qos, retain)
+
+
+def _is_finite(fix: Fix) -> bool:
+    """One sum tells, since NaN and infinity both carry through it."""
+    optional = (fix.vz or 0.0) + (fix.latitude or 0.0) + (fix.longitude or 0.0)
+    return isfinite(
+        sum(fix.covariance, fix.time + fix.x + fix.y + fix.z + fix.vx + fix.vy + fix.accuracy + optional)
+    )
+
+
+def _zeroed(event: Record) -> Record:
+    """With 0 for each number that is not finite: an alert must go out even if a figure in it is unknown."""
+    fields = structs.asdict(event).items()
+    unknown = {key: 0.0 for key, value in fields if isinstance(value, float) and not isfinite(value)}
+    return structs.replace(event, **unknown) if unknown else event

@@ -1,0 +1,125 @@
+"""A `[[sources]]` entry at work: another device's message in, a report out."""
+
+from math import sqrt
+from typing import Any
+
+from rangefix.config.sources import METRES_PER_UNIT, PLACEHOLDERS, Source
+from rangefix.engine.reports import Report
+from rangefix.wire.limits import MAX_LENGTH, Refused
+from rangefix.wire.targets import Patterns
+from rangefix.wire.values import Parser, as_id, as_number, as_sigma, as_time, check_samples, unusable_range
+
+Captures = dict[str, str]
+"""The values in a topic, by placeholder."""
+
+WHOLE = "."
+_parse = Parser[Any](object).parse
+
+
+class Mapping:
+    """Finds the ranges in the messages of one source."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source = source.expanded()
+        assert source.topic is not None
+        self._levels = source.topic.split("/")
+        self._metres = METRES_PER_UNIT[source.unit or "m"]
+        self._excluded = Patterns(source.exclude or ())
+        self._missing = as_number(source.missing)
+        fields = (source.target, source.sensor, source.time, source.variance)
+        self._reads_payload = "{range}" not in self._levels or any(fields)
+        self.filter = "/".join("+" if level in PLACEHOLDERS else level for level in self._levels)
+
+    def match(self, levels: list[str]) -> Captures | None:
+        """The values in a topic, or None if it is not this source's."""
+        wanted = self._levels
+        if wanted[-1] == "#":
+            wanted = wanted[:-1]
+            levels = levels[: len(wanted)]
+        if len(levels) != len(wanted):
+            return None
+        captures = {}
+        for pattern, level in zip(wanted, levels, strict=True):
+            if pattern in PLACEHOLDERS:
+                captures[pattern] = level
+            elif pattern not in ("+", level):
+                return None
+        return captures
+
+    def decode(self, captures: Captures, payload: bytes) -> Report:
+        source = self._source
+        body = _parse(payload) if self._reads_payload else None
+        target = self._target(captures, body)
+        sensors, ranges, variances, times = [], [], [], []
+        wild = False
+        for key, item in self._items(body):
+            value = _find(captures, "{range}", source.range or WHOLE, item)
+            if self._is_missing(value):
+                continue
+            number = as_number(value)
+            if number is None or not abs(number * self._metres) <= MAX_LENGTH:
+                wild = True
+                continue
+            sensor = _find(captures, "{sensor}", source.sensor, item, body)
+            sensors.append(as_id(key if sensor is None else sensor, "sensor"))
+            ranges.append(number * self._metres)
+            variances.append(as_number(_find(captures, "{variance}", source.variance, item, body)))
+            times.append(_find(captures, "{time}", source.time, item, body))
+        if not ranges:
+            raise unusable_range() if wild else Refused("skipped", f"no range in `{source.range or WHOLE}`")
+        time = max((as_time(each) for each in times if each is not None), default=None)
+        return Report(target, sensors, ranges, time, self._sigma(variances))
+
+    def _target(self, captures: Captures, body: Any) -> str:
+        found = _find(captures, "{target}", self._source.target, body)
+        target = as_id(self._source.default_target if found is None else found, "target")
+        if target in self._excluded:
+            raise Refused("excluded", "the source's `exclude` leaves this id out")
+        return as_id(target.upper(), "target") if self._source.uppercase else target
+
+    def _items(self, body: Any) -> list[tuple[Any, Any]]:
+        """Each part of the payload that may hold a range, with its key if it comes from a map."""
+        if self._source.items is None:
+            return [(None, body)]
+        items = _field(body, self._source.items)
+        if not isinstance(items, list | dict):
+            raise Refused("no_range", f"no list or map in `{self._source.items}`")
+        check_samples(len(items))
+        return list(items.items()) if isinstance(items, dict) else [(None, item) for item in items]
+
+    def _is_missing(self, value: Any) -> bool:
+        if value is None or value == "" or value == self._source.missing:
+            return True
+        return self._missing is not None and as_number(value) == self._missing
+
+    def _sigma(self, variances: list[float | None]) -> float | None:
+        """A report has one sigma: that of the mean variance. Devices send 0 or less when they have none."""
+        known = [each for each in variances if each is not None and 0 < each <= MAX_LENGTH]
+        return as_sigma(sqrt(sum(known) / len(known)) * self._metres) if known else None
+
+
+def _find(captures: Captures, placeholder: str, path: str | None, *places: Any) -> Any:
+    """A value from the topic, or else from the first of the places that has the field."""
+    if placeholder in captures:
+        return captures[placeholder]
+    if path is not None:
+        for place in places:
+            if (value := _field(place, path)) is not None:
+                return value
+    return None
+
+
+def _field(value: Any, path: str) -> Any:
+    """Follow keys and list positions joined by dots. A key may itself hold dots, if it is the whole path."""
+    if path == WHOLE:
+        return value
+    if isinstance(value, dict) and path in value:
+        return value[path]
+    for step in path.split("."):
+        if isinstance(value, dict):
+            value = value.get(step)
+        elif isinstance(value, list) and step.isdecimal() and int(step) < len(value):
+            value = value[int(step)]
+        else:
+            return None
+    return value

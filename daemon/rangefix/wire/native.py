@@ -1,0 +1,97 @@
+"""The payloads of the native range topics. Every report takes this path, so the usual cases come first."""
+
+from math import hypot
+from typing import Any
+
+from msgspec import Struct
+
+from rangefix.engine.reports import Report
+from rangefix.wire.limits import MAX_ID, MAX_LENGTH, MAX_SAMPLES, Refused
+from rangefix.wire.values import MAX_SECONDS, Parser, as_id, as_sigma, as_time, check_samples, unusable_range
+
+Ranges = dict[str, float | list[float | None] | None]
+
+
+class _One(Struct, gc=False):
+    range: float | None = None
+    time: Any = None
+    sigma: float | None = None
+
+
+class _Several(Struct, gc=False):
+    ranges: Ranges | None = None
+    time: Any = None
+    sigma: float | None = None
+
+
+_parse_one = Parser(_One).parse
+_parse_several = Parser(_Several).parse
+_NUMBER_STARTS = frozenset(bytes([byte]) for byte in b"0123456789+-. \t\r\n")
+_MAX_NUMBER = 64
+"""Bytes in a bare number, with any padding."""
+
+
+def decode_one(target: str, sensor: str, payload: bytes) -> Report:
+    """`{"range": 3.2}`, or a bare number."""
+    if payload[:1] in _NUMBER_STARTS and len(payload) <= _MAX_NUMBER and b"{" not in payload:
+        body = _One(_bare_number(payload))
+    else:
+        body = _parse_one(payload)
+    distance, time, sigma = body.range, body.time, body.sigma
+    if distance is None:
+        raise Refused("no_range", 'a sensor\'s topic takes {"range": 3.2} or a bare number')
+    if not abs(distance) <= MAX_LENGTH:
+        raise unusable_range()
+    if time is not None and not (type(time) is float and abs(time) < MAX_SECONDS):
+        time = as_time(time)
+    return Report(target, (sensor,), (distance,), time, None if sigma is None else as_sigma(sigma))
+
+
+def _bare_number(payload: bytes) -> float:
+    try:
+        return float(payload.rstrip(b"\0"))
+    except ValueError:
+        raise Refused(
+            "malformed", "a bare range is a number alone, with a decimal point and no unit"
+        ) from None
+
+
+def decode_several(target: str, payload: bytes) -> Report:
+    """`{"ranges": {"a1": 3.2, "a2": [4.1, 4.0]}}`."""
+    body = _parse_several(payload)
+    if not body.ranges:
+        raise Refused("no_range", 'a target\'s topic takes {"ranges": {"a1": 3.2}}')
+    sensors: list[str] = list(body.ranges)
+    ranges: list[Any] = list(body.ranges.values())
+    if not _are_plain(sensors, ranges):
+        sensors, ranges = _flattened(body.ranges)
+    time, sigma = body.time, body.sigma
+    if time is not None and not (type(time) is float and abs(time) < MAX_SECONDS):
+        time = as_time(time)
+    return Report(target, sensors, ranges, time, None if sigma is None else as_sigma(sigma))
+
+
+def _are_plain(sensors: list[str], ranges: list[Any]) -> bool:
+    """Whether each sensor has one number and all is plainly within the limits, with no loop in Python."""
+    try:
+        small = hypot(*ranges) <= MAX_LENGTH
+    except TypeError:
+        return False
+    short = len("".join(sensors)) <= MAX_ID or max(map(len, sensors)) <= MAX_ID
+    return small and short and all(sensors) and len(sensors) <= MAX_SAMPLES
+
+
+def _flattened(by_sensor: Ranges) -> tuple[list[str], list[float]]:
+    """Stack the samples, leaving out null and wild ones: one sensor must not cost the others theirs."""
+    check_samples(sum(len(entry) if isinstance(entry, list) else 1 for entry in by_sensor.values()))
+    sensors: list[str] = []
+    ranges: list[float] = []
+    for sensor, entry in by_sensor.items():
+        as_id(sensor, "sensor")
+        for distance in entry if isinstance(entry, list) else (entry,):
+            if distance is not None and abs(distance) <= MAX_LENGTH:
+                sensors.append(sensor)
+                ranges.append(distance)
+    if not ranges:
+        raise unusable_range()
+    return sensors, ranges

@@ -1,0 +1,124 @@
+"""Payloads, and the ids, numbers and times in them, read within the limits. All else is `Refused`."""
+
+import re
+from datetime import UTC, datetime
+from typing import Any, Generic, TypeVar
+
+import msgspec
+
+from rangefix.wire.limits import MAX_DEPTH, MAX_ID, MAX_LENGTH, MAX_PAYLOAD, MAX_SAMPLES, MIN_SIGMA, Refused
+
+T = TypeVar("T")
+
+MAX_SECONDS = 1e11
+"""A larger time would be past the year 5000, so it is in a finer unit; in milliseconds this is 1973."""
+TICKS_PER_SECOND = (1, 1e3, 1e6, 1e9)
+
+_JSON_OPENERS = b"[{"
+_MSGPACK_OPENERS = bytes([*range(0x80, 0xA0), *range(0xDC, 0xE0)])
+_UTF8_BOM = b"\xef\xbb\xbf"
+_PADDING = b" \t\r\n\0"  # firmware in C often sends its string's terminator too
+# Only a complaint about types is worth showing, and only these are known to quote nothing from the payload.
+_TYPE_COMPLAINT = re.compile(r"Expected `[a-z |]+`, got `[a-z]+`( - at `\$[a-z.\[\]0-9]*`)?")
+
+
+class Parser(Generic[T]):
+    """Reads JSON or MessagePack, whichever the payload is, as one type."""
+
+    def __init__(self, shape: type[T]) -> None:
+        self._json = msgspec.json.Decoder(shape, strict=False).decode
+        self._msgpack = msgspec.msgpack.Decoder(shape, strict=False).decode
+
+    def parse(self, payload: bytes) -> T:
+        if not payload:
+            raise Refused("malformed", "the payload is empty")
+        # JSON starts with ASCII, and no MessagePack list, map, float or string does.
+        packed = payload[0] >= 0x80
+        if packed and payload.startswith(_UTF8_BOM):
+            payload, packed = payload.removeprefix(_UTF8_BOM), False
+        try:
+            if len(payload) > MAX_DEPTH:
+                _check_bulk(payload, packed)
+            return self._msgpack(payload) if packed else self._json(payload.rstrip(_PADDING))
+        except RecursionError:
+            raise _too_deep() from None
+        except (msgspec.DecodeError, ValueError, TypeError, OverflowError) as error:
+            complaint = _TYPE_COMPLAINT.fullmatch(str(error))
+            language = "MessagePack" if packed else "JSON"
+            raise Refused("malformed", complaint[0] if complaint else f"not valid {language}") from None
+
+
+def _check_bulk(payload: bytes, packed: bool) -> None:
+    if len(payload) > MAX_PAYLOAD:
+        raise Refused("too_large", f"{len(payload)} bytes; the limit is {MAX_PAYLOAD}")
+    # Each level takes an opening byte, so few payloads need to be walked.
+    openers = len(payload) - len(payload.translate(None, _MSGPACK_OPENERS if packed else _JSON_OPENERS))
+    if openers <= MAX_DEPTH:
+        return
+    level = [msgspec.msgpack.decode(payload) if packed else msgspec.json.decode(payload.rstrip(_PADDING))]
+    for _ in range(MAX_DEPTH + 1):
+        nests = [item for item in level if type(item) in (list, dict)]
+        if not nests:
+            return
+        level = [item for nest in nests for item in (nest.values() if type(nest) is dict else nest)]
+    raise _too_deep()
+
+
+def _too_deep() -> Refused:
+    return Refused("too_deep", f"nested more than {MAX_DEPTH} deep")
+
+
+def check_samples(count: int) -> None:
+    if count > MAX_SAMPLES:
+        raise Refused("too_many_samples", f"{count} ranges; the limit is {MAX_SAMPLES}")
+
+
+def as_id(value: Any, role: str) -> str:
+    """Text or a whole number, as the id of a target or a sensor."""
+    if type(value) is int:
+        value = str(value)
+    if type(value) is not str or not 0 < len(value) <= MAX_ID:
+        raise Refused("bad_id", f"the {role}'s id must be text of 1 to {MAX_ID} characters")
+    return value
+
+
+def as_number(value: Any) -> float | None:
+    """A number or a numeric string, perhaps not finite; None for anything else."""
+    if type(value) not in (float, int, str, bytes):
+        return None
+    try:
+        return float(value)
+    except (ValueError, OverflowError):
+        return None
+
+
+def unusable_range() -> Refused:
+    return Refused("bad_value", f"a range must be a number within ±{MAX_LENGTH:g} m")
+
+
+def as_sigma(value: float) -> float | None:
+    """A sender's own noise figure. Zero means that it has none."""
+    if not 0 <= value <= MAX_LENGTH:
+        raise Refused("bad_value", f"sigma must be from 0 to {MAX_LENGTH:g} m")
+    return max(value, MIN_SIGMA) if value else None
+
+
+def as_time(value: Any) -> float:
+    """Seconds, from a count of seconds or of a finer unit, from ISO 8601, or from a MessagePack timestamp."""
+    number = as_number(value)
+    if number is not None:
+        for ticks in TICKS_PER_SECOND:
+            if abs(number) < MAX_SECONDS * ticks:
+                return number / ticks
+    elif (moment := _as_moment(value)) is not None:
+        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    raise Refused("bad_time", "the time must be seconds or milliseconds since 1970, or ISO 8601")
+
+
+def _as_moment(value: Any) -> datetime | None:
+    if isinstance(value, datetime):
+        return value
+    try:
+        return datetime.fromisoformat(value.upper()) if type(value) is str else None
+    except ValueError:
+        return None
