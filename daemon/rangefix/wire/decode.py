@@ -49,14 +49,23 @@ class Decoder:
         return decode_one(target, sensor, payload) if slash else decode_several(target, payload)
 
     def _decode_source(self, topic: str, payload: bytes) -> Report:
+        """The report of the first source that finds one, or else the first source's refusal."""
         levels = topic.split("/")
+        refusal = None
         for mapping in self._mappings:
-            if (captures := mapping.match(levels)) is not None:
+            if (captures := mapping.match(levels)) is None:
+                continue
+            try:
                 report = mapping.decode(captures, payload)
-                if self._roster is None:
-                    return report
-                return replace(report, target=_admitted(self._roster, report.target))
-        raise self._bad_topic()
+            except Refused as refused:
+                if refused.reason not in ("skipped", "no_range"):
+                    raise
+                refusal = refusal or (refused.reason, refused.detail)
+                continue
+            if self._roster is None:
+                return report
+            return replace(report, target=_admitted(self._roster, report.target))
+        raise Refused(*refusal) if refusal else self._bad_topic()
 
     def _bad_topic(self) -> Refused:
         return Refused("bad_topic", f"the topic is not {self._native}<target>[/<sensor>], nor a source's")

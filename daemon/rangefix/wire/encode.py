@@ -35,9 +35,7 @@ class Encoder:
         match event:
             case Fix():
                 return (
-                    Message(topics.fix(prefix, event.target), self._dump(event))
-                    if _is_finite(event)
-                    else None
+                    Message(topics.fix(prefix, event.target), self._dump(event)) if is_finite(event) else None
                 )
             case Alert():
                 return self._message(
@@ -79,7 +77,7 @@ class Encoder:
         return Message(topic, self._dump(_zeroed(event)), qos, retain)
 
 
-def _is_finite(fix: Fix) -> bool:
+def is_finite(fix: Fix) -> bool:
     """One sum tells, since NaN and infinity both carry through it."""
     optional = (fix.vz or 0.0) + (fix.latitude or 0.0) + (fix.longitude or 0.0)
     return isfinite(

@@ -49,7 +49,6 @@ class Mapping:
     def decode(self, captures: Captures, payload: bytes) -> Report:
         source = self._source
         body = _parse(payload) if self._reads_payload else None
-        target = self._target(captures, body)
         sensors, ranges, variances, times = [], [], [], []
         wild = False
         for key, item in self._items(body):
@@ -61,14 +60,14 @@ class Mapping:
                 wild = True
                 continue
             sensor = _find(captures, "{sensor}", source.sensor, item, body)
-            sensors.append(as_id(key if sensor is None else sensor, "sensor"))
+            sensors.append(as_id(key if sensor is None and not source.sensor else sensor, "sensor"))
             ranges.append(number * self._metres)
             variances.append(as_number(_find(captures, "{variance}", source.variance, item, body)))
             times.append(_find(captures, "{time}", source.time, item, body))
         if not ranges:
             raise unusable_range() if wild else Refused("skipped", f"no range in `{source.range or WHOLE}`")
         time = max((as_time(each) for each in times if each is not None), default=None)
-        return Report(target, sensors, ranges, time, self._sigma(variances))
+        return Report(self._target(captures, body), sensors, ranges, time, self._sigma(variances))
 
     def _target(self, captures: Captures, body: Any) -> str:
         found = _find(captures, "{target}", self._source.target, body)
@@ -78,14 +77,14 @@ class Mapping:
         return as_id(target.upper(), "target") if self._source.uppercase else target
 
     def _items(self, body: Any) -> list[tuple[Any, Any]]:
-        """Each part of the payload that may hold a range, with its key if it comes from a map."""
+        """Each part of the payload that may hold a range, with its key in a map or position in a list."""
         if self._source.items is None:
             return [(None, body)]
         items = _field(body, self._source.items)
         if not isinstance(items, list | dict):
             raise Refused("no_range", f"no list or map in `{self._source.items}`")
         check_samples(len(items))
-        return list(items.items()) if isinstance(items, dict) else [(None, item) for item in items]
+        return list(items.items() if isinstance(items, dict) else enumerate(items))
 
     def _is_missing(self, value: Any) -> bool:
         if value is None or value == "" or value == self._source.missing:

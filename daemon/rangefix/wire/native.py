@@ -1,12 +1,13 @@
 """The payloads of the native range topics. Every report takes this path, so the usual cases come first."""
 
+import re
 from math import hypot
 from typing import Any
 
 from msgspec import Struct
 
 from rangefix.engine.reports import Report
-from rangefix.wire.limits import MAX_ID, MAX_LENGTH, MAX_SAMPLES, Refused
+from rangefix.wire.limits import MAX_ID, MAX_LENGTH, MAX_PAYLOAD, MAX_SAMPLES, Refused
 from rangefix.wire.values import MAX_SECONDS, Parser, as_id, as_sigma, as_time, check_samples, unusable_range
 
 Ranges = dict[str, float | list[float | None] | None]
@@ -26,15 +27,15 @@ class _Several(Struct, gc=False):
 
 _parse_one = Parser(_One).parse
 _parse_several = Parser(_Several).parse
-_NUMBER_STARTS = frozenset(bytes([byte]) for byte in b"0123456789+-. \t\r\n")
-_MAX_NUMBER = 64
-"""Bytes in a bare number, with any padding."""
+_BARE_NUMBER = re.compile(
+    rb"(?:\xef\xbb\xbf)?\s*+([-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf))[\s\0]*+", re.IGNORECASE
+)
 
 
 def decode_one(target: str, sensor: str, payload: bytes) -> Report:
     """`{"range": 3.2}`, or a bare number."""
-    if payload[:1] in _NUMBER_STARTS and len(payload) <= _MAX_NUMBER and b"{" not in payload:
-        body = _One(_bare_number(payload))
+    if payload[:1] != b"{" and len(payload) <= MAX_PAYLOAD and (bare := _BARE_NUMBER.fullmatch(payload)):
+        body = _One(float(bare[1]))
     else:
         body = _parse_one(payload)
     distance, time, sigma = body.range, body.time, body.sigma
@@ -45,15 +46,6 @@ def decode_one(target: str, sensor: str, payload: bytes) -> Report:
     if time is not None and not (type(time) is float and abs(time) < MAX_SECONDS):
         time = as_time(time)
     return Report(target, (sensor,), (distance,), time, None if sigma is None else as_sigma(sigma))
-
-
-def _bare_number(payload: bytes) -> float:
-    try:
-        return float(payload.rstrip(b"\0"))
-    except ValueError:
-        raise Refused(
-            "malformed", "a bare range is a number alone, with a decimal point and no unit"
-        ) from None
 
 
 def decode_several(target: str, payload: bytes) -> Report:

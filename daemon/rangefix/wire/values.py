@@ -1,6 +1,7 @@
 """Payloads, and the ids, numbers and times in them, read within the limits. All else is `Refused`."""
 
 import re
+from codecs import BOM_UTF8
 from datetime import UTC, datetime
 from typing import Any, Generic, TypeVar
 
@@ -16,8 +17,9 @@ TICKS_PER_SECOND = (1, 1e3, 1e6, 1e9)
 
 _JSON_OPENERS = b"[{"
 _MSGPACK_OPENERS = bytes([*range(0x80, 0xA0), *range(0xDC, 0xE0)])
-_UTF8_BOM = b"\xef\xbb\xbf"
-_PADDING = b" \t\r\n\0"  # firmware in C often sends its string's terminator too
+_STRING_OR_NOT_FINITE = re.compile(
+    rb'("(?:[^"\\]|\\.)*+"?)|-?(?:nan|infinity|inf)', re.IGNORECASE | re.DOTALL
+)
 # Only a complaint about types is worth showing, and only these are known to quote nothing from the payload.
 _TYPE_COMPLAINT = re.compile(r"Expected `[a-z |]+`, got `[a-z]+`( - at `\$[a-z.\[\]0-9]*`)?")
 
@@ -34,18 +36,32 @@ class Parser(Generic[T]):
             raise Refused("malformed", "the payload is empty")
         # JSON starts with ASCII, and no MessagePack list, map, float or string does.
         packed = payload[0] >= 0x80
-        if packed and payload.startswith(_UTF8_BOM):
-            payload, packed = payload.removeprefix(_UTF8_BOM), False
+        if packed and payload.startswith(BOM_UTF8):
+            payload, packed = payload.removeprefix(BOM_UTF8), False
         try:
             if len(payload) > MAX_DEPTH:
                 _check_bulk(payload, packed)
-            return self._msgpack(payload) if packed else self._json(payload.rstrip(_PADDING))
+            if packed:
+                return self._msgpack(payload)
+            try:
+                return self._json(payload)
+            except msgspec.DecodeError:
+                return self._json(_mended(payload))
         except RecursionError:
             raise _too_deep() from None
         except (msgspec.DecodeError, ValueError, TypeError, OverflowError) as error:
             complaint = _TYPE_COMPLAINT.fullmatch(str(error))
             language = "MessagePack" if packed else "JSON"
             raise Refused("malformed", complaint[0] if complaint else f"not valid {language}") from None
+
+
+def _mended(text: bytes) -> bytes:
+    """JSON without the usual slips: a C string's terminator, and the NaN that Python and printf write."""
+    text = text.rstrip(b"\0")
+    lower = text.lower()
+    if b"nan" in lower or b"inf" in lower:
+        return _STRING_OR_NOT_FINITE.sub(lambda match: match[1] or b"null", text)
+    return text
 
 
 def _check_bulk(payload: bytes, packed: bool) -> None:
@@ -55,7 +71,7 @@ def _check_bulk(payload: bytes, packed: bool) -> None:
     openers = len(payload) - len(payload.translate(None, _MSGPACK_OPENERS if packed else _JSON_OPENERS))
     if openers <= MAX_DEPTH:
         return
-    level = [msgspec.msgpack.decode(payload) if packed else msgspec.json.decode(payload.rstrip(_PADDING))]
+    level = [msgspec.msgpack.decode(payload) if packed else msgspec.json.decode(_mended(payload))]
     for _ in range(MAX_DEPTH + 1):
         nests = [item for item in level if type(item) in (list, dict)]
         if not nests:

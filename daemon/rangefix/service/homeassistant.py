@@ -1,0 +1,182 @@
+"""Keeps Home Assistant's entities in step with the engine. Each call returns the messages to publish."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import structlog
+
+from rangefix.config import Config
+from rangefix.engine.events import Alert, Event, Fix, Forgotten, Presence
+from rangefix.wire.encode import Message, is_finite
+from rangefix.wire.homeassistant import AWAY, HOME, Discovery, Entity
+from rangefix.wire.targets import Roster
+
+MAX_TRACKERS = 1000
+"""Further targets get none: Home Assistant keeps every entity in a registry, and a house has a few dozen."""
+RESTART_GRACE = 30.0
+"""Least seconds that a tracker from an earlier run keeps its state, so a restart sets off no automation."""
+
+log = structlog.get_logger()
+
+
+@dataclass(slots=True)
+class _Tracker:
+    place: str
+    fix: Fix | None
+    sent: float
+
+
+class HomeAssistant:
+    """In a cluster the workers announce only targets, and the monitor only sensors."""
+
+    def __init__(
+        self,
+        config: Config,
+        status_topic: str,
+        *,
+        targets: bool = True,
+        sensors: bool = True,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._serves_targets = targets
+        self._serves_sensors = sensors
+        self._clock = clock
+        self._discovery = Discovery(config.mqtt.prefix, config.homeassistant.discovery_prefix, status_topic)
+        self.filters = [self._discovery.birth_topic, *(f"{each}+/config" for each in self._discovery.folders)]
+        self._trackers: dict[str, _Tracker] = {}
+        self._firing: dict[tuple[str, str], Alert] = {}
+        self._left_over: set[str] = set()
+        self._grace_ends = 0.0
+        self._warned = False
+        self._apply(config)
+
+    def _apply(self, config: Config) -> None:
+        enabled = config.homeassistant.enabled
+        self._tracks = enabled and self._serves_targets
+        self._sensors = list(config.engine.site.sensors) if enabled and self._serves_sensors else []
+        self._interval = config.homeassistant.interval
+        self._grace = max(RESTART_GRACE, config.engine.tracking.lost_after)
+        self._roster = Roster(config.targets)
+
+    def announce(self, firing: Iterable[Alert]) -> list[Message]:
+        """Every entity and its state, for a new connection."""
+        self._firing = {(alert.sensor, alert.kind): alert for alert in firing}
+        return self._everything()
+
+    def wants(self, topic: str) -> bool:
+        return topic == self._discovery.birth_topic or topic.startswith(self._discovery.folders)
+
+    def receive(self, topic: str, payload: bytes) -> list[Message]:
+        """Answer Home Assistant's birth message, and deal with the configs that an earlier run left."""
+        if topic == self._discovery.birth_topic:
+            return self._everything() if payload == b"online" else []
+        entity = self._discovery.entity_in(topic, payload)
+        if entity is None:
+            return []
+        if not self._belongs(entity):
+            return self._discovery.removal(entity)
+        unheard = entity.component == "device_tracker" and entity.name not in self._trackers
+        if unheard and len(self._left_over) < MAX_TRACKERS:
+            self._left_over.add(entity.name)
+            self._grace_ends = self._clock() + self._grace
+        return []
+
+    def observe(self, events: Iterable[Event]) -> list[Message]:
+        now = self._clock()
+        messages: list[Message] = []
+        for event in events:
+            match event:
+                case Fix():
+                    messages += self._on_fix(event, now)
+                case Presence():
+                    messages += self._on_presence(event, now)
+                case Forgotten():
+                    messages += self._let_go(event.target, now) if event.target in self._trackers else []
+                case Alert():
+                    messages += self._on_alert(event)
+        if self._left_over and now >= self._grace_ends:
+            for target in sorted(self._left_over):
+                messages += self._let_go(target, now)
+            self._left_over.clear()
+        return messages
+
+    def reconfigure(self, config: Config) -> list[Message]:
+        """Remove the entities that the new config has no place for, and announce the rest."""
+        before = [Entity("binary_sensor", sensor) for sensor in self._sensors]
+        before += [Entity("device_tracker", target) for target in (*self._trackers, *self._left_over)]
+        self._apply(config)
+        gone = [entity for entity in before if not self._belongs(entity)]
+        return [message for entity in gone for message in self._remove(entity)] + self._everything()
+
+    def _belongs(self, entity: Entity) -> bool:
+        if entity.component == "binary_sensor":
+            return entity.name in self._sensors
+        return self._tracks and self._roster.name_of(entity.name) == entity.name
+
+    def _everything(self) -> list[Message]:
+        messages = []
+        for sensor in self._sensors:
+            messages += [self._discovery.config(Entity("binary_sensor", sensor)), self._problem(sensor)]
+        for target, tracker in self._trackers.items():
+            messages.append(self._discovery.config(Entity("device_tracker", target)))
+            messages.append(self._discovery.place(target, tracker.place, tracker.fix))
+        return messages
+
+    def _on_fix(self, fix: Fix, now: float) -> list[Message]:
+        place = fix.zone or HOME
+        tracker = self._trackers.get(fix.target)
+        if tracker and tracker.fix and tracker.place == place and now - tracker.sent < self._interval:
+            return []
+        return self._move(fix.target, place, fix, now) if is_finite(fix) else []
+
+    def _on_presence(self, presence: Presence, now: float) -> list[Message]:
+        tracker = self._trackers.get(presence.target)
+        if presence.state == "lost":
+            return self._move(presence.target, AWAY, None, now) if tracker else []
+        if tracker and tracker.place != AWAY:
+            return []
+        return self._move(presence.target, HOME, None, now)
+
+    def _on_alert(self, alert: Alert) -> list[Message]:
+        if alert.state == "firing":
+            self._firing[alert.sensor, alert.kind] = alert
+        else:
+            self._firing.pop((alert.sensor, alert.kind), None)
+        return [self._problem(alert.sensor)] if alert.sensor in self._sensors else []
+
+    def _problem(self, sensor: str) -> Message:
+        return self._discovery.problem(
+            sensor, [each for each in self._firing.values() if each.sensor == sensor]
+        )
+
+    def _move(self, target: str, place: str, fix: Fix | None, now: float) -> list[Message]:
+        messages = []
+        if target not in self._trackers:
+            entity = Entity("device_tracker", target)
+            if not (self._belongs(entity) and self._has_room()):
+                return []
+            self._left_over.discard(target)
+            messages.append(self._discovery.config(entity))
+        self._trackers[target] = _Tracker(place, fix, now)
+        return [*messages, self._discovery.place(target, place, fix)]
+
+    def _has_room(self) -> bool:
+        full = len(self._trackers) >= MAX_TRACKERS
+        if full and not self._warned:
+            self._warned = True
+            log.warning("further targets get no Home Assistant tracker; narrow [targets]", limit=MAX_TRACKERS)
+        return not full
+
+    def _let_go(self, target: str, now: float) -> list[Message]:
+        """A target that the config asks for is merely away; a passing one loses its tracker."""
+        if not self._roster.asks_for(target):
+            return self._remove(Entity("device_tracker", target))
+        tracker = self._trackers.get(target)
+        return [] if tracker and tracker.place == AWAY else self._move(target, AWAY, None, now)
+
+    def _remove(self, entity: Entity) -> list[Message]:
+        if entity.component == "device_tracker":
+            self._trackers.pop(entity.name, None)
+            self._left_over.discard(entity.name)
+        return self._discovery.removal(entity)
