@@ -1,0 +1,56 @@
+"""The decorator that compiles a function, and the cache that keeps the machine code."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` at its first call. Division by zero gives inf or NaN, as in NumPy."""
+    compiled: Any = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True)(function)
+    with suppress(RuntimeError, OSError):  # No folder is writable, so each process compiles for itself.
+        compiled._cache = _Cache(function)
+    return cast(Function, compiled)
+
+
+@cache
+def _digest(folder: Path) -> str:
+    """A hash of the kernels that one in `folder` can call: its neighbours, and the solver's."""
+    paths = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    sources = (path.read_bytes() for path in paths)
+    return hashlib.sha256(b"".join(text for text in sources if b"@kernel" in text)).hexdigest()[:16]
+
+
+class _Cache(caching.FunctionCache):
+    """Numba's cache, mended in two ways.
+
+    A kernel's machine code includes its callees', yet Numba checks only the kernel's own file for
+    changes. And Numba lets a full disk or a damaged entry fail the call, which can do without either.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        digest = _digest(Path(inspect.getfile(function)).parent)
+        name = f"{self._impl.filename_base}.{digest}"
+        self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, digest)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # Unpickling damaged bytes can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # Saving reads the index too.
+            super().save_overload(sig, data)
