@@ -1,6 +1,5 @@
 """Settings for the whole suite. Real servers are started by the helpers in tests/support."""
 
-import hashlib
 import os
 from pathlib import Path
 
@@ -10,19 +9,22 @@ from hypothesis import HealthCheck, settings
 ROOT = Path(__file__).parent.parent
 RECORDINGS = ROOT.parent / "shared" / "recordings"
 
-
-def kernel_cache():
-    """A cache folder named for the kernels' source: Numba misses a change to a callee in another file."""
-    sources = sorted(path for path in (ROOT / "daemon").rglob("*.py") if b"@kernel" in path.read_bytes())
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    return ROOT / ".cache" / "numba" / digest[:16]
-
-
-os.environ.setdefault("NUMBA_CACHE_DIR", str(kernel_cache()))
+os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".cache" / "numba"))
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fail-on-skip", action="store_true", help="count a skipped test as a failure")
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if session.config.getoption("--fail-on-skip") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("\nA test was skipped, which --fail-on-skip counts as a failure.", red=True)
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
 @pytest.fixture(scope="session")
