@@ -1,7 +1,8 @@
 """Which zones each target is in.
 
 A target crosses a border only once noise cannot explain its being on the other side: either its fixes are
-well past the border for a moment, or its mean position, which is far steadier, is a little past it.
+well past the border for a moment, or it stays in one place and their mean, which is far steadier, is a
+little past it.
 """
 
 import math
@@ -18,7 +19,9 @@ NARROW_FIX_MARGIN = 0.75  # the least to enter a zone with no room for the full 
 MEAN_MARGIN = 0.5
 DWELL = 0.5  # seconds, and so two fixes at least
 MEAN_SECONDS = 20.0  # time constant of the mean position: several times that of a track's errors
-MAX_SHARE = 0.25  # of one fix in the mean, however long the gap before it
+STAY_RADIUS = 1.5  # accuracies; a fix farther from the mean starts a new one
+STAY_SECONDS = 10.0  # before a mean counts
+MAX_STEP = 5.0  # seconds that one fix may stand for, however long the gap before it
 LEAST_ACCURACY = 0.1  # metres; people sway by this much, however well they are located
 VERTICAL_ACCURACY = 2.45  # standard deviations of z that match a horizontal `accuracy`
 
@@ -55,6 +58,8 @@ class Visitor:
     time: float
     mean: Point
     inside: list[int]
+    stay: float = 0.0
+    """The seconds that the mean rests on."""
     past_since: dict[int, float] = field(default_factory=dict)
 
 
@@ -113,8 +118,9 @@ class Zones:
             since = fix.time
             if region.is_past(point, entering, accuracies, FIX_MARGIN, NARROW_FIX_MARGIN):
                 since = visitor.past_since[index] = min(earlier.get(index, since), since)
-            if fix.time - since >= DWELL or region.is_past(
-                visitor.mean, entering, accuracies, MEAN_MARGIN, 0
+            has_stayed = visitor.stay >= STAY_SECONDS
+            if fix.time - since >= DWELL or (
+                has_stayed and region.is_past(visitor.mean, entering, accuracies, MEAN_MARGIN, 0)
             ):
                 crossed.add(index)
                 visitor.past_since.pop(index, None)
@@ -139,11 +145,17 @@ def is_reachable(zone: Zone, site: Site) -> bool:
 
 
 def _follow(visitor: Visitor, fix: Fix) -> None:
-    """Move the mean position towards the fix."""
-    share = min(max(fix.time - visitor.time, 0.0) / MEAN_SECONDS, MAX_SHARE)
-    x, y, z = visitor.mean
-    visitor.mean = (x + share * (fix.x - x), y + share * (fix.y - y), z + share * (fix.z - z))
+    """Take the fix into the mean position, or start a new mean if the target has moved."""
+    step = min(fix.time - visitor.time, MAX_STEP)
     visitor.time = fix.time
+    x, y, z = visitor.mean
+    across, up = _accuracies(fix)
+    if math.hypot(fix.x - x, fix.y - y) > STAY_RADIUS * across or abs(fix.z - z) > STAY_RADIUS * up:
+        visitor.mean, visitor.stay = (fix.x, fix.y, fix.z), 0.0
+    elif step > 0:
+        visitor.stay += step
+        share = step / min(visitor.stay + step, MEAN_SECONDS)
+        visitor.mean = (x + share * (fix.x - x), y + share * (fix.y - y), z + share * (fix.z - z))
 
 
 def _accuracies(fix: Fix) -> tuple[float, float]:

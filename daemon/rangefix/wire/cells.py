@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from urllib.parse import quote, unquote
 
 from rangefix.wire.text import shown
 
@@ -14,8 +15,10 @@ GROUPED = {
 }
 EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 ONE_MARK = re.compile(r"[+-]?\d*([.,])\d+([eE][+-]?\d+)?")
-# What a spreadsheet would run, or a reader trim, with any apostrophes that already guard it.
-NEEDS_GUARD = re.compile(r"'*[=+\-@\uff1d\uff0b\uff0d\uff20\s]")
+CONTROLS = r"\x00-\x1f\x7f-\x9f\u2028\u2029"
+# What a spreadsheet would run or a reader would trim, and what would break a line or drive a terminal.
+NEEDS_GUARD = re.compile(rf"^['=+\-@\uff1d\uff0b\uff0d\uff20\s]|\s\Z|[{CONTROLS}]")
+NEEDS_ESCAPE = re.compile(rf"\s\Z|[%{CONTROLS}]")
 
 
 class BadCell(ValueError):
@@ -63,13 +66,19 @@ def parse_number(cell: str, marks: frozenset[str]) -> float:
 
 
 def guard(name: str) -> str:
-    """An id as a cell. An apostrophe before one such as `=1+1` makes a spreadsheet keep it as text."""
-    return f"'{name}" if NEEDS_GUARD.match(name) else name
+    """An id as a cell. One such as `=1+1` gets an apostrophe, by which a spreadsheet keeps it as text.
+
+    After an apostrophe, control characters are percent-encoded.
+    """
+    if not NEEDS_GUARD.search(name):
+        return name
+    return "'" + NEEDS_ESCAPE.sub(lambda match: quote(match[0]), name)
 
 
 def unguard(cell: str) -> str:
-    """The inverse of `guard`."""
-    return cell[1:] if cell.startswith("'") and NEEDS_GUARD.match(cell) else cell
+    """The inverse of `guard`. A cell that it cannot have written, such as `'t Hof`, stands as it is."""
+    name = unquote(cell[1:])
+    return name if guard(name) == cell else cell
 
 
 def _plain(cell: str) -> str:

@@ -73,12 +73,9 @@ class RecordingWriter:
     """Writes the header, then each report as rows. Open the file as UTF-8, with `newline=""`."""
 
     def __init__(self, file: TextIO, *, sigma: bool = False) -> None:
-        self._file = file
         self._sigma = sigma
-        self._plain = csv.writer(file, lineterminator="\n")
-        # With "\n" as the line end, csv would leave a carriage return unquoted.
-        self._quoted = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-        self._plain.writerow([*HEADER, "sigma"] if sigma else HEADER)
+        self._rows = csv.writer(file, lineterminator="\n")
+        self._rows.writerow([*HEADER, "sigma"] if sigma else HEADER)
 
     def write(self, report: Report, arrival: float | None = None) -> None:
         """Add a report. One with no time of its own is given `arrival`."""
@@ -88,8 +85,7 @@ class RecordingWriter:
         target = guard(report.target)
         extra = [report.sigma] if self._sigma else []
         for sensor, distance in zip(report.sensors, report.ranges, strict=True):
-            writer = self._quoted if "\r" in target or "\r" in sensor else self._plain
-            writer.writerow([time, target, guard(sensor), distance, *extra])
+            self._rows.writerow([time, target, guard(sensor), distance, *extra])
 
 
 class Clock:
