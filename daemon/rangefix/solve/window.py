@@ -1,0 +1,79 @@
+"""One window of samples in, one position out: the kernel that `locate` and the engine both call."""
+
+import math
+from typing import NamedTuple
+
+from rangefix.solve.algebra import EMPTY, NOWHERE, Symmetric, Vector, dot, minus, plus, plus_outer, separation
+from rangefix.solve.assess import covariance_of, inflation, is_weak, tally
+from rangefix.solve.jit import kernel
+from rangefix.solve.modes import RIVAL_MARGIN, Prior, clear_shape, confine, settle
+from rangefix.solve.refine import standard_errors
+from rangefix.solve.samples import Workspace, distance, survey
+from rangefix.solve.search import AUTO, search
+
+METHODS = ("auto", "sr-hybrid", "sr-irls", "sr-gd", "sr-ls")
+"""A method's code is its index."""
+
+GOOD, DEGRADED, AMBIGUOUS, TOO_FEW = range(4)
+QUALITIES = ("good", "degraded", "ambiguous")
+
+WORST_SQUARE = 16.0  # Caps a sample's part of the cost at 4σ, so that the cost counts outliers.
+ASTRAY = 4.0  # Standard errors from the peak at which a reported position is no longer good.
+
+
+class Solution(NamedTuple):
+    """A window's position. The samples' `outlier` and `residual` fields go with it."""
+
+    status: int
+    position: Vector
+    covariance: Symmetric
+    rival: Vector
+    """The other position that fits, if the status is AMBIGUOUS; else NaN."""
+    sigma: float
+    cost: float
+    """The mean of min(z², 16) over the samples, with z the residual in σ: about 1 for a clean fit."""
+    sensors: int
+    agreeing: int
+    """Sensors that support the position."""
+    iterations: int
+
+
+@kernel
+def solve_window(
+    work: Workspace, size: int, dimensions: int, method: int, sigma: float, prior: Prior
+) -> Solution:
+    """Solve the first `size` rows of `work.samples`, allocating nothing. A NaN `sigma` is estimated."""
+    samples = work.samples
+    for i in range(size):
+        samples[i].outlier, samples[i].residual = False, math.nan
+    if size == 0:
+        return Solution(TOO_FEW, NOWHERE, EMPTY, NOWHERE, sigma, WORST_SQUARE, size, size, size)
+    window = survey(samples, size, dimensions, sigma)
+    if window.usable <= dimensions:
+        return Solution(TOO_FEW, NOWHERE, EMPTY, NOWHERE, sigma, WORST_SQUARE, window.sensors, 0, 0)
+    if dimensions == 2:
+        prior = Prior((prior.start[0], prior.start[1], 0.0), prior.low, prior.high, prior.side)
+
+    best, rival, steps = search(work, window, method, prior)
+    fit = best.fit
+    agreeing, misfit = tally(samples, window, fit)
+    covariance = covariance_of(samples, window, fit, inflation(window, fit, agreeing, misfit))
+    position = confine(fit.position if method == AUTO else best.origin, window, prior)
+    # The peak is the efficient estimate, so the way from it to any other adds to the error independently.
+    covariance = plus_outer(covariance, 1.0, minus(position, fit.position))
+
+    status, other = GOOD, NOWHERE
+    if is_weak(window, fit, agreeing) or standard_errors(fit, position) > ASTRAY:
+        status = DEGRADED
+    if rival.cost - best.cost < RIVAL_MARGIN:
+        status, other = AMBIGUOUS, confine(rival.fit.position, window, prior)
+        covariance = plus_outer(covariance, 1.0 / (1.0 + math.exp(rival.cost - best.cost)), minus(other, position))
+
+    cost = 0.0
+    for i in range(size):
+        sample = samples[i]
+        sample.outlier = sample.clear < 0.5
+        sample.residual = sample.range - distance(sample, position)
+        square = (sample.residual / (fit.noise.sigma * sample.noise)) ** 2
+        cost += (square if square < WORST_SQUARE else WORST_SQUARE) / size
+    return Solution(status, position, covariance, other, fit.noise.sigma, cost, window.sensors, agreeing, steps)
