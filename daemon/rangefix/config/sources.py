@@ -4,12 +4,9 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field, structs
 
-from rangefix.engine.settings import Section
+from rangefix.engine.settings import Section, Unit
 
 Text = Annotated[str, Meta(min_length=1, max_length=256)]
-Unit = Literal["m", "cm", "mm", "km", "ft", "in"]
-
-METRES_PER_UNIT: dict[Unit, float] = {"m": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
 PLACEHOLDERS = ("{target}", "{sensor}", "{range}", "{time}", "{variance}")
 
 PRESETS: dict[str, dict[str, Any]] = {

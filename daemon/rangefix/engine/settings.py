@@ -5,6 +5,9 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 
 Point = tuple[float, float, float]
+Unit = Literal["m", "cm", "mm", "km", "ft", "in"]
+
+METRES_PER_UNIT: dict[Unit, float] = {"m": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
 
 
 class Section(Struct, frozen=True, forbid_unknown_fields=True):

@@ -16,7 +16,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call. Division by zero gives inf or NaN, as in NumPy."""
-    compiled: Any = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True)(function)
+    # Kernels allocate nothing, so they need no reference counts, which would cost more than their sums.
+    compiled: Any = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True, _nrt=False)(function)
     with suppress(RuntimeError, OSError):  # No folder is writable, so each process compiles for itself.
         compiled._cache = _Cache(function)
     return cast(Function, compiled)
@@ -24,10 +25,9 @@ def kernel(function: Function) -> Function:
 
 @cache
 def _digest(folder: Path) -> str:
-    """A hash of the kernels that one in `folder` can call: its neighbours, and the solver's."""
+    """A hash of what a kernel in `folder` can call or read: its neighbours, and the solver."""
     paths = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
-    sources = (path.read_bytes() for path in paths)
-    return hashlib.sha256(b"".join(text for text in sources if b"@kernel" in text)).hexdigest()[:16]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]
 
 
 class _Cache(caching.FunctionCache):

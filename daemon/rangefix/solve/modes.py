@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from rangefix.solve.algebra import EMPTY, ORIGIN, Axes, Vector, dot, eigen, minus, plus, plus_outer, separation
+from rangefix.solve.geometry import FLAT_LAYOUT, LEVEL
 from rangefix.solve.jit import kernel
 from rangefix.solve.refine import Fit, standard_errors
 from rangefix.solve.samples import Table, Window, place
@@ -15,8 +16,6 @@ FAR_POWER = 2.0  # Beyond the sensors, a place is less likely by the square of t
 FAR_SPREADS = 2.0
 
 DISTINCT = 3.0  # Standard errors between two peaks; nearer ones are the same answer.
-FLAT_LAYOUT = 0.2  # Sensors are about in a plane if they are this thin for their width.
-LEVEL = 0.5  # A plane has a below and an above if its normal has this much z: a roof does, a wall does not.
 
 
 class Prior(NamedTuple):

@@ -60,9 +60,11 @@ class Discovery:
             body["device_class"] = "problem"
         return _retained(self._config_topic(entity), msgspec.json.encode(body))
 
-    def place(self, target: str, place: str, fix: Fix | None) -> Message:
-        """A tracker's state: a zone's name, `HOME` or `AWAY`."""
-        return self._state(Entity("device_tracker", target), place, _position(fix) if fix else {})
+    def place(self, target: str, place: str, fix: Fix | None, on_earth: bool) -> Message:
+        """A tracker's state: a zone's name, `HOME` or `AWAY`. `on_earth` is for a site with an origin."""
+        # Recent releases keep a tracker's last coordinates, and so count it as home, until told otherwise.
+        nowhere = {"latitude": None, "longitude": None} if on_earth and place == AWAY else {}
+        return self._state(Entity("device_tracker", target), place, _position(fix) if fix else nowhere)
 
     def problem(self, sensor: str, firing: Collection[Alert]) -> Message:
         """A problem sensor's state, from the sensor's alerts."""
@@ -104,6 +106,7 @@ def _position(fix: Fix) -> dict[str, Any]:
     lengths = {"x": fix.x, "y": fix.y, "z": fix.z, "accuracy": fix.accuracy}
     attributes: dict[str, Any] = {key: round(value, _METRE_DIGITS) for key, value in lengths.items()}
     attributes["quality"] = fix.quality
+    attributes["zone"] = fix.zone or ""
     if fix.latitude is not None and fix.longitude is not None:
         attributes["latitude"] = round(fix.latitude, _DEGREE_DIGITS)
         attributes["longitude"] = round(fix.longitude, _DEGREE_DIGITS)

@@ -3,8 +3,9 @@
 from math import sqrt
 from typing import Any
 
-from rangefix.config.sources import METRES_PER_UNIT, PLACEHOLDERS, Source
+from rangefix.config.sources import PLACEHOLDERS, Source
 from rangefix.engine.reports import Report
+from rangefix.engine.settings import METRES_PER_UNIT
 from rangefix.wire.limits import MAX_LENGTH, Refused
 from rangefix.wire.targets import Patterns
 from rangefix.wire.values import Parser, as_id, as_number, as_sigma, as_time, check_samples, unusable_range

@@ -1,0 +1,99 @@
+"""The `[site]`, `[sensors]` and `[[zones]]` tables, as they are written."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from rangefix.engine.settings import Origin, Section
+
+MAX_COORDINATE = 1e8  # metres; map grids reach some tens of millions
+MAX_SENSORS = 10_000
+MAX_ZONES = 10_000
+MAX_CORNERS = 1000
+MAX_ZONE_NAME = 128
+
+Metres = Annotated[float, Meta(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
+Span = tuple[Metres, Metres]
+
+
+class Bounds(Section, frozen=True):
+    """The box that holds every target. An axis that is left out is open."""
+
+    x: Annotated[Span | None, Meta(description="The lowest and highest x.")] = None
+    y: Annotated[Span | None, Meta(description="The lowest and highest y.")] = None
+    z: Annotated[Span | None, Meta(description="The lowest and highest z; used in 3D.")] = None
+
+    def __post_init__(self) -> None:
+        for name in self.__struct_fields__:
+            _check_span(name, getattr(self, name))
+
+
+class SiteSettings(Section, frozen=True):
+    """The space in which targets move."""
+
+    dimensions: Annotated[
+        Literal[2, 3] | None,
+        Meta(
+            description="Default: 3 if the sensors' heights make z observable and `target_height` is not set."
+        ),
+    ] = None
+    target_height: Annotated[
+        Metres | None,
+        Meta(
+            description="In 2D, ranges are slant ranges to this level. A sensor with no z is at this level. "
+            "Default: 1 if the sensors' median height is between 1 and 10, else that median, else 0."
+        ),
+    ] = None
+    sensors_file: Annotated[
+        Path | None,
+        Meta(description="A CSV file with the columns `sensor,x,y[,z]` or `sensor,latitude,longitude[,z]`."),
+    ] = None
+    side: Annotated[
+        Literal["below", "above"],
+        Meta(description="In 3D with all sensors in one plane: the side of it that targets are on."),
+    ] = "below"
+    bounds: Annotated[Bounds | None, Meta(description="Keeps fixes inside a box.")] = None
+    origin: Annotated[Origin | None, Meta(description="Adds latitude and longitude to fixes.")] = None
+
+
+class SensorPlace(Section, frozen=True):
+    """A sensor's position, written as a table."""
+
+    x: Annotated[Metres | None, Meta(description="With `y`.")] = None
+    y: Annotated[Metres | None, Meta(description="With `x`.")] = None
+    latitude: Annotated[
+        Annotated[float, Meta(ge=-90, le=90)] | None,
+        Meta(description="Degrees north, WGS 84, in place of `x` and `y`. Needs `site.origin`."),
+    ] = None
+    longitude: Annotated[
+        Annotated[float, Meta(ge=-180, le=180)] | None, Meta(description="Degrees east, WGS 84.")
+    ] = None
+    z: Annotated[Metres | None, Meta(description="Its height.")] = None
+
+    def __post_init__(self) -> None:
+        given = {name for name in ("x", "y", "latitude", "longitude") if getattr(self, name) is not None}
+        if given not in ({"x", "y"}, {"latitude", "longitude"}):
+            raise ValueError("give either `x` and `y`, or `latitude` and `longitude`")
+
+
+SensorEntry = Annotated[list[Metres], Meta(min_length=2, max_length=3)] | SensorPlace
+
+
+class ZoneSettings(Section, frozen=True):
+    """A named area. Targets are reported as they enter and leave it."""
+
+    name: Annotated[str, Meta(min_length=1, max_length=MAX_ZONE_NAME, description="Unique on the site.")]
+    polygon: Annotated[
+        tuple[tuple[Metres, Metres], ...],
+        Meta(min_length=3, max_length=MAX_CORNERS, description="The `[x, y]` corners, in order around it."),
+    ]
+    heights: Annotated[Span | None, Meta(description="The lowest and highest z. Default: all.")] = None
+
+    def __post_init__(self) -> None:
+        _check_span("heights", self.heights)
+
+
+def _check_span(name: str, span: tuple[float, float] | None) -> None:
+    if span and span[0] >= span[1]:
+        raise ValueError(f"`{name}` must be [lowest, highest], with the second above the first")

@@ -1,0 +1,156 @@
+"""Reads a config file."""
+
+import re
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any
+
+from msgspec import Meta, Struct, field
+
+from rangefix.config.homeassistant import HomeAssistantSettings
+from rangefix.config.http import HttpSettings
+from rangefix.config.layout import MAX_ZONES, SensorEntry, SiteSettings, ZoneSettings
+from rangefix.config.mqtt import MqttSettings
+from rangefix.config.site import resolve_site
+from rangefix.config.sources import Source, TargetRules
+from rangefix.config.state import StateSettings
+from rangefix.config.validation import Invalid, convert, nearest, subkey
+from rangefix.engine.settings import (
+    AlertSettings,
+    CalibrationSettings,
+    Section,
+    Settings,
+    SolverSettings,
+    TrackingSettings,
+    WindowSettings,
+)
+from rangefix.errors import InputError
+from rangefix.wire.text import UNDECODED, Warn, open_text, repair, shown
+
+MAX_CONFIG_LENGTH = 4 << 20
+MAX_SOURCES = 100
+SYNTAX_HINTS = {
+    "[\u00a0\u202f\u3000]": "it has a no-break space, as text copied from a web page does",
+    "[\u201c\u201d\u2018\u2019]": "it has curly quotes, where TOML needs straight ones",
+    "^```": "remove the code fence",
+    r'"[A-Za-z]:\\': "put a Windows path in single quotes",
+    r"=\s*-?\d+,\d": "write decimals with a point",
+    r"=\s*(True|False)\b": "write true and false in lower case",
+    r"=\s*(?!true|false)[A-Za-z/]": "put text in quotes",
+    r"^[^\"'=#]*:[^=]*=": "put a key that holds a colon in quotes",
+}
+
+
+class Document(Section, frozen=True):
+    """A rangefix config file. Only the sensors' positions are required."""
+
+    mqtt: MqttSettings = field(default_factory=MqttSettings)
+    site: SiteSettings = field(default_factory=SiteSettings)
+    sensors: Annotated[
+        dict[str, SensorEntry], Meta(description="Each sensor's `[x, y]` or `[x, y, z]`, or a table.")
+    ] = {}
+    window: WindowSettings = field(default_factory=WindowSettings)
+    solver: SolverSettings = field(default_factory=SolverSettings)
+    calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
+    alerts: AlertSettings = field(default_factory=AlertSettings)
+    tracking: TrackingSettings = field(default_factory=TrackingSettings)
+    targets: TargetRules = field(default_factory=TargetRules)
+    http: HttpSettings = field(default_factory=HttpSettings)
+    state: StateSettings = field(default_factory=StateSettings)
+    sources: Annotated[tuple[Source, ...], Meta(max_length=MAX_SOURCES)] = ()
+    zones: Annotated[tuple[ZoneSettings, ...], Meta(max_length=MAX_ZONES)] = ()
+    homeassistant: HomeAssistantSettings = field(default_factory=HomeAssistantSettings)
+
+
+class Config(Struct, frozen=True):
+    """A config that is valid, with its site worked out and its paths absolute."""
+
+    path: Path
+    engine: Settings
+    mqtt: MqttSettings
+    http: HttpSettings
+    state: StateSettings
+    sources: tuple[Source, ...]
+    targets: TargetRules
+    homeassistant: HomeAssistantSettings
+    sensors_file: Path | None = None
+    warnings: tuple[str, ...] = ()
+    """What was assumed, for the user to see."""
+
+
+def load(path: str | PathLike[str]) -> Config:
+    """Read and check a config. An `InputError` names the file, the key and the cause."""
+    path = Path(path)
+    warnings: list[str] = []
+    try:
+        data = _parse(path, warnings.append)
+        document = convert(data, Document, path.absolute().parent)
+        engine = _engine_settings(document, warnings.append)
+    except Invalid as error:
+        raise InputError(f"{path}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: it is nested too deeply") from None
+    return Config(
+        path=path.absolute(),
+        engine=engine,
+        mqtt=document.mqtt,
+        http=document.http,
+        state=document.state,
+        sources=document.sources,
+        targets=document.targets,
+        homeassistant=document.homeassistant,
+        sensors_file=document.site.sensors_file,
+        warnings=tuple(warnings),
+    )
+
+
+def _engine_settings(document: Document, warn: Warn) -> Settings:
+    site = resolve_site(document.site, document.sensors, document.zones, warn)
+    for name in document.calibration.offsets:
+        if name not in site.sensors:
+            cause = f"there is no such sensor; the nearest is {shown(nearest(name, site.sensors)[1])}"
+            raise Invalid(subkey("calibration.offsets", name), cause)
+    return Settings(
+        site, document.window, document.solver, document.calibration, document.alerts, document.tracking
+    )
+
+
+def _parse(path: Path, warn: Warn) -> dict[str, Any]:
+    with open_text(path) as file:
+        text = file.read(MAX_CONFIG_LENGTH + 1)
+    if len(text) > MAX_CONFIG_LENGTH:
+        raise InputError(f"{path}: it is longer than {MAX_CONFIG_LENGTH:,} characters")
+    lines = re.split("\r\n|\r|\n", text)
+    try:
+        data = tomllib.loads("\n".join(lines))
+    except ValueError as error:
+        raise InputError(f"{path}: it is not valid TOML: {error}{_hint(str(error), lines)}") from None
+    repaired: dict[str, Any] = _repaired(data, "", path, lines, warn)
+    return repaired
+
+
+def _hint(error: str, lines: list[str]) -> str:
+    """The likely cause of a syntax error. The line itself is not shown, since it may hold a password."""
+    found = re.search(r"at line (\d+)", error)
+    line = lines[int(found[1]) - 1 if found else -1]
+    return next((f"; {hint}" for pattern, hint in SYNTAX_HINTS.items() if re.search(pattern, line)), "")
+
+
+def _repaired(value: Any, key: str, path: Path, lines: list[str], warn: Warn) -> Any:
+    """A parsed value with its keys and strings decoded. Only keys are ever shown."""
+    if isinstance(value, list):
+        return [_repaired(item, key, path, lines, warn) for item in value]
+    if isinstance(value, dict):
+        table = {}
+        for raw, item in value.items():
+            name = raw if raw.isascii() else repair(raw, _place(raw, path, lines), warn)
+            table[name] = _repaired(item, subkey(key, name), path, lines, warn)
+        return table
+    if isinstance(value, str) and UNDECODED.search(value):
+        return repair(value, f"{_place(value, path, lines)}: {key}", warn, secret=True)
+    return value
+
+
+def _place(text: str, path: Path, lines: list[str]) -> str:
+    return next((f"{path}, line {n}" for n, line in enumerate(lines, 1) if text in line), str(path))

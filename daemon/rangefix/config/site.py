@@ -1,0 +1,168 @@
+"""Works out the `Site` from what the config says of it."""
+
+import math
+import statistics
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+from rangefix.config.layout import MAX_SENSORS, Bounds, SensorEntry, SensorPlace, SiteSettings, ZoneSettings
+from rangefix.config.validation import Invalid, convert
+from rangefix.engine.geodesy import Projection
+from rangefix.engine.polygons import Polygon
+from rangefix.engine.settings import Origin, Point, Site, Zone
+from rangefix.engine.zones import is_reachable
+from rangefix.errors import InputError
+from rangefix.solve.geometry import z_observable
+from rangefix.wire.cells import BadCell
+from rangefix.wire.limits import MAX_ID
+from rangefix.wire.tables import Kind, open_table
+from rangefix.wire.text import Warn, shown
+
+COLUMNS: dict[str, Kind] = {
+    "sensor": "id",
+    "x": "length",
+    "y": "length",
+    "z": "length",
+    "latitude": "angle",
+    "longitude": "angle",
+}
+LAYOUTS = (("sensor", "x", "y"), ("sensor", "latitude", "longitude"))
+CARRIED_HEIGHT = 1.0  # of a tag in a pocket or on a cart
+MOUNTED_HEIGHTS = (1.0, 10.0)  # sensors between these are on walls and ceilings, with z = 0 the floor
+MIN_ZONE_AREA = 1e-6  # square metres; any less is rounding
+OPEN = (-math.inf, math.inf)
+
+Position = tuple[float, float, float | None]
+
+
+def resolve_site(
+    site: SiteSettings, sensors: Mapping[str, SensorEntry], zones: Sequence[ZoneSettings], warn: Warn
+) -> Site:
+    """The site with every default worked out. Raises `Invalid`, or `InputError` for the sensors' file."""
+    positions = _project(_gather(site.sensors_file, sensors, warn), site.origin)
+    dimensions = site.dimensions or _default_dimensions(site, positions)
+    height = site.target_height
+    if height is None:
+        height = _default_height(positions, warn) if dimensions == 2 else 0.0
+    level = [name for name, (_, _, z) in positions.items() if z is None]
+    if level and (dimensions == 3 or len(level) < len(positions)):
+        warn(f"sensors with no height are taken to be at z = {height:g}: {listed(level)}")
+    resolved = Site(
+        sensors={name: (x, y, height if z is None else z) for name, (x, y, z) in positions.items()},
+        dimensions=dimensions,
+        target_height=height,
+        side=site.side,
+        bounds=_corners(site.bounds),
+        origin=site.origin,
+        zones=_zones(zones),
+    )
+    if closed := [zone.name for zone in resolved.zones if not is_reachable(zone, resolved)]:
+        warn(f"in 2D targets stay at z = {height:g}, outside the heights of these zones: {listed(closed)}")
+    return resolved
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Some names, for a message."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(shown, names[:most])) + more
+
+
+def _gather(file: Path | None, table: Mapping[str, SensorEntry], warn: Warn) -> dict[str, SensorPlace]:
+    places = _read_sensors(file, warn) if file else {}
+    for name, entry in table.items():
+        if not 0 < len(name) <= MAX_ID:
+            raise Invalid("sensors", f"the name {shown(name)} must have 1 to {MAX_ID} characters")
+        place = entry
+        if not isinstance(place, SensorPlace):
+            place = SensorPlace(x=place[0], y=place[1], z=place[2] if len(place) == 3 else None)
+        if places.setdefault(name, place) != place:
+            raise Invalid("sensors", f"{shown(name)} is also in {file}, at another position: keep one")
+    if not places:
+        raise Invalid("sensors", "there are none: add lines like `a1 = [0.0, 0.0, 2.5]` under [sensors]")
+    if len(places) > MAX_SENSORS:
+        raise Invalid("sensors", f"there are more than {MAX_SENSORS:,}")
+    return places
+
+
+def _read_sensors(path: Path, warn: Warn) -> dict[str, SensorPlace]:
+    places: dict[str, SensorPlace] = {}
+    with open_table(path, COLUMNS, LAYOUTS, warn) as table:
+        for row in table:
+            table.check_width(row)
+            name = table.id(row, "sensor")
+            # A survey may give both; metres are then the more exact.
+            metric = "x" in table and ("latitude" not in table or table.cell(row, "x"))
+            keys = [*LAYOUTS[0 if metric else 1][1:], *(["z"] if table.cell(row, "z") else [])]
+            try:
+                place = convert({key: table.number(row, key) for key in keys}, SensorPlace, path.parent)
+            except Invalid as error:
+                raise BadCell(str(error)) from None
+            if places.setdefault(name, place) != place:
+                raise BadCell(f"sensor {shown(name)} is listed twice, at different positions")
+            if len(places) > MAX_SENSORS:
+                raise BadCell(f"there are more than {MAX_SENSORS:,} sensors")
+    if not places:
+        raise InputError(f"{path}: it has a header but no sensors")
+    return places
+
+
+def _project(places: Mapping[str, SensorPlace], origin: Origin | None) -> dict[str, Position]:
+    positions: dict[str, Position] = {}
+    projection = None
+    for name, place in places.items():
+        if place.x is not None and place.y is not None:
+            positions[name] = (place.x, place.y, place.z)
+            continue
+        if origin is None:
+            raise Invalid(
+                "site.origin",
+                f"it is needed, since {shown(name)} is given by latitude and longitude. Under [site], add "
+                f"`origin = {{ latitude = {place.latitude}, longitude = {place.longitude} }}`",
+            )
+        projection = projection or Projection(origin)
+        x, y = projection.to_site(np.array(place.latitude), np.array(place.longitude))
+        positions[name] = (float(x), float(y), place.z)
+    return positions
+
+
+def _default_dimensions(site: SiteSettings, positions: Mapping[str, Position]) -> Literal[2, 3]:
+    if site.target_height is not None or any(z is None for _, _, z in positions.values()):
+        return 2
+    return 3 if z_observable(np.array(list(positions.values()))) else 2
+
+
+def _default_height(positions: Mapping[str, Position], warn: Warn) -> float:
+    heights = [z for _, _, z in positions.values() if z is not None]
+    median = statistics.median(heights) if heights else 0.0
+    if not MOUNTED_HEIGHTS[0] < median <= MOUNTED_HEIGHTS[1]:
+        return median
+    warn(
+        f"site.target_height is not set, so targets are taken to be {CARRIED_HEIGHT:g} m above the floor; "
+        "set it to their usual z"
+    )
+    return CARRIED_HEIGHT
+
+
+def _corners(bounds: Bounds | None) -> tuple[Point, Point] | None:
+    if bounds is None or bounds == Bounds():
+        return None
+    x, y, z = (span or OPEN for span in msgspec.structs.astuple(bounds))
+    return (x[0], y[0], z[0]), (x[1], y[1], z[1])
+
+
+def _zones(zones: Sequence[ZoneSettings]) -> tuple[Zone, ...]:
+    uses = Counter(zone.name for zone in zones)
+    for zone in zones:
+        if uses[zone.name] > 1:
+            raise Invalid("zones", f"two are named {shown(zone.name)}")
+        polygon = Polygon(zone.polygon)
+        if polygon.crosses_itself():
+            raise Invalid("zones", f"the sides of {shown(zone.name)} cross: list its corners in order")
+        if polygon.area < MIN_ZONE_AREA:
+            raise Invalid("zones", f"{shown(zone.name)} has no area: its corners are in a line")
+    return tuple(Zone(zone.name, zone.polygon, zone.heights or OPEN) for zone in zones)

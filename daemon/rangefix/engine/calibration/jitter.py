@@ -1,0 +1,37 @@
+"""Learns the part of the range error that is new in each sample, and how it grows with distance."""
+
+import numpy as np
+
+from rangefix.engine.kernels.noise import CAPPED_MEAN, CAPPED_SLOPE, SURPRISE_CAP
+from rangefix.engine.kernels.records import Record, Table
+
+LEAST_JITTER = 1e-4
+"""Of the nominal variance. Ranges that repeat exactly would otherwise take the jitter to zero."""
+MAX_FACTOR = 4.0
+"""The most that one round changes a variance by."""
+ROUNDS = 3
+PRIOR_KINKS = 4.0
+"""The present values count as this many samples."""
+
+
+def learn_jitter(site: Record, kinks: Table, reach: float) -> None:
+    """Fit variance = jitter + jitter_slope × distance² to the kinks, by reweighted least squares."""
+    design = np.stack([np.ones(len(kinks)), (kinks["distance"] / reach) ** 2], axis=1)
+    anchors = np.array([(1.0, 0.1), (1.0, 3.0)])
+    parts = first = np.array([site["jitter"], site["jitter_slope"] * reach**2])
+    for _ in range(ROUNDS):
+        variances = design @ parts + kinks["motion"]
+        surprise = (np.minimum(kinks["square"] / variances, SURPRISE_CAP) - CAPPED_MEAN) / CAPPED_SLOPE
+        rows, held = design / variances[:, None], anchors / (anchors @ first)[:, None]
+        matrix = rows.T @ rows + PRIOR_KINKS / 2 * held.T @ held
+        pull = rows.T @ surprise + PRIOR_KINKS / 2 * held.T @ (held @ (first - parts))
+        step = np.linalg.solve(matrix, pull)
+        floor = np.maximum(parts / MAX_FACTOR, LEAST_JITTER * site["nominal"] ** 2)
+        # A part that is held at its floor leaves the fit to the other.
+        for one, other in ((0, 1), (1, 0)):
+            if parts[one] + step[one] < floor[one]:
+                step[one] = floor[one] - parts[one]
+                step[other] = (pull[other] - matrix[other, one] * step[one]) / matrix[other, other]
+                break
+        parts = np.maximum(np.minimum(parts + step, MAX_FACTOR * parts.sum()), floor)
+    site["jitter"], site["jitter_slope"] = parts[0], min(parts[1] / reach**2, 1.0)

@@ -1,0 +1,79 @@
+"""The ranges seen from each place on the site.
+
+A place holds one keyframe, its newest. So a target that stands still for a week teaches no more than one that
+passes by, and the calibration has nothing to drift on.
+"""
+
+import numpy as np
+
+from rangefix.engine.kernels.records import Table
+
+MAX_FRAMES = 600
+"""When this many places are filled, places grow."""
+FRAMES_PER_SENSOR = 10
+MOST_FRAMES = 2000
+"""A site with many sensors gets more, up to this."""
+WIDTH = 20
+"""Ranges in a frame."""
+COARSEN = 1.3
+
+FRAME = np.dtype(
+    [
+        ("position", "f8", 3),
+        ("sensors", "i8", WIDTH),
+        ("ranges", "f8", WIDTH),
+        ("jitter", "f8", WIDTH),
+        ("present", "?", WIDTH),
+        ("weights", "f8", WIDTH),  # From the last round of fitting, or 0.
+        ("shifts", "f8", WIDTH),
+        ("order", "i8"),
+    ]
+)
+
+
+class Keyframes:
+    """`spacing` is the side of a place, in metres."""
+
+    def __init__(self, sensors: int) -> None:
+        self.spacing = 0.0
+        self._table = np.zeros(min(max(MAX_FRAMES, FRAMES_PER_SENSOR * sensors), MOST_FRAMES), FRAME)
+        self._rows: dict[tuple[int, ...], int] = {}
+        self._added = 0
+
+    @property
+    def frames(self) -> Table:
+        return self._table[: len(self._rows)]
+
+    def add(self, taken: Table) -> int:
+        """Store the kernel's frames, and return how many are of new places."""
+        new = 0
+        for source in taken:
+            while len(self._rows) == len(self._table):
+                self._coarsen()
+            before = len(self._rows)
+            frame = self._table[self._rows.setdefault(self._place(source["position"]), before)]
+            new += len(self._rows) - before
+            self._added += 1
+            # With more ranges than fit, each frame leaves out different ones.
+            count = int(source["count"])
+            chosen = (np.arange(min(count, WIDTH)) + self._added * WIDTH) % count
+            for name, value in (("sensors", "sensors"), ("ranges", "ranges"), ("jitter", "variances")):
+                frame[name][: len(chosen)] = source[value][chosen]
+            frame["position"], frame["order"] = source["position"], self._added
+            frame["present"] = np.arange(WIDTH) < count
+            frame["weights"] = frame["shifts"] = 0.0
+        return new
+
+    def purge(self, sensor: int) -> None:
+        frames = self.frames
+        frames["present"] &= frames["sensors"] != sensor
+
+    def _place(self, position: Table) -> tuple[int, ...]:
+        return tuple(int(value // self.spacing) for value in position.tolist())
+
+    def _coarsen(self) -> None:
+        self.spacing *= COARSEN
+        frames = self.frames[np.argsort(self.frames["order"])]
+        newest = {self._place(position): row for row, position in enumerate(frames["position"])}
+        self._table[: len(newest)] = frames[list(newest.values())]
+        self._rows = {place: row for row, place in enumerate(newest)}

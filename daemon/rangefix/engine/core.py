@@ -1,0 +1,235 @@
+"""The engine: reports and the time in, events out. It reads no clock and opens no socket."""
+
+import math
+from collections import Counter
+
+import numpy as np
+from msgspec.structs import replace
+
+from rangefix.engine import readout
+from rangefix.engine.calibration import Calibration
+from rangefix.engine.calibration.recall import recall, remember
+from rangefix.engine.clocks import AHEAD, BEHIND, Clocks
+from rangefix.engine.events import Alert, Event, Notice, Presence, RangeDetail, SensorHealth
+from rangefix.engine.evidence import Evidence
+from rangefix.engine.kernels.records import DUPLICATE, LATE, MESSAGE, USED
+from rangefix.engine.kernels.step import run_batch
+from rangefix.engine.memory import Memory
+from rangefix.engine.monitor import TICK, Monitor
+from rangefix.engine.places import Places
+from rangefix.engine.register import Register
+from rangefix.engine.reports import Report
+from rangefix.engine.settings import Settings, Site
+from rangefix.engine.tables import MAX_BATCH, Tables
+from rangefix.engine.units import MAX_SNAPSHOTS, UnitCheck
+
+OUTCOMES = {USED: "used", LATE: "late", DUPLICATE: "duplicate"}
+MAX_STRANGERS = 1000
+"""Unknown sensors that are each named once. Further ones are only counted."""
+MAX_BATCH_RANGES = 8192
+
+
+class Engine:
+    """`submit` each report, then `advance` to collect the events, and again by `next_due`.
+
+    `now` must not go back; if the clock steps, say so with `shift_clock`.
+    """
+
+    def __init__(self, settings: Settings, memory: Memory | None = None) -> None:
+        memory = memory or Memory()
+        self.tally: Counter[str] = Counter()
+        """Reports by outcome: used, late, duplicate, unknown_sensor or too_many_targets."""
+        self.evidence = Evidence(settings.calibration.scale, {})
+        """As of the last tick."""
+        self._tables = Tables(settings)
+        self._register = Register(self._tables, settings.tracking)
+        self._monitor = Monitor(settings, memory.alerts)
+        self._places = Places(settings.site)
+        self._clocks = Clocks()
+        self._strangers: set[str] = set()
+        self._messages: list[float] = []
+        self._sensors: list[int] = []
+        self._ranges: list[float] = []
+        self._events: list[Event] = []
+        self._ticked = -math.inf
+        self._calibrate(settings, memory)
+
+    @staticmethod
+    def warm_up() -> None:
+        """Compile the kernels, or load them from the cache."""
+        engine = Engine(Settings(Site({"a": (0, 0, 0), "b": (4, 0, 0), "c": (0, 3, 0)})))
+        engine.submit(Report("t", "abc", (2.5, 2.5, 2.5)), 0.0)
+        engine.flush(0.0)
+        engine.ranges_of("t")
+        engine.advance(1e6)
+
+    @property
+    def target_count(self) -> int:
+        return len(self._register.slots)
+
+    def submit(self, report: Report, now: float) -> None:
+        """Queue a report that arrived at `now`."""
+        index, ranges = self._tables.index, report.ranges
+        try:
+            sensors = [index[name] for name in report.sensors]
+        except KeyError:
+            sensors, ranges = self._known_part(report)
+            if not sensors:
+                self.tally["unknown_sensor"] += 1
+                return
+        slot = self._register.slots.get(report.target)
+        if slot is None and (slot := self._admit(report.target)) is None:
+            return
+        time = report.time
+        if time is not None and not -AHEAD <= now - time <= BEHIND:
+            alone = len(set(report.sensors)) == 1
+            sender = ("sensor", report.sensors[0]) if alone else ("target", report.target)
+            time = self._clocks.correct(*sender, time, now)
+        self._messages += slot, len(sensors), now if time is None else time, now, report.sigma or 0, time is not None
+        self._sensors += sensors
+        self._ranges += ranges
+        if len(self._messages) >= MAX_BATCH * len(MESSAGE) or len(self._ranges) >= MAX_BATCH_RANGES:
+            self._run(now)
+
+    def advance(self, now: float) -> list[Event]:
+        """Work through what is queued or due, and return the events since the last call."""
+        self._run(now)
+        if now >= self._ticked + TICK:
+            self._tick(now)
+        return self._take_events()
+
+    def next_due(self) -> float:
+        """When `advance` has something to do even if no report comes."""
+        return min(float(self._tables.site["next_due"]), self._ticked + TICK)
+
+    def flush(self, now: float) -> list[Event]:
+        """At the end of the input: the fixes that wait only for the rest of a round, and every sensor's health."""
+        self._run(now)
+        state = self._tables.state
+        state.due[:] = np.where(state.targets["lingering"] & np.isfinite(state.due), now, math.inf)
+        self._tables.site["next_due"] = now
+        self._run(now)
+        self._events += self._register.sweep(now)
+        self._events += self._monitor.health(now)
+        return self._take_events()
+
+    def reconfigure(self, settings: Settings, now: float) -> list[Event]:
+        """Take up new settings, keeping the tracks and what was learned of the sensors that stay put."""
+        self._run(now)
+        memory = self.export()
+        self._tables.configure(settings)
+        self._register.settings = settings.tracking
+        self._events += self._monitor.reconfigure(settings, now)
+        self._events += self._places.reconfigure(settings.site, now)
+        self._strangers.clear()
+        self._calibrate(settings, memory)
+        return self._take_events()
+
+    def shift_clock(self, seconds: float) -> None:
+        """The clock has stepped by this much. Call it with nothing queued."""
+        self._tables.shift_clock(seconds)
+        self._monitor.shift_clock(seconds)
+        self._clocks.shift(seconds)
+        self._ticked += seconds
+
+    def export(self) -> Memory:
+        return replace(remember(self._calibration, self._tables), alerts=self.firing())
+
+    def firing(self) -> list[Alert]:
+        return self._monitor.firing()
+
+    def adopt(self, alert: Alert) -> None:
+        """Carry on an alert that fired in an earlier run."""
+        self._monitor.adopt(alert)
+
+    def health(self, now: float) -> list[SensorHealth]:
+        return self._monitor.health(now)
+
+    def repeat_presence(self) -> None:
+        """Tell of every target again at the next tick."""
+        self._register.repeat()
+
+    def holds(self, target: str) -> bool:
+        return target in self._register.slots
+
+    def ranges_of(self, target: str) -> list[RangeDetail]:
+        slot = self._register.slots.get(target)
+        return [] if slot is None else readout.range_details(self._tables, slot)
+
+    def _calibrate(self, settings: Settings, memory: Memory) -> None:
+        self._calibration = Calibration(self._tables, settings.calibration)
+        recall(memory, self._calibration, self._tables)
+        self._units = UnitCheck(settings.site, settings.calibration.scale)
+        for alert in self.firing():
+            self._heed(alert)
+
+    def _known_part(self, report: Report) -> tuple[list[int], list[float]]:
+        index = self._tables.index
+        for name in report.sensors:
+            if name not in index and name not in self._strangers and len(self._strangers) < MAX_STRANGERS:
+                self._strangers.add(name)
+                self._events.append(Notice("unknown_sensor", f"sensor {name!r} is not in the config; its ranges are ignored"))
+        known = [(index[name], value) for name, value in zip(report.sensors, report.ranges, strict=True) if name in index]
+        return [sensor for sensor, _ in known], [value for _, value in known]
+
+    def _admit(self, target: str) -> int | None:
+        slot = self._register.admit(target)
+        if slot is None:
+            self.tally["too_many_targets"] += 1
+            if not self._events or getattr(self._events[-1], "reason", "") != "too_many_targets":
+                limit = f"tracking.max_targets is {self._register.settings.max_targets:,}"
+                self._events.append(Notice("too_many_targets", f"new targets are refused: {limit}"))
+        return slot
+
+    def _run(self, now: float) -> None:
+        tables = self._tables
+        while self._messages or tables.site["next_due"] <= now:
+            tables.reserve_links(len(self._sensors))
+            messages, outcomes = np.array(self._messages, float).view(MESSAGE), np.zeros(len(OUTCOMES), np.int64)
+            sensors, ranges = np.array(self._sensors, np.int64), np.array(self._ranges, float)
+            self._messages, self._sensors, self._ranges = [], [], []
+            run_batch(tables.state, tables.work, messages, sensors, ranges, float(now), outcomes)
+            for name, count in zip(OUTCOMES.values(), outcomes.tolist(), strict=True):
+                self.tally[name] += count
+            fixes = readout.take_fixes(tables, self._register.names)
+            crossings = self._places.annotate(fixes)
+            self._events += fixes
+            self._events += crossings
+
+    def _tick(self, now: float) -> None:
+        tables, elapsed = self._tables, min(now - self._ticked, 60 * TICK)
+        # Ticks keep their rhythm when they run a little late, so that delays add up to what was set.
+        self._ticked = self._ticked + TICK if elapsed < 1.5 * TICK else now
+        for event in self._register.sweep(now):
+            self._events.append(event)
+            if not isinstance(event, Presence) or event.state == "lost":
+                self._events += self._places.forget(event.target, now)
+                self._clocks.forget(event.target)
+        present = self._register.present()
+        if len(present) and self._units.is_due():
+            richest = present[np.argsort(-tables.state.targets["link_count"][present])[:MAX_SNAPSHOTS]]
+            self._events += self._units.check([readout.newest_ranges(tables, slot) for slot in richest])
+            tables.site["misread"] = self._units.misread
+        self._calibration.update()
+        self.evidence = readout.take_evidence(tables, self._calibration, present, float(now), elapsed)
+        self._monitor.merge("", self.evidence)
+        for news in self._monitor.judge(now):
+            self._events.append(news)
+            if isinstance(news, Alert):
+                self._heed(news)
+
+    def _heed(self, alert: Alert) -> None:
+        """An offset can be calibrated away. Other faults spoil what was learned, as does the mending of any."""
+        sensor = self._tables.index.get(alert.sensor)
+        if sensor is not None and alert.kind == "outlier":
+            accused = alert.state == "firing" and alert.cause != "offset"
+            self._tables.state.sensors["accused"][sensor] = accused
+            if accused or alert.state == "resolved":
+                self._calibration.reset(sensor)
+
+    def _take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        if self._clocks.notices:
+            events += self._clocks.notices
+            self._clocks.notices = []
+        return events

@@ -1,0 +1,208 @@
+"""The records that the kernels work on. The tables that hold them are in `engine.tables`."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from rangefix.engine.evidence import VERDICTS
+
+Record: TypeAlias = Any
+"""One row of a structured array, which Numba reads by attribute."""
+Table: TypeAlias = Any
+"""A structured array."""
+
+MAX_LINKS = 64
+"""Sensors that one target can be ranged by at once; a further one replaces the longest unheard."""
+MODES = 5
+"""Rows of `track.MOTION`."""
+SHAPES = 6
+"""Rows of `noise.SHAPE`."""
+NONE = -1
+
+GOOD, DEGRADED, AMBIGUOUS = range(3)
+USED, LATE, DUPLICATE = range(3)
+FIXED, TOO_FEW, UNSOLVED = range(3)
+
+
+def _record(*fields: tuple[Any, ...]) -> np.dtype[np.void]:
+    return np.dtype(list(fields), align=True)
+
+
+SITE = _record(
+    ("dimensions", "i8"),
+    ("height", "f8"),
+    ("low", "f8", 3),
+    ("high", "f8", 3),
+    ("side", "f8"),
+    ("extent", "f8"),  # the diagonal of the box around the sensors
+    ("method", "i8"),
+    ("follows", "?"),  # whether the method is `auto`
+    ("window", "f8"),  # 0 follows the report rate
+    ("samples", "i8"),
+    ("interval", "f8"),
+    ("sigma", "f8"),  # as configured; NaN if it was not
+    ("nominal", "f8"),  # sigma, or what stands in for it; NaN before the first fix
+    ("jitter", "f8"),  # variance that is new in each sample: jitter + jitter_slope × distance²
+    ("jitter_slope", "f8"),
+    ("kinks", "i8"),  # ever noted; the table holds the newest
+    ("bias", "f8"),  # variance that stays while the target does: bias + bias_slope × distance²
+    ("bias_slope", "f8"),
+    ("scale", "f8"),
+    ("doubts", "f8", 3),  # the variances of the scale and the common offset, and their covariance
+    ("spacing", "f8"),  # between keyframes
+    ("free_link", "i8"),  # the head of the list of released links
+    ("links_made", "i8"),
+    ("links_used", "i8"),
+    ("fixes", "i8"),  # rows filled in each output table
+    ("outliers", "i8"),
+    ("frames", "i8"),
+    ("next_due", "f8"),  # no fix is due before this
+    ("misread", "?"),  # the ranges seem to be in another unit
+    ("tune", "f8", 48),
+)
+
+SENSOR = _record(
+    ("position", "f8", 3),
+    ("offset", "f8"),  # all that is taken off its ranges
+    ("own_offset", "f8"),  # the part that was learned for it alone, which alerts still see
+    ("offset_variance", "f8"),  # of that part
+    ("jitter_gain", "f8"),  # its variances, as multiples of the site's
+    ("bias_gain", "f8"),
+    ("shares", "f8", SHAPES),
+    ("accused", "?"),
+    ("heard", "i8"),  # ranges since the last census
+)
+
+# A link is one sensor ranging one target.
+LINK = _record(
+    ("sensor", "i4"),
+    ("next_free", "i4"),
+    ("head", "i4"),  # where the newest sample is in the ring
+    ("count", "i4"),
+    ("repeats", "i4"),  # samples in a row with the very same range
+    ("verdict", "i4"),
+    ("fresh", "?"),  # heard since the last fix
+    ("time", "f8"),
+    ("period", "f8"),
+    ("sigma", "f8"),  # as the sender reports it, or 0
+    ("doubt", "f8"),  # the variance that those doubts leave in its residual, or NaN
+    ("farthest", "f8"),
+    ("settled", "f8"),  # the distance, averaged over a while
+    ("repeats_from", "f8"),  # the distance when the range last changed
+    ("error", "f8"),  # the residual behind the verdict
+    ("error_variance", "f8"),
+    ("judged", "f8"),
+    ("long_since", "f8"),  # when it began to read long by about `error`, or inf
+)
+
+SAMPLE = np.dtype([("time", "f8"), ("range", "f8"), ("residual", "f4")])
+"""`residual` is the range less the distance to the track at the time, with no calibration."""
+
+TARGET = _record(
+    ("link_count", "i4"),
+    ("status", "i4"),
+    ("tracking", "?"),
+    ("time", "f8"),  # of the newest range
+    ("arrived", "f8"),
+    ("period", "f8"),
+    ("fixed", "f8"),  # the time of the last fix
+    ("lingering", "?"),  # a fix waits only for the rest of a round
+    ("position", "f8", 3),
+    ("velocity", "f8", 3),
+    ("spread", "f8", (3, 3)),  # the covariance of `position` that jitter and motion explain
+    ("state_time", "f8"),
+    ("born", "f8"),
+    ("born_with", "i8"),  # how many sensors the track was started from
+    ("rival", "f8"),  # the distance to another position that fits as well, or 0
+    ("doubt", "f8"),
+    ("checked", "f8"),
+    ("reviewed", "f8"),
+    ("contested", "?"),
+    ("spare", "?"),  # enough sound sensors range it to do without the accused ones
+    ("frame_position", "f8", 3),
+    ("framed", "f8"),
+    ("odds", "f8", MODES),
+    ("means", "f8", (MODES, 6)),
+    ("covariances", "f8", (MODES, 6, 6)),
+    ("sensors", "i4", MAX_LINKS),
+    ("links", "i4", MAX_LINKS),
+)
+
+# What the window says of one link, worked out afresh for each fix.
+VIEW = _record(
+    ("link", "i8"),
+    ("sensor", "i8"),
+    ("samples", "i8"),  # in the window
+    ("pooled", "i8"),  # behind `residual`
+    ("distance", "f8"),
+    ("unit", "f8", 3),  # from the sensor towards the target
+    ("residual", "f8"),  # after calibration
+    ("jitter", "f8"),
+    ("bias", "f8"),
+    ("weight", "f8"),
+    ("trusted", "?"),
+)
+
+SCRATCH = _record(
+    ("views", "i8"),
+    ("means", "f8", (MODES, 6)),
+    ("covariances", "f8", (MODES, 6, 6)),
+    ("odds", "f8", MODES),
+    ("gain", "f8", 6),
+    ("unit", "f8", 3),
+    ("point", "f8", 3),
+    ("pull", "f8", 3),
+    ("shifts", "f8", (2, 3)),
+    ("matrix", "f8", (3, 3)),
+    ("inverse", "f8", (3, 3)),
+    ("values", "f8", MAX_LINKS),
+)
+
+FRAME = _record(
+    ("position", "f8", 3),
+    ("count", "i8"),
+    ("sensors", "i4", MAX_LINKS),
+    ("ranges", "f8", MAX_LINKS),
+    ("variances", "f8", MAX_LINKS),  # of the jitter that is left in each range
+)
+
+KINK = _record(("distance", "f8"), ("square", "f8"), ("motion", "f8"))
+
+FIX = _record(
+    ("target", "i8"),
+    ("time", "f8"),
+    ("motion", "f8", 7),  # x, y, z, vx, vy, vz, accuracy
+    ("covariance", "f8", 9),
+    ("counts", "i8", 4),  # quality, sensors, samples, outliers
+)
+
+VOTES = _record(
+    ("heard", "i8"),
+    ("missed", "i8"),
+    ("voters", "i8"),
+    ("period", "f8"),  # summed over the targets heard or missed
+    ("error", "f8"),  # summed over the verdicts that do not abstain
+    ("verdicts", "i8", VERDICTS),
+)
+
+
+MESSAGE = np.dtype([(name, "f8") for name in ("slot", "count", "time", "arrived", "sigma", "stamped")])
+"""All floats, so that a flat list of numbers can be viewed as a table of these."""
+
+
+class State(NamedTuple):
+    """Every table, as one argument."""
+
+    site: Table
+    sensors: Table
+    targets: Table
+    links: Table
+    samples: Table
+    views: Table
+    scratch: Table
+    due: Table
+    """For each target, when it gets a fix even if no more is heard. Apart, so that it is quick to scan."""
+    fixes: Table
+    outliers: Table
+    frames: Table
+    kinks: Table

@@ -1,0 +1,60 @@
+"""The slower work on a target: verdicts on its sensors, and keyframes for the calibration."""
+
+from rangefix.engine.evidence import SCATTERED, STUCK
+from rangefix.engine.kernels.algebra import assign, separation
+from rangefix.engine.kernels.census import note_reach
+from rangefix.engine.kernels.records import Record, State
+from rangefix.engine.kernels.survey import leftover, survey
+from rangefix.engine.kernels.verdict import give_verdicts
+from rangefix.solve.jit import kernel
+
+REVIEW_SECONDS = 0.5
+REVIEW_POOL = 10
+"""Samples behind each residual that is judged."""
+REFRAME_SECONDS = 5.0
+"""A target that stays put renews its keyframe this often."""
+
+
+@kernel
+def review(state: State, target: Record) -> None:
+    """Do nothing unless it is time."""
+    elapsed = target.time - target.reviewed
+    if elapsed < REVIEW_SECONDS - 1e-6:
+        return
+    target.reviewed = target.time
+    site = state.site[0]
+    give_verdicts(state, target, survey(state, target, REVIEW_POOL))
+    note_reach(state, elapsed)
+    sound = 0
+    for index in range(state.scratch[0].views):
+        sound += _is_sound(state, state.views[index])
+    target.spare = sound > site.dimensions
+    if site.follows and target.spare and target.rival == 0.0 and site.frames < len(state.frames):
+        moved = separation(target.position, target.frame_position) > site.spacing
+        if moved or target.time - target.framed >= REFRAME_SECONDS:
+            _add_frame(state, target)
+
+
+@kernel
+def _is_sound(state: State, view: Record) -> bool:
+    verdict = state.links[view.link].verdict
+    return not (state.sensors[view.sensor].accused or verdict == STUCK or verdict == SCATTERED)
+
+
+@kernel
+def _add_frame(state: State, target: Record) -> None:
+    """The raw ranges that the target would give if it stood where it is now."""
+    site = state.site[0]
+    frame = state.frames[site.frames]
+    site.frames += 1
+    assign(frame.position, target.position)
+    assign(target.frame_position, target.position)
+    target.framed = target.time
+    frame.count = 0
+    for index in range(state.scratch[0].views):
+        view = state.views[index]
+        if _is_sound(state, view):
+            frame.sensors[frame.count] = view.sensor
+            value = (view.distance + view.residual) * site.scale + state.sensors[view.sensor].offset
+            frame.ranges[frame.count], frame.variances[frame.count] = value, view.jitter * leftover(view)
+            frame.count += 1

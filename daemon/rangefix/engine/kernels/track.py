@@ -1,0 +1,206 @@
+"""A target's motion: an interacting multiple-model Kalman filter, updated by one range at a time.
+
+The modes run from standing to driving. Each predicts, each is weighed by how well it foretold the range, and
+the fix is their blend, so a standing target is steady and a turning one is followed with nothing to tune.
+A mode's state is n coordinates and then n velocities.
+"""
+
+import math
+
+import numpy as np
+
+from rangefix.engine.kernels.algebra import bearing
+from rangefix.engine.kernels.noise import weigh
+from rangefix.engine.kernels.records import MODES, Record, Table
+from rangefix.solve.jit import kernel
+
+MOTION = np.array(
+    [
+        (0.0, 1.0, 0.30),  # standing
+        (0.15, 60.0, 0.25),  # creeping
+        (1.0, 20.0, 0.25),  # walking
+        (1.5, 3.0, 0.19),  # starting, stopping or turning
+        (15.0, 20.0, 0.01),  # driving
+    ]
+)
+"""For each mode: its usual speed along an axis, the seconds that a velocity lasts, and its share of the time."""
+MODE_SECONDS = 20.0
+"""How long a target keeps to one mode."""
+VERTICAL = 0.3
+"""Vertical speeds, against horizontal ones."""
+CREEP = 1e-4
+"""Variance that even a standing target gains each second, against the nominal one, so that it stays open."""
+LATE_SPEED = 1.0
+"""How wrong the velocity is taken to be when a late range is compared with the past."""
+
+
+@kernel
+def start(site: Record, target: Record) -> None:
+    """Begin a track at the target's position and spread, with no idea of its velocity."""
+    n = site.dimensions
+    for mode in range(MODES):
+        target.odds[mode] = MOTION[mode, 2]
+        for row in range(2 * n):
+            target.means[mode, row] = target.position[row] if row < n else 0.0
+            for column in range(2 * n):
+                target.covariances[mode, row, column] = target.spread[row, column] if max(row, column) < n else 0.0
+        for axis in range(n):
+            target.covariances[mode, n + axis, n + axis] = (_speed(mode, axis) * site.tune[20 + mode]) ** 2
+    for axis in range(3):
+        target.velocity[axis] = 0.0
+    target.state_time = target.time
+
+
+@kernel
+def _speed(mode: int, axis: int) -> float:
+    return float(MOTION[mode, 0]) * (VERTICAL if axis == 2 else 1.0)
+
+
+@kernel
+def predict(site: Record, target: Record, scratch: Record, time: float) -> None:
+    """Carry the track forward to `time`."""
+    step = time - target.state_time
+    if step <= 0.0:
+        return
+    n = site.dimensions
+    _mix(target, scratch, -math.expm1(-step / site.tune[0]), 2 * n)
+    for mode in range(MODES):
+        _move(site, target, mode, step)
+    target.state_time = time
+
+
+@kernel
+def _mix(target: Record, scratch: Record, switched: float, size: int) -> None:
+    """Let a share of the probability choose its mode afresh, taking the blend of all modes with it."""
+    blend, spread = scratch.means[0], scratch.covariances[0]
+    for row in range(size):
+        blend[row] = 0.0
+        for mode in range(MODES):
+            blend[row] += target.odds[mode] * target.means[mode, row]
+    for row in range(size):
+        for column in range(row + 1):
+            total = 0.0
+            for mode in range(MODES):
+                apart = (target.means[mode, row] - blend[row]) * (target.means[mode, column] - blend[column])
+                total += target.odds[mode] * (target.covariances[mode, row, column] + apart)
+            spread[row, column] = total
+    for mode in range(MODES):
+        target.odds[mode] += switched * (MOTION[mode, 2] - target.odds[mode])
+        new = min(1.0, switched * MOTION[mode, 2] / target.odds[mode])
+        for row in range(size):
+            for column in range(row + 1):
+                apart = (target.means[mode, row] - blend[row]) * (target.means[mode, column] - blend[column])
+                own = target.covariances[mode, row, column]
+                value = own + new * (spread[row, column] - own + (1.0 - new) * apart)
+                target.covariances[mode, row, column] = target.covariances[mode, column, row] = value
+        for row in range(size):
+            target.means[mode, row] += new * (blend[row] - target.means[mode, row])
+
+
+@kernel
+def _move(site: Record, target: Record, mode: int, step: float) -> None:
+    """Predict one mode, whose velocity is an Ornstein-Uhlenbeck process."""
+    n = site.dimensions
+    mean, covariance = target.means[mode], target.covariances[mode]
+    lasts = MOTION[mode, 1] * site.tune[25 + mode]
+    age = step / lasts
+    lost = -math.expm1(-age)
+    kept, reach = (1.0 - lost, lasts * lost) if MOTION[mode, 0] > 0.0 else (0.0, 0.0)
+    # For a short step the exact form is the difference of nearly equal terms, so its series is used.
+    wander = 2 * age**3 / 3 if age < 1e-3 else 2 * (age - lost) - lost * lost
+    for axis in range(n):
+        mean[axis] += reach * mean[n + axis]
+        mean[n + axis] *= kept
+        for other in range(2 * n):
+            covariance[axis, other] += reach * covariance[n + axis, other]
+            covariance[n + axis, other] *= kept
+    for axis in range(n):
+        for other in range(2 * n):
+            covariance[other, axis] += reach * covariance[other, n + axis]
+            covariance[other, n + axis] *= kept
+    for axis in range(n):
+        square = (_speed(mode, axis) * site.tune[20 + mode]) ** 2
+        covariance[axis, axis] += square * lasts**2 * wander + site.tune[1] * site.nominal**2 * step
+        covariance[axis, n + axis] += square * lasts * lost**2
+        covariance[n + axis, axis] += square * lasts * lost**2
+        covariance[n + axis, n + axis] += square * lost * (2.0 - lost)
+
+
+@kernel
+def update(
+    site: Record,
+    target: Record,
+    sensor: Record,
+    scratch: Record,
+    value: float,
+    age: float,
+    jitter: float,
+    bias: float,
+    repeats: float,
+) -> None:
+    """Correct every mode by a calibrated range that was measured `age` seconds before the track's time."""
+    n = site.dimensions
+    unit, point, gain = scratch.unit, scratch.point, scratch.gain
+    point[2] = site.height
+    # A bias that is met again says nothing new about which mode is right.
+    temper = (jitter + bias) / (jitter + (1 + (repeats - 1) * site.tune[2]) * bias)
+    total = 0.0
+    for mode in range(MODES):
+        mean, covariance = target.means[mode], target.covariances[mode]
+        for axis in range(n):
+            point[axis] = mean[axis] - age * mean[n + axis]
+        distance = bearing(sensor.position, point, unit)
+        known = trace = 0.0
+        for row in range(2 * n):
+            gain[row] = 0.0
+            for axis in range(n):
+                gain[row] += covariance[row, axis] * unit[axis]
+        for axis in range(n):
+            known += gain[axis] * unit[axis]
+            trace += covariance[axis, axis]
+        # The range circle bends away from its tangent across the width of the prediction.
+        across = max(trace - known, 0.0)
+        bend = min(across, site.tune[3] * (across / distance) ** 2)
+        noise = jitter + bend + (age * LATE_SPEED) ** 2
+        likelihood, pull, information = weigh(sensor, value - distance, max(known, 0.0), noise, bias, repeats)
+        for row in range(2 * n):
+            mean[row] += gain[row] * pull
+            for column in range(2 * n):
+                covariance[row, column] -= gain[row] * gain[column] * information
+        _confine(site, mean)
+        target.odds[mode] *= likelihood**temper
+        total += target.odds[mode]
+    for mode in range(MODES):
+        target.odds[mode] /= total
+
+
+@kernel
+def _confine(site: Record, mean: Table) -> None:
+    for axis in range(site.dimensions):
+        inside = min(max(mean[axis], site.low[axis]), site.high[axis])
+        if inside != mean[axis]:
+            mean[axis] = inside
+            mean[site.dimensions + axis] = 0.0
+
+
+@kernel
+def blend(site: Record, target: Record) -> None:
+    """Set the target's position, velocity and spread from its modes."""
+    n = site.dimensions
+    for axis in range(n):
+        position = velocity = 0.0
+        for mode in range(MODES):
+            position += target.odds[mode] * target.means[mode, axis]
+            velocity += target.odds[mode] * target.means[mode, n + axis]
+        target.position[axis], target.velocity[axis] = position, velocity
+    for row in range(n):
+        for column in range(row + 1):
+            total = weights = 0.0
+            for mode in range(MODES):
+                apart = (target.means[mode, row] - target.position[row]) * (
+                    target.means[mode, column] - target.position[column]
+                )
+                weight = target.odds[mode] ** site.tune[36]
+                total += weight * (target.covariances[mode, row, column] + apart)
+                weights += weight
+            target.spread[row, column] = target.spread[column, row] = site.tune[39] * total / weights

@@ -1,0 +1,50 @@
+"""What an engine has learned and said, which outlives it. The service stores this as it stands."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from rangefix.engine.events import Alert
+from rangefix.engine.settings import Point
+
+Variance = Annotated[float, Meta(gt=0, le=1e18)]
+Gain = Annotated[float, Meta(ge=0.01, le=100)]
+
+
+class Learned(Struct, frozen=True):
+    """A parameter, relative to the configured one that it started from."""
+
+    value: Annotated[float, Meta(ge=-1e9, le=1e9)]
+    variance: Variance
+    seed: float
+
+
+class SensorMemory(Struct, frozen=True):
+    """Discarded if the sensor's position has changed."""
+
+    position: Point
+    offset: Learned | None
+    jitter_gain: Gain
+    bias_gain: Gain
+
+
+class NoiseMemory(Struct, frozen=True):
+    """The site's range noise. Discarded if the configured σ has changed."""
+
+    sigma: float | None
+    nominal: Annotated[float, Meta(gt=0, le=1e9)]
+    jitter: Variance
+    jitter_slope: Variance
+    bias: Variance
+    bias_slope: Variance
+
+
+class Memory(Struct, frozen=True):
+    """Empty for a site that is new."""
+
+    scale: Learned | None = None
+    common_offset: Learned | None = None
+    noise: NoiseMemory | None = None
+    sensors: dict[str, SensorMemory] = {}
+    alerts: list[Alert] = []
+    """Those that are firing."""

@@ -1,0 +1,48 @@
+"""Drives an engine on a recording's own clock, as the daemon would on the wall's."""
+
+from collections.abc import Iterable, Iterator
+
+from rangefix.engine.core import Engine
+from rangefix.engine.events import Event
+from rangefix.engine.reports import Report
+from rangefix.engine.settings import Settings
+
+MAX_BATCH = 256
+EXACT_QUIET = 600.0  # seconds of a gap through which timers run on time; a gap may be decades long
+
+
+def replay(reports: Iterable[Report], settings: Settings) -> Iterator[Event]:
+    """The events that timed reports, in time order, give on a new engine. The same each time."""
+    return drive(Engine(settings), reports)
+
+
+def drive(engine: Engine, reports: Iterable[Report]) -> Iterator[Event]:
+    """As `replay`, on an engine that the caller can inspect afterwards."""
+    now = None
+    queued = 0
+    for report in reports:
+        if report.time is None:
+            raise ValueError("a report needs a time to be replayed")
+        if now is None:
+            now = report.time
+            yield from engine.advance(now)
+        if report.time > now and (queued >= MAX_BATCH or report.time >= engine.next_due()):
+            yield from engine.advance(now)
+            yield from _wait(engine, now, report.time)
+            queued = 0
+        now = max(now, report.time)
+        engine.submit(report, now)
+        queued += 1
+    if now is not None:
+        yield from engine.flush(now)
+
+
+def _wait(engine: Engine, start: float, end: float) -> Iterator[Event]:
+    """Run the timers that fall due between two reports. Far into a gap, each step is twice the last."""
+    now = start
+    while True:
+        due = max(engine.next_due(), now + (now - start - EXACT_QUIET))
+        if not now < due < end:
+            return
+        now = due
+        yield from engine.advance(now)

@@ -1,0 +1,48 @@
+"""What a layout of sensors can and cannot tell. Plain NumPy, so that reading a config needs no Numba."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+FLAT_LAYOUT = 0.2  # Sensors are about in a plane, or a line, if they are this thin for their width.
+LEVEL = 0.5  # A plane has a below and an above if its normal has this much z: a roof does, a wall does not.
+LEAST_EXTENT = 1e-3
+HEARD_AT_ONCE = 16  # On a large site, the nearest this many sensors stand for those in reach.
+
+
+def extent(sensors: Floats) -> float:
+    """The diagonal of the box around the sensors."""
+    return max(float(np.linalg.norm(np.ptp(sensors, axis=0))), LEAST_EXTENT)
+
+
+def shape(sensors: Floats) -> tuple[Floats, Floats]:
+    """The sensors' standard deviations along their own axes, the least first, and those axes as rows."""
+    centred = sensors - sensors.mean(axis=0)
+    variances, axes = np.linalg.eigh(centred.T @ centred / len(sensors))
+    return np.sqrt(np.maximum(variances, 0.0)), axes.T
+
+
+def is_level(sensors: Floats) -> bool:
+    """Whether the sensors are about on one ceiling, roof or floor."""
+    widths, axes = shape(sensors)
+    return bool(widths[0] < FLAT_LAYOUT * widths[1] and abs(axes[0, 2]) >= LEVEL)
+
+
+def z_observable(sensors: Floats) -> bool:
+    """Whether there are enough sensors, far enough from any one plane, to solve for height and check it."""
+    widths, _ = shape(sensors)
+    return len(sensors) >= 5 and bool(widths[0] >= FLAT_LAYOUT * np.sqrt(widths[1] * widths[2]) > 0)
+
+
+def dilution(sensors: Floats, points: Floats, dimensions: int) -> Floats:
+    """For each of (p, 3) points, the horizontal error of a fix there over the error of one range."""
+    result = np.empty(len(points))
+    for index, point in enumerate(points):
+        offsets = point - sensors
+        distances = np.maximum(np.linalg.norm(offsets, axis=1), LEAST_EXTENT)
+        nearest = np.argsort(distances)[:HEARD_AT_ONCE]
+        units = (offsets[nearest] / distances[nearest, None])[:, :dimensions]
+        covariance = np.linalg.inv(units.T @ units + 1e-9 * np.eye(dimensions))
+        result[index] = np.sqrt(covariance[0, 0] + covariance[1, 1])
+    return result
