@@ -11,14 +11,10 @@ class HomeAssistantSettings(Section, frozen=True):
     """Home Assistant's MQTT discovery: a tracker for each target, a problem sensor for each sensor."""
 
     enabled: Annotated[bool, Meta(description="Announce targets and sensors to Home Assistant.")] = False
-    discovery_prefix: Annotated[str, Meta(description="As set in Home Assistant's MQTT options.")] = (
-        "homeassistant"
-    )
+    discovery_prefix: Annotated[str, Meta(description="As set in Home Assistant's MQTT options.")] = "homeassistant"
     interval: Annotated[
         float,
-        Meta(
-            ge=0, le=3600, description="Least seconds between a tracker's positions; a new zone goes at once."
-        ),
+        Meta(ge=0, le=3600, description="Least seconds between a tracker's positions; a new zone goes at once."),
     ] = 10.0
 
     def __post_init__(self) -> None:

@@ -9,13 +9,7 @@ from msgspec import Meta
 
 from rangefix.engine.settings import Section
 
-FLOOR_PLAN_TYPES = {
-    ".png": "image/png",
-    ".jpg": "image/jpeg",
-    ".jpeg": "image/jpeg",
-    ".webp": "image/webp",
-    ".svg": "image/svg+xml",
-}
+FLOOR_PLAN_TYPES = (".png", ".jpg", ".jpeg", ".webp", ".svg")
 
 Metres = Annotated[float, Meta(ge=-1e9, le=1e9)]
 
@@ -23,12 +17,10 @@ Metres = Annotated[float, Meta(ge=-1e9, le=1e9)]
 class HttpSettings(Section, frozen=True):
     """The dashboard, /metrics, /healthz and /readyz."""
 
-    listen: Annotated[
-        str, Meta(description='`host:port`; port 0 takes a free one, and "" turns HTTP off.')
-    ] = "127.0.0.1:8787"
-    username: Annotated[str, Meta(description="The name to log in with, when there is a password.")] = (
-        "rangefix"
+    listen: Annotated[str, Meta(description='`host:port`; port 0 takes a free one, and "" turns HTTP off.')] = (
+        "127.0.0.1:8787"
     )
+    username: Annotated[str, Meta(description="The name to log in with, when there is a password.")] = "rangefix"
     password_file: Annotated[
         Path | None,
         Meta(description="A file that holds the password. Default: the systemd credential `http-password`."),
@@ -36,16 +28,12 @@ class HttpSettings(Section, frozen=True):
     password_env: Annotated[
         str | None, Meta(description="The name of an environment variable that holds the password.")
     ] = None
-    allow_anonymous: Annotated[
-        bool, Meta(description="Serve an address other than loopback with no password.")
-    ] = False
+    allow_anonymous: Annotated[bool, Meta(description="Serve an address other than loopback with no password.")] = False
     hosts: Annotated[
         tuple[str, ...],
         Meta(description="Further names by which browsers reach the dashboard, such as a proxy's."),
     ] = ()
-    floor_plan: Annotated[
-        Path | None, Meta(description="A PNG, JPEG, WebP or SVG to draw under the map.")
-    ] = None
+    floor_plan: Annotated[Path | None, Meta(description="A PNG, JPEG, WebP or SVG to draw under the map.")] = None
     floor_plan_bounds: Annotated[
         tuple[tuple[Metres, Metres], tuple[Metres, Metres]] | None,
         Meta(description="The `[x, y]` of the floor plan's bottom left and top right corners."),
@@ -76,14 +64,14 @@ class HttpSettings(Section, frozen=True):
 
 def split_address(listen: str) -> tuple[str, int]:
     """The host and port of a `listen` value."""
+    if "@" in listen:
+        raise ValueError("`listen` takes no login: use `username` and `password_file`")
     problem = ValueError(f'`listen` must be like "127.0.0.1:8787" or "[::1]:8787", not {listen!r}')
     try:
         parts = urlsplit(f"//{listen}")
         host, port = parts.hostname, parts.port
     except ValueError:
         raise problem from None
-    if "@" in listen:
-        raise ValueError("`listen` takes no login: use `username` and `password_file`")
     if not host or port is None or parts.netloc != listen:
         raise problem
     return host, port

@@ -34,9 +34,7 @@ class SiteSettings(Section, frozen=True):
 
     dimensions: Annotated[
         Literal[2, 3] | None,
-        Meta(
-            description="Default: 3 if the sensors' heights make z observable and `target_height` is not set."
-        ),
+        Meta(description="Default: 3 if the sensors' heights make z observable and `target_height` is not set."),
     ] = None
     target_height: Annotated[
         Metres | None,
@@ -66,9 +64,9 @@ class SensorPlace(Section, frozen=True):
         Annotated[float, Meta(ge=-90, le=90)] | None,
         Meta(description="Degrees north, WGS 84, in place of `x` and `y`. Needs `site.origin`."),
     ] = None
-    longitude: Annotated[
-        Annotated[float, Meta(ge=-180, le=180)] | None, Meta(description="Degrees east, WGS 84.")
-    ] = None
+    longitude: Annotated[Annotated[float, Meta(ge=-180, le=180)] | None, Meta(description="Degrees east, WGS 84.")] = (
+        None
+    )
     z: Annotated[Metres | None, Meta(description="Its height.")] = None
 
     def __post_init__(self) -> None:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct, field
 
+from rangefix.config.cluster import ClusterSettings
 from rangefix.config.homeassistant import HomeAssistantSettings
 from rangefix.config.http import HttpSettings
 from rangefix.config.layout import MAX_ZONES, SensorEntry, SiteSettings, ZoneSettings
@@ -49,7 +50,7 @@ class Document(Section, frozen=True):
     site: SiteSettings = field(default_factory=SiteSettings)
     sensors: Annotated[
         dict[str, SensorEntry], Meta(description="Each sensor's `[x, y]` or `[x, y, z]`, or a table.")
-    ] = {}
+    ] = field(default_factory=dict)
     window: WindowSettings = field(default_factory=WindowSettings)
     solver: SolverSettings = field(default_factory=SolverSettings)
     calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
@@ -61,6 +62,13 @@ class Document(Section, frozen=True):
     sources: Annotated[tuple[Source, ...], Meta(max_length=MAX_SOURCES)] = ()
     zones: Annotated[tuple[ZoneSettings, ...], Meta(max_length=MAX_ZONES)] = ()
     homeassistant: HomeAssistantSettings = field(default_factory=HomeAssistantSettings)
+    cluster: ClusterSettings = field(default_factory=ClusterSettings)
+
+    def __post_init__(self) -> None:
+        if self.cluster.workers and self.sources:
+            raise ValueError(
+                "[[sources]] cannot be used with [cluster]: only the native topics are partitioned by target"
+            )
 
 
 class Config(Struct, frozen=True):
@@ -74,6 +82,7 @@ class Config(Struct, frozen=True):
     sources: tuple[Source, ...]
     targets: TargetRules
     homeassistant: HomeAssistantSettings
+    cluster: ClusterSettings
     sensors_file: Path | None = None
     warnings: tuple[str, ...] = ()
     """What was assumed, for the user to see."""
@@ -100,6 +109,7 @@ def load(path: str | PathLike[str]) -> Config:
         sources=document.sources,
         targets=document.targets,
         homeassistant=document.homeassistant,
+        cluster=document.cluster,
         sensors_file=document.site.sensors_file,
         warnings=tuple(warnings),
     )
@@ -111,9 +121,7 @@ def _engine_settings(document: Document, warn: Warn) -> Settings:
         if name not in site.sensors:
             cause = f"there is no such sensor; the nearest is {shown(nearest(name, site.sensors)[1])}"
             raise Invalid(subkey("calibration.offsets", name), cause)
-    return Settings(
-        site, document.window, document.solver, document.calibration, document.alerts, document.tracking
-    )
+    return Settings(site, document.window, document.solver, document.calibration, document.alerts, document.tracking)
 
 
 def _parse(path: Path, warn: Warn) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from urllib.parse import unquote, urlsplit
 
 from msgspec import Meta, Struct
 
+from rangefix.config.sources import refuse_sharing
 from rangefix.engine.settings import Section
 
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
@@ -43,9 +44,7 @@ class MqttSettings(Section, frozen=True):
         str | Annotated[tuple[str, ...], Meta(min_length=1, max_length=MAX_NODES)],
         Meta(description="mqtt://, mqtts://, ws:// or wss://. A list means the nodes of one cluster."),
     ] = "mqtt://127.0.0.1:1883"
-    prefix: Annotated[str, Meta(max_length=256, description="What every native topic starts with.")] = (
-        "rangefix"
-    )
+    prefix: Annotated[str, Meta(max_length=256, description="What every native topic starts with.")] = "rangefix"
     encoding: Annotated[Literal["json", "msgpack"], Meta(description="Of what is published.")] = "json"
     username: Annotated[
         Annotated[str, Meta(min_length=1, max_length=4096)] | None,
@@ -58,9 +57,7 @@ class MqttSettings(Section, frozen=True):
     password_env: Annotated[
         str | None, Meta(description="The name of an environment variable that holds the password.")
     ] = None
-    ca_file: Annotated[
-        Path | None, Meta(description="The PEM certificates to trust. Default: the system's.")
-    ] = None
+    ca_file: Annotated[Path | None, Meta(description="The PEM certificates to trust. Default: the system's.")] = None
     cert_file: Annotated[Path | None, Meta(description="A PEM client certificate.")] = None
     key_file: Annotated[
         Path | None,
@@ -84,6 +81,7 @@ class MqttSettings(Section, frozen=True):
     def __post_init__(self) -> None:
         endpoints = self.endpoints
         levels = self.prefix.split("/")
+        refuse_sharing(levels)
         if self.prefix.startswith("$") or not all(_is_plain_level(level) for level in levels):
             raise ValueError("`prefix` must be a topic with no wildcard, no empty level and no leading $")
         for key, name in (("username", self.username), ("client_id", self.client_id)):

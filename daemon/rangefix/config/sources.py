@@ -58,17 +58,15 @@ class Source(Section, frozen=True):
         Text | None, Meta(description="The field with the range. Default: the payload or item is the number.")
     ] = None
     time: Annotated[Text | None, Meta(description="The field with the time. Default: on arrival.")] = None
-    variance: Annotated[
-        Text | None, Meta(description="The field with the range's variance, in `unit` squared.")
-    ] = None
+    variance: Annotated[Text | None, Meta(description="The field with the range's variance, in `unit` squared.")] = None
     items: Annotated[
         Text | None,
         Meta(description="The field with a list of ranges, or a map of them by sensor; `.` is the payload."),
     ] = None
     unit: Annotated[Unit | None, Meta(description="The unit of the ranges. Default: `m`.")] = None
-    missing: Annotated[
-        float | str | None, Meta(description="A value that the device sends when it has no range.")
-    ] = None
+    missing: Annotated[float | str | None, Meta(description="A value that the device sends when it has no range.")] = (
+        None
+    )
     default_target: Annotated[
         Text | None, Meta(description="The target, when neither the topic nor the payload names one.")
     ] = None
@@ -99,12 +97,16 @@ class Source(Section, frozen=True):
         return Source(**preset | given)
 
 
-def _check_levels(levels: list[str]) -> None:
+def refuse_sharing(levels: list[str]) -> None:
     if levels[0] in ("$share", "$queue"):
         raise ValueError(
             "a shared subscription deals messages out one by one, so no daemon would see all of a "
-            "target's ranges; partition by target instead"
+            "target's ranges; partition by target instead, with [cluster]"
         )
+
+
+def _check_levels(levels: list[str]) -> None:
+    refuse_sharing(levels)
     for position, level in enumerate(levels, start=1):
         if level in PLACEHOLDERS:
             if levels.count(level) > 1:

@@ -86,9 +86,7 @@ class _Converter:
                     if isinstance(item, dict):
                         yield item, get_args(option)[0], f"{key} #{number}"
 
-    def _entries(
-        self, table: dict[str, Any], struct: type[Struct], key: str
-    ) -> Iterator[tuple[Any, Any, str]]:
+    def _entries(self, table: dict[str, Any], struct: type[Struct], key: str) -> Iterator[tuple[Any, Any, str]]:
         fields = {field.encode_name: field for field in _fields(struct)}
         for name in table:
             if name not in fields:
@@ -127,8 +125,7 @@ class _Converter:
 
     def _home_of(self, name: str) -> str:
         return "belongs " + " or ".join(
-            f"under {header}" if header else f"at the top level, as [{name}]"
-            for header in self._homes()[name]
+            f"under {header}" if header else f"at the top level, as [{name}]" for header in self._homes()[name]
         )
 
     def _path(self, wanted: type, value: Any) -> Path:

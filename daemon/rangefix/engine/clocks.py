@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from rangefix.engine.events import Notice
+from rangefix.engine.reports import Report
 
 AHEAD = 0.25
 BEHIND = 2.0
@@ -37,9 +38,12 @@ class Clocks:
         self._clocks: dict[tuple[str, str], _Clock] = {}
         self.notices: list[Notice] = []
 
-    def correct(self, role: str, name: str, time: float, now: float) -> float | None:
-        """For a time that is not plainly right: when the range was measured, or None for on arrival."""
-        lag = now - time
+    def time_of(self, report: Report, now: float) -> float | None:
+        """When the ranges were measured, by the clock of `now`; None for on arrival."""
+        time = report.time
+        if time is None or -AHEAD <= (lag := now - time) <= BEHIND:
+            return time
+        role, name = ("sensor", report.sensors[0]) if len(set(report.sensors)) == 1 else ("target", report.target)
         clock = self._clocks.get((role, name))
         if clock is None:
             if len(self._clocks) >= MAX_CLOCKS:

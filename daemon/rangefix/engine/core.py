@@ -9,11 +9,12 @@ from msgspec.structs import replace
 from rangefix.engine import readout
 from rangefix.engine.calibration import Calibration
 from rangefix.engine.calibration.recall import recall, remember
-from rangefix.engine.clocks import AHEAD, BEHIND, Clocks
+from rangefix.engine.clocks import Clocks
 from rangefix.engine.events import Alert, Event, Notice, Presence, RangeDetail, SensorHealth
 from rangefix.engine.evidence import Evidence
 from rangefix.engine.kernels.records import DUPLICATE, LATE, MESSAGE, USED
 from rangefix.engine.kernels.step import run_batch
+from rangefix.engine.kernels.survey import NOMINAL_TOLERANCE
 from rangefix.engine.memory import Memory
 from rangefix.engine.monitor import TICK, Monitor
 from rangefix.engine.places import Places
@@ -27,6 +28,7 @@ OUTCOMES = {USED: "used", LATE: "late", DUPLICATE: "duplicate"}
 MAX_STRANGERS = 1000
 """Unknown sensors that are each named once. Further ones are only counted."""
 MAX_BATCH_RANGES = 8192
+MAX_BATCH_NUMBERS = MAX_BATCH * len(MESSAGE.names or ())
 
 
 class Engine:
@@ -80,15 +82,18 @@ class Engine:
         slot = self._register.slots.get(report.target)
         if slot is None and (slot := self._admit(report.target)) is None:
             return
-        time = report.time
-        if time is not None and not -AHEAD <= now - time <= BEHIND:
-            alone = len(set(report.sensors)) == 1
-            sender = ("sensor", report.sensors[0]) if alone else ("target", report.target)
-            time = self._clocks.correct(*sender, time, now)
-        self._messages += slot, len(sensors), now if time is None else time, now, report.sigma or 0, time is not None
+        time = self._clocks.time_of(report, now)
+        self._messages += (
+            slot,
+            len(sensors),
+            now if time is None else time,
+            now,
+            report.sigma or 0,
+            time is not None,
+        )
         self._sensors += sensors
         self._ranges += ranges
-        if len(self._messages) >= MAX_BATCH * len(MESSAGE) or len(self._ranges) >= MAX_BATCH_RANGES:
+        if len(self._messages) >= MAX_BATCH_NUMBERS or len(self._ranges) >= MAX_BATCH_RANGES:
             self._run(now)
 
     def advance(self, now: float) -> list[Event]:
@@ -141,6 +146,7 @@ class Engine:
     def adopt(self, alert: Alert) -> None:
         """Carry on an alert that fired in an earlier run."""
         self._monitor.adopt(alert)
+        self._heed(alert)
 
     def health(self, now: float) -> list[SensorHealth]:
         return self._monitor.health(now)
@@ -168,8 +174,12 @@ class Engine:
         for name in report.sensors:
             if name not in index and name not in self._strangers and len(self._strangers) < MAX_STRANGERS:
                 self._strangers.add(name)
-                self._events.append(Notice("unknown_sensor", f"sensor {name!r} is not in the config; its ranges are ignored"))
-        known = [(index[name], value) for name, value in zip(report.sensors, report.ranges, strict=True) if name in index]
+                self._events.append(
+                    Notice("unknown_sensor", f"sensor {name!r} is not in the config; its ranges are ignored")
+                )
+        known = [
+            (index[name], value) for name, value in zip(report.sensors, report.ranges, strict=True) if name in index
+        ]
         return [sensor for sensor, _ in known], [value for _, value in known]
 
     def _admit(self, target: str) -> int | None:
@@ -185,7 +195,10 @@ class Engine:
         tables = self._tables
         while self._messages or tables.site["next_due"] <= now:
             tables.reserve_links(len(self._sensors))
-            messages, outcomes = np.array(self._messages, float).view(MESSAGE), np.zeros(len(OUTCOMES), np.int64)
+            messages, outcomes = (
+                np.array(self._messages, float).view(MESSAGE),
+                np.zeros(len(OUTCOMES), np.int64),
+            )
             sensors, ranges = np.array(self._sensors, np.int64), np.array(self._ranges, float)
             self._messages, self._sensors, self._ranges = [], [], []
             run_batch(tables.state, tables.work, messages, sensors, ranges, float(now), outcomes)
@@ -217,6 +230,10 @@ class Engine:
             self._events.append(news)
             if isinstance(news, Alert):
                 self._heed(news)
+        sensors = tables.state.sensors
+        sensors["shunned"] = sensors["accused"]
+        for name in self._monitor.uncorrected(NOMINAL_TOLERANCE * tables.site["nominal"]):
+            sensors["shunned"][tables.index[name]] = True
 
     def _heed(self, alert: Alert) -> None:
         """An offset can be calibrated away. Other faults spoil what was learned, as does the mending of any."""

@@ -23,9 +23,7 @@ class Fix(Struct, omit_defaults=True, gc=False):
     z: Annotated[float, Meta(description="In 2D, the site's target height.")]
     vx: float
     vy: float
-    accuracy: Annotated[
-        float, Meta(description="The horizontal radius that holds the truth 95% of the time.")
-    ]
+    accuracy: Annotated[float, Meta(description="The horizontal radius that holds the truth 95% of the time.")]
     covariance: Annotated[list[float], Meta(description="Of the position, by rows: 4 in 2D, 9 in 3D.")]
     quality: Quality
     sensors: Annotated[int, Meta(description="Sensors with a range in the window.")]
@@ -69,13 +67,14 @@ class SensorHealth(Struct, frozen=True):
     targets: Annotated[int, Meta(description="How many targets it hears.")]
 
 
-class Presence(Struct, frozen=True):
+class Presence(Struct, frozen=True, omit_defaults=True):
     """Whether a target is being heard, and why it has no fix."""
 
     target: str
     state: Literal["present", "lost"]
     time: float
     reason: Annotated[str, Meta(description="Why there is no fix; empty while there are fixes.")]
+    worker: Annotated[str | None, Meta(description="In a cluster, the worker that serves it.")] = None
 
 
 class Crossing(Struct, frozen=True):

@@ -29,6 +29,8 @@ class Testimony(Struct, frozen=True, gc=False):
     """Seconds between its ranges to one target."""
     verdicts: tuple[int, int, int, int, int, int, int]
     """How many targets give each."""
+    turned: int
+    """Of those that it reads long for, how many it has agreed with before."""
     error: float
     """The mean over the targets that do not abstain, with what was learned for this sensor alone put back."""
     sightings: list[Sighting]
@@ -63,6 +65,7 @@ def combine(parts: Sequence[Testimony]) -> Testimony:
         rate=sum(part.rate for part in parts),
         period=max(part.period for part in parts),
         verdicts=tuple(counts),  # type: ignore[arg-type]
+        turned=sum(part.turned for part in parts),
         error=sum(part.error * part.voters for part in parts) / max(sum(counts), 1),
         sightings=[sighting for part in parts for sighting in part.sightings],
         offset=busiest.offset,

@@ -64,6 +64,11 @@ class Monitor:
     def health(self, now: float) -> list[SensorHealth]:
         return [self._health(watch, now) for watch in self._watches.values()]
 
+    def uncorrected(self, limit: float) -> list[str]:
+        """The sensors with an outlier alert whose ranges, after calibration, are off by more than `limit`."""
+        firing = (watch for watch in self._watches.values() if "outlier" in watch.firing)
+        return [watch.name for watch in firing if abs(watch.residual) > limit]
+
     def firing(self) -> list[Alert]:
         return [alert for watch in (*self._watches.values(), *self._orphans) for alert in watch.firing.values()]
 

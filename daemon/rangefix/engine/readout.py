@@ -54,10 +54,19 @@ def take_evidence(tables: Tables, calibration: Calibration, slots: Table, now: f
     noise = np.sqrt(jitter + sensors["bias_gain"] * (site["bias"] + site["bias_slope"] * square))
     spoken = np.flatnonzero(votes["heard"] | votes["missed"] | sensors["heard"])
     testimonies = {}
-    for index, (heard, missed, voters, period, error, verdicts), count, offset, own, is_off, sigma in zip(
+    for index, (heard, missed, voters, period, error, turned, verdicts), count, offset, own, is_off, sigma in zip(
         spoken.tolist(),
         votes[spoken].tolist(),
-        *(column[spoken].tolist() for column in (sensors["heard"], sensors["offset"], sensors["own_offset"], calibration.is_off(), noise)),
+        *(
+            column[spoken].tolist()
+            for column in (
+                sensors["heard"],
+                sensors["offset"],
+                sensors["own_offset"],
+                calibration.parameters.is_off(site["nominal"]),
+                noise,
+            )
+        ),
         strict=True,
     ):
         period /= max(heard + missed, 1)
@@ -67,6 +76,7 @@ def take_evidence(tables: Tables, calibration: Calibration, slots: Table, now: f
             rate=heard / period if heard and period > elapsed else count / elapsed,
             period=period,
             verdicts=tuple(verdicts.tolist()),
+            turned=turned,
             error=error / max(voters, 1),
             sightings=list(map(tuple, sightings[index, :voters].tolist())),
             offset=offset,

@@ -76,9 +76,7 @@ class SolverSettings(Section, frozen=True):
 class CalibrationSettings(Section, frozen=True):
     """Self-calibration. A range is modelled as scale × distance + offset."""
 
-    learn: Annotated[bool, Meta(description="Learn the scale and offsets. Off, the values below stand.")] = (
-        True
-    )
+    learn: Annotated[bool, Meta(description="Learn the scale and offsets. Off, the values below stand.")] = True
     scale: Annotated[float, Meta(ge=0.001, le=1000, description="The range scale to start from.")] = 1.0
     offsets: Annotated[
         dict[str, Annotated[float, Meta(ge=-1e6, le=1e6)]],
@@ -110,9 +108,7 @@ class TrackingSettings(Section, frozen=True):
         float,
         Meta(gt=0, le=86400, description="Least seconds of quiet before a target is lost; longer if slow."),
     ] = 10.0
-    forget_after: Annotated[
-        float, Meta(ge=0, le=2_592_000, description="Seconds from lost to forgotten.")
-    ] = 300.0
+    forget_after: Annotated[float, Meta(ge=0, le=2_592_000, description="Seconds from lost to forgotten.")] = 300.0
 
 
 class Settings(Struct, frozen=True):

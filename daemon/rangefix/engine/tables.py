@@ -23,15 +23,6 @@ LEAST_DEPTH = 12
 """A sensor is judged on this many samples, even if fewer are stacked."""
 GROWTH = 1.5
 
-TUNE = np.zeros(48)
-TUNE[:8] = 20, 1e-4, 1, 0.5, 0.5, 1, 8, 0.3
-TUNE[8:20] = 1, 1.2, 60, 40, 1, 1, 1, 1, 0.5, 1, 1, 1
-TUNE[20:30] = 1
-TUNE[30:40] = 0.03, 1.5, 1.5, 0.3, 9, 4, 1.3, 0.3, 100, 1
-TUNE[18] = 50
-TUNE[40:43] = 1
-TUNE[5] = 2
-
 _NEW_TARGET = np.zeros(1, records.TARGET)
 _NEW_TARGET["status"] = TOO_FEW
 _TARGET_TIMES = ("time", "arrived", "fixed", "state_time", "born", "checked", "reviewed", "framed")
@@ -59,7 +50,6 @@ class Tables:
         )
         self.site: Record = self.state.site[0]
         self.site["free_link"], self.site["next_due"], self.site["nominal"] = NONE, math.inf, math.nan
-        self.site["tune"] = TUNE
         self.index: dict[str, int] = {}
         self.names: list[str] = []
         self.configure(settings)

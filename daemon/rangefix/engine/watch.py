@@ -4,7 +4,7 @@ import math
 
 from rangefix.engine.diagnosis import Case, Diagnosis
 from rangefix.engine.events import Alert, AlertKind, SensorState
-from rangefix.engine.evidence import BLOCKED, LONG, SHORT, Testimony
+from rangefix.engine.evidence import AGREES, BLOCKED, LONG, SHORT, Testimony
 from rangefix.engine.settings import AlertSettings, Point
 
 WAIT_PERIODS = 6.0
@@ -17,6 +17,9 @@ RELAPSE = 3.0
 RECENT_SECONDS = 5.0
 """How far back the residual and the share of outliers look."""
 REDIAGNOSE_SECONDS = 5.0
+PILLAR_SECONDS = 600.0
+GAP_FACTOR, MAX_GAP_PATIENCE, GAP_MEMORY = 3.0, 600.0, 3600.0
+"""A sensor at the edge of its reach comes and goes. It is silent only after that many of its longest recent gaps."""
 
 
 class Watch:
@@ -32,6 +35,8 @@ class Watch:
         self._error = math.nan
         self._against = self._in_favour = self._missed = self._heard = 0.0
         self._since = {"outlier": 0.0, "silent": 0.0}
+        self._longest_gap = 0.0
+        self._agreed = -math.inf
         self._case = Case()
         self._undiagnosed = 0.0
         self._second_opinion: str | None = None
@@ -61,15 +66,29 @@ class Watch:
     def resolve(self, kind: AlertKind, now: float, message: str) -> Alert:
         alert = self.firing.pop(kind)
         share = round(self.outlier_share, 3)
-        return Alert(self.name, kind, "resolved", alert.since, now, alert.cause, alert.offset, share, alert.targets, message)
+        return Alert(
+            self.name,
+            kind,
+            "resolved",
+            alert.since,
+            now,
+            alert.cause,
+            alert.offset,
+            share,
+            alert.targets,
+            message,
+        )
 
     def shift_clock(self, seconds: float) -> None:
+        self._agreed += seconds
         self._since = {kind: time + seconds for kind, time in self._since.items()}
 
     def _judge_silence(
         self, testimony: Testimony, settings: AlertSettings, patience: float, now: float, step: float
     ) -> Alert | None:
         if testimony.heard or testimony.rate:
+            gap = 0.0 if "silent" in self.firing else self._missed
+            self._longest_gap = max(gap, self._longest_gap * math.exp(-step / GAP_MEMORY))
             self._missed, self._heard = 0.0, self._heard + step
             if "silent" in self.firing and self._heard >= settings.resolve_after:
                 return self.resolve("silent", now, f"{self.name} is reporting again")
@@ -77,9 +96,14 @@ class Watch:
         if not self._missed:
             self._since["silent"] = now - step
         self._missed, self._heard = self._missed + step, 0.0
-        if "silent" in self.firing or self._missed < max(settings.silent_after, patience):
+        gaps = min(GAP_FACTOR * self._longest_gap, MAX_GAP_PATIENCE)
+        if "silent" in self.firing or self._missed < max(settings.silent_after, patience, gaps):
             return None
-        whom = "a target that it used to hear is" if testimony.missed == 1 else f"{testimony.missed} targets that it used to hear are"
+        whom = (
+            "a target that it used to hear is"
+            if testimony.missed == 1
+            else f"{testimony.missed} targets that it used to hear are"
+        )
         message = f"{self.name} has stopped reporting, though {whom} still there: check its power and its network"
         return self._fire("silent", Diagnosis("silent", 0.0, testimony.missed, message), now)
 
@@ -90,7 +114,8 @@ class Watch:
         self._error = testimony.error * rate + (self._error * (1 - rate) if rate < 1 else 0.0)
         self.residual = self._error - testimony.own_offset
         self.outlier_share += (sum(testimony.verdicts[BLOCKED:]) / testimony.voters - self.outlier_share) * rate
-        if not self._is_suspect(testimony):
+        if not self._is_suspect(testimony, now):
+            self._agreed = now if testimony.verdicts[AGREES] else self._agreed
             self._against = max(0.0, self._against - FORGIVEN * step)
             # A path that has only just turned long may yet be the same fault.
             self._in_favour += step * (2 * sum(testimony.verdicts[BLOCKED:]) <= testimony.voters)
@@ -111,9 +136,11 @@ class Watch:
         self._in_favour = 0.0
         return self._fire("outlier", self._case.diagnose(self.name, self.position), now)
 
-    def _is_suspect(self, testimony: Testimony) -> bool:
+    def _is_suspect(self, testimony: Testimony, now: float) -> bool:
         against = sum(testimony.verdicts[LONG:])
-        if 2 * against > testimony.voters:
+        # A lone target that has read long since it appeared is likelier behind a pillar, if others agreed of late.
+        newcomer = against == testimony.verdicts[LONG] == 1 and not testimony.turned and not self.firing
+        if 2 * against > testimony.voters and not (newcomer and now - self._agreed < PILLAR_SECONDS):
             return True
         if sum(testimony.verdicts[SHORT:]) >= 2 and against >= MINORITY * testimony.voters:
             return True
@@ -139,7 +166,16 @@ class Watch:
         cause, offset, targets, message, place = diagnosis
         share = round(self.outlier_share, 3)
         alert = Alert(
-            self.name, kind, "firing", self._since[kind], now, cause, round(offset, 3), share, targets, message,
+            self.name,
+            kind,
+            "firing",
+            self._since[kind],
+            now,
+            cause,
+            round(offset, 3),
+            share,
+            targets,
+            message,
             *(place or ()),
         )
         self.firing[kind] = alert

@@ -42,7 +42,14 @@ def separation(a: Vector, b: Vector) -> float:
 def plus_outer(m: Symmetric, factor: float, v: Vector) -> Symmetric:
     """m + factor·vvᵀ."""
     x, y, z = factor * v[0], factor * v[1], factor * v[2]
-    return m[0] + x * v[0], m[1] + y * v[1], m[2] + z * v[2], m[3] + x * v[1], m[4] + x * v[2], m[5] + y * v[2]
+    return (
+        m[0] + x * v[0],
+        m[1] + y * v[1],
+        m[2] + z * v[2],
+        m[3] + x * v[1],
+        m[4] + x * v[2],
+        m[5] + y * v[2],
+    )
 
 
 @kernel

@@ -184,7 +184,7 @@ def _numbers(name: str, value: ArrayLike) -> Floats:
     """A fresh, writable array in C order, since any other kind would compile the kernel again."""
     try:
         if isinstance(value, np.ma.MaskedArray):
-            value = value.astype(np.float64).filled(np.nan)
+            value = np.ma.filled(value.astype(np.float64), np.nan)
         return np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be an array of numbers: {error}") from None

@@ -100,7 +100,11 @@ def find_starts(samples: Table, starts: Table, window: Window, sigma: float) -> 
             i, j, k = state % sensors, state // sensors % sensors, state // (sensors * sensors) % sensors
         for sensor in (i, j, k):
             samples[sensor].member = samples[samples[sensor].member].next
-        first, second, third = samples[samples[i].member], samples[samples[j].member], samples[samples[k].member]
+        first, second, third = (
+            samples[samples[i].member],
+            samples[samples[j].member],
+            samples[samples[k].member],
+        )
         for point in meeting_points(first, second, third, window.dimensions):
             score = agreement(samples, window, point, sigma)
             if score > starts[STARTS - 1].score:

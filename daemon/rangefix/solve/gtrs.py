@@ -23,7 +23,7 @@ LEAST_PULL = 1e-15  # Relative to the problem's size, so below the rounding of i
 @kernel
 def squared_range(sample: Any) -> float:
     """The square of the range in the solver's space. Noise below zero must not turn into a distance."""
-    return max(sample.range, 0.0) ** 2 - sample.lift**2 if sample.share > 0.0 else 0.0  # type: ignore[no-any-return]
+    return max(sample.range, 0.0) ** 2 - sample.lift**2 if sample.share > 0.0 else 0.0
 
 
 @kernel

@@ -13,11 +13,13 @@ from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Kernels allocate nothing, so they need no reference counts (`_nrt`), which would cost more than their sums.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "_nrt": False}
+
 
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call. Division by zero gives inf or NaN, as in NumPy."""
-    # Kernels allocate nothing, so they need no reference counts, which would cost more than their sums.
-    compiled: Any = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True, _nrt=False)(function)
+    compiled: Any = numba.njit(**OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # No folder is writable, so each process compiles for itself.
         compiled._cache = _Cache(function)
     return cast(Function, compiled)

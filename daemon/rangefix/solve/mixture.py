@@ -144,7 +144,10 @@ def classify(samples: Table, window: Window, position: Vector, noise: Noise) -> 
         bias = max(excess / blocks, LEAST_BIAS_SIGMAS * sigma)
         scatter = math.sqrt(max(excess_squares / blocks - 2.0 * bias * excess / blocks + bias * bias, 0.0))
         width = max(scatter, LEAST_WIDTH_SIGMAS * sigma, LEAST_WIDTH_BIASES * bias)
-    clear, blocked = (clears + CLEAR_PRIOR) / (total + ALL_PRIOR), (blocks + BLOCKED_PRIOR) / (total + ALL_PRIOR)
+    clear, blocked = (
+        (clears + CLEAR_PRIOR) / (total + ALL_PRIOR),
+        (blocks + BLOCKED_PRIOR) / (total + ALL_PRIOR),
+    )
     return Noise(sigma, clear, blocked, 1.0 - clear - blocked, bias, width)
 
 

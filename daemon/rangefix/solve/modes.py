@@ -3,7 +3,18 @@
 import math
 from typing import NamedTuple
 
-from rangefix.solve.algebra import EMPTY, ORIGIN, Axes, Vector, dot, eigen, minus, plus, plus_outer, separation
+from rangefix.solve.algebra import (
+    EMPTY,
+    ORIGIN,
+    Axes,
+    Vector,
+    dot,
+    eigen,
+    minus,
+    plus,
+    plus_outer,
+    separation,
+)
 from rangefix.solve.geometry import FLAT_LAYOUT, LEVEL
 from rangefix.solve.jit import kernel
 from rangefix.solve.refine import Fit, standard_errors

@@ -153,9 +153,7 @@ def median_noise(samples: Table, window: Window, position: Vector) -> float:
 
 
 @kernel
-def fit_squared_ranges(
-    samples: Table, window: Window, start: Vector, effort: Effort
-) -> tuple[Vector, float, int]:
+def fit_squared_ranges(samples: Table, window: Window, start: Vector, effort: Effort) -> tuple[Vector, float, int]:
     """`minimise`, free of the unit of length. Returns the position, σ and the steps taken.
 
     An error v in a range r makes e about 2rv, so each sample gets 2r times the paper's ε. The unit

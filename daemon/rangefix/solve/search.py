@@ -21,7 +21,11 @@ EFFORTS = (
     Effort(1, 0, 0.0),
 )
 
-NOISE_LADDER = (0.05, 0.01, 0.002)  # Without σ, search as if it were each of these parts of the problem's size.
+NOISE_LADDER = (
+    0.05,
+    0.01,
+    0.002,
+)  # Without σ, search as if it were each of these parts of the problem's size.
 BEHIND = 2.5  # A start with this many fewer agreeing samples than the best is not worth refining.
 MIRROR_SIGMAS = 2.0  # A mirror image is only near its peak, so it is judged as if σ were this much larger.
 
@@ -45,7 +49,12 @@ def is_convincing(samples: Table, window: Window, mode: Mode) -> bool:
 
 @kernel
 def climb(
-    samples: Table, window: Window, prior: Prior, ruled_out: tuple[Vector, float], origin: Vector, noise: Noise
+    samples: Table,
+    window: Window,
+    prior: Prior,
+    ruled_out: tuple[Vector, float],
+    origin: Vector,
+    noise: Noise,
 ) -> Mode:
     fit = refine(samples, window, origin, noise)
     return Mode(fit, origin, fit.cost + prior_cost(fit, window, prior, ruled_out))

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from rangefix.solve.algebra import EMPTY, NOWHERE, Symmetric, Vector, dot, minus, plus, plus_outer, separation
+from rangefix.solve.algebra import EMPTY, NOWHERE, Symmetric, Vector, minus, plus_outer
 from rangefix.solve.assess import covariance_of, inflation, is_weak, tally
 from rangefix.solve.jit import kernel
-from rangefix.solve.modes import RIVAL_MARGIN, Prior, clear_shape, confine, settle
+from rangefix.solve.modes import RIVAL_MARGIN, Prior, confine
 from rangefix.solve.refine import standard_errors
 from rangefix.solve.samples import Workspace, distance, survey
 from rangefix.solve.search import AUTO, search
@@ -39,9 +39,7 @@ class Solution(NamedTuple):
 
 
 @kernel
-def solve_window(
-    work: Workspace, size: int, dimensions: int, method: int, sigma: float, prior: Prior
-) -> Solution:
+def solve_window(work: Workspace, size: int, dimensions: int, method: int, sigma: float, prior: Prior) -> Solution:
     """Solve the first `size` rows of `work.samples`, allocating nothing. A NaN `sigma` is estimated."""
     samples = work.samples
     for i in range(size):

@@ -19,9 +19,7 @@ __all__ = ["REASONS", "Decoder", "Refused"]
 class Decoder:
     """Reads the native topics and those of the sources. `filters` is what to subscribe to."""
 
-    def __init__(
-        self, prefix: str, sources: Sequence[Source] = (), targets: TargetRules | None = None
-    ) -> None:
+    def __init__(self, prefix: str, sources: Sequence[Source] = (), targets: TargetRules | None = None) -> None:
         self._native = f"{prefix}/ranges/"
         self._native_length = len(self._native)
         self._partitioned = f"{prefix}/part/"
@@ -29,8 +27,10 @@ class Decoder:
         self._roster = Roster(targets) if targets and targets != TargetRules() else None
         self.filters = list(dict.fromkeys([f"{self._native}#", *(each.filter for each in self._mappings)]))
 
-    def decode(self, topic: str, payload: bytes) -> Report:
+    def decode(self, topic: str, payload: bytes, retained: bool = False) -> Report:
         """The message's report. Whatever the message holds, the only error is `Refused`."""
+        if retained:
+            raise Refused("retained", "a retained range is of unknown age; publish ranges without retain")
         if topic.startswith(self._native):
             ids = topic[self._native_length :]
         elif topic.startswith(self._partitioned):

@@ -1,8 +1,10 @@
 """An event or a report in, an MQTT message out."""
 
+from collections.abc import Callable
 from math import isfinite
 from typing import Any, Literal, TypeVar
 
+import msgpack
 import msgspec
 from msgspec import Struct, structs
 
@@ -27,20 +29,17 @@ class Encoder:
 
     def __init__(self, prefix: str, encoding: Literal["json", "msgpack"] = "json") -> None:
         self._prefix = prefix
-        self._dump = (msgspec.json.Encoder() if encoding == "json" else msgspec.msgpack.Encoder()).encode
+        packer = msgpack.Packer(default=msgspec.to_builtins)
+        self._dump: Callable[[object], bytes] = msgspec.json.encode if encoding == "json" else packer.pack
 
     def encode(self, event: Event) -> Message | None:
         """The event's message. A `Notice` has none, nor has a fix with a number that is not finite."""
         prefix = self._prefix
         match event:
             case Fix():
-                return (
-                    Message(topics.fix(prefix, event.target), self._dump(event)) if is_finite(event) else None
-                )
+                return Message(topics.fix(prefix, event.target), self._dump(event)) if is_finite(event) else None
             case Alert():
-                return self._message(
-                    topics.alert(prefix, event.sensor, event.kind), event, qos=1, retain=True
-                )
+                return self._message(topics.alert(prefix, event.sensor, event.kind), event, qos=1, retain=True)
             case SensorHealth():
                 return self._message(topics.health(prefix, event.sensor), event, qos=0, retain=True)
             case Presence():
@@ -64,9 +63,7 @@ class Encoder:
             samples: dict[str, list[float]] = {}
             for sensor, distance in zip(report.sensors, report.ranges, strict=True):
                 samples.setdefault(sensor, []).append(distance)
-            body = {
-                "ranges": {sensor: each if len(each) > 1 else each[0] for sensor, each in samples.items()}
-            }
+            body = {"ranges": {sensor: each if len(each) > 1 else each[0] for sensor, each in samples.items()}}
         if report.time is not None:
             body["time"] = report.time
         if report.sigma is not None:
@@ -80,9 +77,7 @@ class Encoder:
 def is_finite(fix: Fix) -> bool:
     """One sum tells, since NaN and infinity both carry through it."""
     optional = (fix.vz or 0.0) + (fix.latitude or 0.0) + (fix.longitude or 0.0)
-    return isfinite(
-        sum(fix.covariance, fix.time + fix.x + fix.y + fix.z + fix.vx + fix.vy + fix.accuracy + optional)
-    )
+    return isfinite(sum(fix.covariance, fix.time + fix.x + fix.y + fix.z + fix.vx + fix.vy + fix.accuracy + optional))
 
 
 def _zeroed(event: Record) -> Record:

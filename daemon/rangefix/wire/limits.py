@@ -25,6 +25,7 @@ Reason = Literal[
     "no_range",
     "bad_value",
     "bad_time",
+    "retained",
     "excluded",
     "skipped",
 ]

@@ -44,9 +44,7 @@ def print_warning(message: str) -> None:
     tqdm.write(f"warning: {message}", file=sys.stderr)
 
 
-def read_reports(
-    path: str | PathLike[str], *, warn: Warn = print_warning, progress: bool = False
-) -> Iterator[Report]:
+def read_reports(path: str | PathLike[str], *, warn: Warn = print_warning, progress: bool = False) -> Iterator[Report]:
     """A recording's reports in time order. Rows with the same time and target form one report.
 
     The whole file is checked before this returns. Rows that cannot be used are skipped and summed up

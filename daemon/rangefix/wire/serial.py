@@ -77,9 +77,7 @@ def read_mauwb(line: str) -> Reading | None:
     if len(lengths) != (len(anchors) if whole["anchors"] else _MAUWB_SLOTS):
         raise Garbled
     slots = zip(anchors, lengths, strict=True)
-    heard = [
-        (str(anchor), length / _CENTIMETRES_PER_METRE) for anchor, length in slots if length and anchor >= 0
-    ]
+    heard = [(str(anchor), length / _CENTIMETRES_PER_METRE) for anchor, length in slots if length and anchor >= 0]
     return Reading(str(int(whole["tag"])), _by_anchor(heard))
 
 
@@ -94,4 +92,9 @@ def _by_anchor(pairs: list[tuple[str, float]]) -> dict[str, float]:
     return ranges
 
 
-FORMATS: dict[str, Callable[[str], Reading | None]] = {"dwm1001": read_dwm1001, "mauwb": read_mauwb}
+FORMATS: dict[str, Callable[[str], Reading | None]] = {
+    "dwm1001": read_dwm1001,
+    "lec": read_dwm1001,
+    "les": read_dwm1001,
+    "mauwb": read_mauwb,
+}

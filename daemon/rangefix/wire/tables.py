@@ -126,11 +126,7 @@ class Table:
 
     def _read_units_row(self, row: list[str]) -> bool:
         """Take the units from the row below the header, if that is what it holds."""
-        units = {
-            name: _folded(self.cell(row, name)).strip("()[]")
-            for name in self._index
-            if self._kinds[name] != "id"
-        }
+        units = {name: _folded(self.cell(row, name)).strip("()[]") for name in self._index if self._kinds[name] != "id"}
         is_units = any(unit in UNITS[self._kinds[name]] for name, unit in units.items())
         if not is_units or any(re.search(r"\d", unit) for unit in units.values()):
             return False
@@ -143,9 +139,7 @@ class Table:
         if unit in known:
             self._units[column] = known[unit]
         elif unit and known:
-            raise InputError(
-                f"{self.place}: the unit of {column}, {shown(unit)}, is not one of {', '.join(known)}"
-            )
+            raise InputError(f"{self.place}: the unit of {column}, {shown(unit)}, is not one of {', '.join(known)}")
 
     def _numeric_cells(self, lines: list[str]) -> Iterator[str]:
         numeric = [name for name in self._index if self._kinds[name] != "id"]
@@ -177,9 +171,7 @@ def open_table(
             raise InputError(f"{table.place}: {error}") from None
 
 
-def _find_header(
-    path: Path, lines: Iterator[str], layouts: Sequence[Sequence[str]]
-) -> tuple[int, str, list[str]]:
+def _find_header(path: Path, lines: Iterator[str], layouts: Sequence[Sequence[str]]) -> tuple[int, str, list[str]]:
     """Read up to the header, and give its line number, the delimiter and its cells."""
     wanted = ",".join(layouts[0])
     best, problem = -1, f"{path}: it is empty; it needs the columns {wanted}"

@@ -55,5 +55,14 @@ def crossing(prefix: str, zone: str, target: str) -> str:
     return f"{prefix}/zones/{escape(zone)}/{escape(target)}"
 
 
-def status(prefix: str) -> str:
-    return f"{prefix}/status"
+def status(prefix: str, worker: str | None = None) -> str:
+    return f"{prefix}/status/{worker}" if worker else f"{prefix}/status"
+
+
+def evidence(prefix: str, worker: str) -> str:
+    return f"{prefix}/evidence/{worker}"
+
+
+def partition(prefix: str, number: int) -> str:
+    """The filter for the ranges that a cluster has mapped to one partition."""
+    return f"{prefix}/part/{number}/#"

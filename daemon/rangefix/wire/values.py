@@ -17,9 +17,7 @@ TICKS_PER_SECOND = (1, 1e3, 1e6, 1e9)
 
 _JSON_OPENERS = b"[{"
 _MSGPACK_OPENERS = bytes([*range(0x80, 0xA0), *range(0xDC, 0xE0)])
-_STRING_OR_NOT_FINITE = re.compile(
-    rb'("(?:[^"\\]|\\.)*+"?)|-?(?:nan|infinity|inf)', re.IGNORECASE | re.DOTALL
-)
+_STRING_OR_NOT_FINITE = re.compile(rb'("(?:[^"\\]|\\.)*+"?)|-?(?:nan|infinity|inf)', re.IGNORECASE | re.DOTALL)
 # Only a complaint about types is worth showing, and only these are known to quote nothing from the payload.
 _TYPE_COMPLAINT = re.compile(r"Expected `[a-z |]+`, got `[a-z]+`( - at `\$[a-z.\[\]0-9]*`)?")
 
@@ -66,7 +64,7 @@ def _mended(text: bytes) -> bytes:
 
 def _check_bulk(payload: bytes, packed: bool) -> None:
     if len(payload) > MAX_PAYLOAD:
-        raise Refused("too_large", f"{len(payload)} bytes; the limit is {MAX_PAYLOAD}")
+        raise Refused("too_large", f"the payload is over {MAX_PAYLOAD} bytes")
     # Each level takes an opening byte, so few payloads need to be walked.
     openers = len(payload) - len(payload.translate(None, _MSGPACK_OPENERS if packed else _JSON_OPENERS))
     if openers <= MAX_DEPTH:

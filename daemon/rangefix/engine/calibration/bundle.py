@@ -64,8 +64,10 @@ def classify(sights: Sights, core: Floats, shares: Floats, weights: Floats, shif
     squares = np.minimum(deviations**2 * precisions, 200.0)
     odds = np.moveaxis(shares, -1, 0) * np.exp(-0.5 * squares) * np.sqrt(precisions)
     odds *= sights.present / (odds.sum(axis=0) + np.where(errors > 0, FLOOR, SHORT_FLOOR) * np.sqrt(precisions[0]))
-    weights = (odds / variances).sum(axis=0)
-    shifts = (odds * means / variances).sum(axis=0) / np.maximum(weights, 1e-300)
+    # All ranges of a frame are judged at once, each by the others, which would swing back and forth undamped.
+    total = weights + (odds / variances).sum(axis=0)
+    shifts = (weights * shifts + (odds * means / variances).sum(axis=0)) / np.maximum(total, 1e-300)
+    weights = total / (1 + weights.any(axis=1, keepdims=True))
     growth = 0.5 * (odds * precisions * (variances * (squares - 1.0) + deviations * means)).sum(axis=0)
     return Verdicts(errors, known, odds, weights, shifts, growth)
 
@@ -88,7 +90,11 @@ def normal_equations(sights: Sights, verdicts: Verdicts, columns: Floats, count:
     with_scale, pull = np.bincount(flat, by_scale.ravel(), size), np.bincount(flat, pulls.ravel(), size)
 
     matrix = np.empty((OWN + count, OWN + count))
-    matrix[SCALE] = matrix[:, SCALE] = [(by_scale * sights.distances).sum(), with_scale.sum(), *with_scale[:-1]]
+    matrix[SCALE] = matrix[:, SCALE] = [
+        (by_scale * sights.distances).sum(),
+        with_scale.sum(),
+        *with_scale[:-1],
+    ]
     matrix[COMMON, COMMON:] = matrix[COMMON:, COMMON] = [own.sum(), *own.sum(axis=0)[:-1]]
     matrix[OWN:, OWN:] = own[:-1, :-1]
     return matrix, np.array([(pulls * sights.distances).sum(), pull.sum(), *pull[:-1]])
@@ -101,7 +107,8 @@ def doubt_left(sights: Sights, weights: Floats, doubts: Floats) -> Floats:
         change - _along(sights, position_steps(sights, weights, change, inverse))
         for change in (sights.distances, np.ones_like(weights))
     )
-    return np.maximum(doubts[0] * by_scale**2 + doubts[1] * by_offset**2 + 2 * doubts[2] * by_scale * by_offset, 0.0)
+    variances: Floats = doubts[0] * by_scale**2 + doubts[1] * by_offset**2 + 2 * doubts[2] * by_scale * by_offset
+    return np.maximum(variances, 0.0)
 
 
 def position_steps(sights: Sights, weights: Floats, errors: Floats, inverse: Floats | None = None) -> Floats:

@@ -3,7 +3,8 @@
 import math
 
 from rangefix.engine.calibration.bundle import COMMON, OWN, SCALE
-from rangefix.engine.calibration.learner import MAX_SCALE, Calibration
+from rangefix.engine.calibration.learner import Calibration
+from rangefix.engine.calibration.parameters import MAX_SCALE
 from rangefix.engine.memory import Learned, Memory, NoiseMemory, SensorMemory
 from rangefix.engine.tables import Tables
 
@@ -15,8 +16,8 @@ def remember(calibration: Calibration, tables: Tables) -> Memory:
     site, settings = tables.site, calibration.settings
 
     def learned(index: int, seed: float) -> Learned | None:
-        variance = float(calibration.variances[index])
-        return Learned(float(calibration.values[index]), variance, seed) if variance > 0 else None
+        variance = float(calibration.parameters.variances[index])
+        return Learned(float(calibration.parameters.values[index]), variance, seed) if variance > 0 else None
 
     noise = None
     if not math.isnan(site["nominal"]):
@@ -41,7 +42,7 @@ def recall(memory: Memory, calibration: Calibration, tables: Tables) -> None:
 
     def restore(index: int, learned: Learned | None, seed: float) -> None:
         if learned and learned.seed == seed and same_scale and calibration.learns:
-            calibration.restore(index, learned.value, learned.variance)
+            calibration.parameters.restore(index, learned.value, learned.variance)
 
     scale = memory.scale
     same_scale = scale is not None and scale.seed == settings.scale and 1 / MAX_SCALE <= scale.value <= MAX_SCALE

@@ -2,7 +2,7 @@
 
 import math
 
-from rangefix.engine.evidence import ABSTAIN
+from rangefix.engine.evidence import ABSTAIN, LONG
 from rangefix.engine.kernels.algebra import separation
 from rangefix.engine.kernels.records import Record, State, Table
 from rangefix.engine.kernels.window import is_live, release_link, span
@@ -59,6 +59,7 @@ def _count(target: Record, link: Record, vote: Record, sightings: Table) -> None
         sightings[vote.voters, 3], sightings[vote.voters, 4] = link.error, link.error_variance
     vote.voters += 1
     vote.verdicts[link.verdict] += 1
+    vote.turned += link.verdict == LONG and link.vouched
     vote.error += link.error
 
 

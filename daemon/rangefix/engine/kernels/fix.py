@@ -12,6 +12,12 @@ MAX_DILUTION = 5.0
 """Geometry is poor when the horizontal error is more than this many times a range's."""
 MAX_BLUR = 0.5
 """A fix is degraded when its accuracy is more than this share of the site's extent."""
+HIDDEN_BIAS = 2.2
+"""Residuals show only the bias that no position explains. On real sites the whole has this many times the variance."""
+USUAL_FITS, WORST_SQUARE = 5.0, 12.0
+"""The bias is scaled by this fix's own χ², with that many usual residuals mixed in, and each capped at this."""
+OWN_SHARE = 0.3
+"""Of the doubt about a sensor's own offset, the part that is not counted in its bias already."""
 
 
 @kernel
@@ -51,7 +57,13 @@ def write_fix(state: State, slot: int, trusted: int) -> bool:
     site.outliers += rejected
     if target.rival > 0.0 or target.contested:
         quality = AMBIGUOUS
-    elif doubtful or site.misread or trusted < n + 2 or accuracy > MAX_BLUR * site.extent or _dilution(state) > MAX_DILUTION:
+    elif (
+        doubtful
+        or site.misread
+        or trusted < n + 2
+        or accuracy > MAX_BLUR * site.extent
+        or _dilution(state) > MAX_DILUTION
+    ):
         quality = DEGRADED
     else:
         quality = GOOD
@@ -82,27 +94,29 @@ def _add_bias(state: State, covariance: Table) -> None:
     for index in range(scratch.views):
         view = state.views[index]
         jitter = view.jitter * leftover(view)
-        information = weigh(state.sensors[view.sensor], view.residual, site.tune[4] * view.bias, jitter, view.bias, 1.0)[2]
+        information = weigh(state.sensors[view.sensor], view.residual, 0.5 * view.bias, jitter, view.bias, 1.0)[2]
         view.weight = information * (jitter + view.bias) / (view.jitter + view.bias)
         add_outer(scratch.matrix, view.unit, view.weight, n)
-        misfit += min(view.residual**2 / (jitter + view.bias), site.tune[34])
-    inflation = site.tune[5] * (site.tune[35] + misfit) / (site.tune[35] + scratch.views - n)
+        misfit += min(view.residual**2 / (jitter + view.bias), WORST_SQUARE)
+    inflation = HIDDEN_BIAS * (USUAL_FITS + misfit) / (USUAL_FITS + scratch.views - n)
     invert(scratch.matrix, scratch.inverse)
     set_diagonal(scratch.matrix, vague)
     for index in range(scratch.views):
         view = state.views[index]
         sensor = state.sensors[view.sensor]
         path = sensor.bias_gain * (site.bias + site.bias_slope * view.distance**2)
-        lasting = inflation * path + site.tune[41] * sensor.offset_variance
+        lasting = inflation * path + OWN_SHARE * sensor.offset_variance
         add_outer(scratch.matrix, view.unit, view.weight * lasting / (view.jitter + view.bias), n)
     _share_doubts(state)
     by_scale, by_offset = scratch.shifts[0], scratch.shifts[1]
     for row in range(n):
         for column in range(row + 1):
             value = form(scratch.inverse[row], scratch.matrix, scratch.inverse[column], n)
-            shared = site.doubts[0] * by_scale[row] * by_scale[column] + site.doubts[1] * by_offset[row] * by_offset[column]
+            shared = (
+                site.doubts[0] * by_scale[row] * by_scale[column] + site.doubts[1] * by_offset[row] * by_offset[column]
+            )
             shared += site.doubts[2] * (by_scale[row] * by_offset[column] + by_offset[row] * by_scale[column])
-            covariance[row * n + column] += value + site.tune[42] * shared
+            covariance[row * n + column] += value + HIDDEN_BIAS * shared
             covariance[column * n + row] = covariance[row * n + column]
 
 

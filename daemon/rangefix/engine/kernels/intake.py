@@ -2,12 +2,11 @@
 
 import math
 
-from rangefix.engine.evidence import SCATTERED, STUCK
 from rangefix.engine.kernels import track
 from rangefix.engine.kernels.algebra import bearing
 from rangefix.engine.kernels.noise import bias_at, jitter_at, note_kink
 from rangefix.engine.kernels.records import DUPLICATE, LATE, USED, Record, State, Table
-from rangefix.engine.kernels.window import find_link, holds, learn_period, sample_at, span, store
+from rangefix.engine.kernels.window import find_link, holds, is_shunned, learn_period, sample_at, span, store
 from rangefix.solve.jit import kernel
 
 LATE_SECONDS = 2.0
@@ -15,7 +14,7 @@ LATE_SECONDS = 2.0
 COAST_SECONDS = 10.0
 COAST_WINDOWS = 3.0
 """After a gap longer than both of these, the track says too little to be worth continuing."""
-BIAS_SECONDS = 0.3
+BIAS_SECONDS = 0.2
 """Within about this long, a link's samples share their bias however the target moves."""
 ACCELERATION = 0.3
 SWERVE_SPEED = 0.15
@@ -127,10 +126,10 @@ def _measure_kink(state: State, target: Record, index: int, distance: float) -> 
 def _follow(state: State, target: Record, link: Record, value: float, age: float) -> None:
     """Correct the track by one range."""
     site, scratch, sensor = state.site[0], state.scratch[0], state.sensors[link.sensor]
-    if (sensor.accused or link.verdict == STUCK or link.verdict == SCATTERED) and target.spare:
+    if target.spare and is_shunned(sensor, link):
         return
     value = (value - sensor.offset) / site.scale
     distance = _distance_then(state, target, sensor, age)
-    repeats = 1.0 + site.tune[7] / link.period if link.period > 0.0 else 1.0
+    repeats = 1.0 + BIAS_SECONDS / link.period if link.period > 0.0 else 1.0
     jitter, bias = jitter_at(site, sensor, link, distance), bias_at(site, sensor, link, distance)
     track.update(site, target, sensor, scratch, value, age, jitter, bias, min(repeats, 1e3))

@@ -19,6 +19,8 @@ FIRST_SHARES = np.array([0.80, 0.02, 0.08, 0.05, 0.03, 0.02])
 FLOOR = 2e-4
 SHORT_FLOOR = 4e-5
 """The flat floor on the long and the short side, against a Gaussian of the core's width whose peak is 1."""
+SHARED_WEIGHT = 1.5
+"""Doubt about the scale and the common offset counts extra, since it is the same in every sample."""
 NEGLIGIBLE = 30.0
 """A shape is skipped when half the squared deviation is beyond this."""
 
@@ -46,7 +48,7 @@ def bias_at(site: Record, sensor: Record, link: Record, distance: float) -> floa
     """The variance of the bias, with what calibration has left unknown."""
     learned = sensor.bias_gain * (site.bias + site.bias_slope * distance**2)
     shared = shared_doubt(site, distance, 1.0) if math.isnan(link.doubt) else link.doubt
-    return float(learned + sensor.offset_variance + shared * site.tune[40])
+    return float(learned + sensor.offset_variance + SHARED_WEIGHT * shared)
 
 
 @kernel

@@ -58,7 +58,6 @@ SITE = _record(
     ("frames", "i8"),
     ("next_due", "f8"),  # no fix is due before this
     ("misread", "?"),  # the ranges seem to be in another unit
-    ("tune", "f8", 48),
 )
 
 SENSOR = _record(
@@ -69,7 +68,8 @@ SENSOR = _record(
     ("jitter_gain", "f8"),  # its variances, as multiples of the site's
     ("bias_gain", "f8"),
     ("shares", "f8", SHAPES),
-    ("accused", "?"),
+    ("accused", "?"),  # of a fault that calibration cannot mend
+    ("shunned", "?"),  # accused, or with an offset that calibration has not mended yet
     ("heard", "i8"),  # ranges since the last census
 )
 
@@ -81,6 +81,7 @@ LINK = _record(
     ("count", "i4"),
     ("repeats", "i4"),  # samples in a row with the very same range
     ("verdict", "i4"),
+    ("vouched", "?"),  # it has agreed at some time
     ("fresh", "?"),  # heard since the last fix
     ("time", "f8"),
     ("period", "f8"),
@@ -118,7 +119,7 @@ TARGET = _record(
     ("checked", "f8"),
     ("reviewed", "f8"),
     ("contested", "?"),
-    ("spare", "?"),  # enough sound sensors range it to do without the accused ones
+    ("spare", "?"),  # enough sound sensors range it to do without the shunned ones
     ("frame_position", "f8", 3),
     ("framed", "f8"),
     ("odds", "f8", MODES),
@@ -182,6 +183,7 @@ VOTES = _record(
     ("voters", "i8"),
     ("period", "f8"),  # summed over the targets heard or missed
     ("error", "f8"),  # summed over the verdicts that do not abstain
+    ("turned", "i8"),
     ("verdicts", "i8", VERDICTS),
 )
 

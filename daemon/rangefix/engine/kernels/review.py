@@ -6,11 +6,13 @@ from rangefix.engine.kernels.census import note_reach
 from rangefix.engine.kernels.records import Record, State
 from rangefix.engine.kernels.survey import leftover, survey
 from rangefix.engine.kernels.verdict import give_verdicts
+from rangefix.engine.kernels.window import is_shunned
 from rangefix.solve.jit import kernel
 
 REVIEW_SECONDS = 0.5
 REVIEW_POOL = 10
 """Samples behind each residual that is judged."""
+PLAUSIBLE_SHARE = 0.3
 REFRAME_SECONDS = 5.0
 """A target that stays put renews its keyframe this often."""
 
@@ -27,18 +29,29 @@ def review(state: State, target: Record) -> None:
     note_reach(state, elapsed)
     sound = 0
     for index in range(state.scratch[0].views):
-        sound += _is_sound(state, state.views[index])
+        view = state.views[index]
+        sound += not is_shunned(state.sensors[view.sensor], state.links[view.link])
     target.spare = sound > site.dimensions
     if site.follows and target.spare and target.rival == 0.0 and site.frames < len(state.frames):
         moved = separation(target.position, target.frame_position) > site.spacing
-        if moved or target.time - target.framed >= REFRAME_SECONDS:
+        if (moved or target.time - target.framed >= REFRAME_SECONDS) and _is_plausible(state):
             _add_frame(state, target)
 
 
 @kernel
-def _is_sound(state: State, view: Record) -> bool:
+def _is_plausible(state: State) -> bool:
+    """Whether most ranges are no further off than a wrong calibration could make them. Others are nonsense."""
+    near = 0
+    for index in range(state.scratch[0].views):
+        view = state.views[index]
+        near += view.trusted or abs(view.residual) < PLAUSIBLE_SHARE * min(view.distance, state.site[0].extent)
+    return bool(2 * near > state.scratch[0].views)
+
+
+@kernel
+def _can_calibrate(state: State, view: Record) -> bool:
     verdict = state.links[view.link].verdict
-    return not (state.sensors[view.sensor].accused or verdict == STUCK or verdict == SCATTERED)
+    return not (state.sensors[view.sensor].accused or verdict in (STUCK, SCATTERED))
 
 
 @kernel
@@ -53,7 +66,7 @@ def _add_frame(state: State, target: Record) -> None:
     frame.count = 0
     for index in range(state.scratch[0].views):
         view = state.views[index]
-        if _is_sound(state, view):
+        if _can_calibrate(state, view):
             frame.sensors[frame.count] = view.sensor
             value = (view.distance + view.residual) * site.scale + state.sensors[view.sensor].offset
             frame.ranges[frame.count], frame.variances[frame.count] = value, view.jitter * leftover(view)

@@ -7,7 +7,7 @@ from rangefix.engine.kernels.algebra import assign, form, separation
 from rangefix.engine.kernels.noise import assume_noise, bias_at, jitter_at, weigh
 from rangefix.engine.kernels.records import Record, State
 from rangefix.engine.kernels.survey import leftover
-from rangefix.engine.kernels.window import count_since, is_live, sample_at, span
+from rangefix.engine.kernels.window import count_since, is_live, is_shunned, sample_at, span
 from rangefix.solve.algebra import NOWHERE
 from rangefix.solve.jit import kernel
 from rangefix.solve.modes import Prior
@@ -18,7 +18,7 @@ FIRST_NOISE = 0.01
 """Of the site's extent. One window's estimate of σ can be low by chance, so a first guess is no less."""
 NOISE_STEP = 0.05
 """How far the paper's methods move an unknown σ towards each window's estimate."""
-RESTART_DOUBT = 8.0
+RESTART_DOUBT = 7.0
 """The logarithm of the odds at which the window's solution replaces the track."""
 FREE_GAIN = 2.0
 """For each axis, what the window's solution gains over a sound track merely by being fitted to it."""
@@ -29,11 +29,15 @@ DOUBT_KEPT = 0.7
 def solve_stack(state: State, work: Workspace, target: Record, warm: bool) -> bool:
     """Put the target where all the samples in its window say, and return whether they could."""
     site = state.site[0]
-    size = 0
+    size = sound = 0
+    for slot in range(target.link_count):
+        link = state.links[target.links[slot]]
+        sound += is_live(site, target, link) and not is_shunned(state.sensors[link.sensor], link)
+    choosy = site.follows and sound > site.dimensions
     for slot in range(target.link_count):
         index = target.links[slot]
         link = state.links[index]
-        if is_live(site, target, link):
+        if is_live(site, target, link) and not (choosy and is_shunned(state.sensors[link.sensor], link)):
             opens = target.time - span(site, target, link.period)
             sensor = state.sensors[link.sensor]
             for age in range(max(1, count_since(state.samples, link, index, opens, site.samples))):
@@ -61,6 +65,8 @@ def check_track(state: State, work: Workspace, target: Record) -> bool:
         view = state.views[index]
         variance = view.jitter * leftover(view) + view.bias
         _fill(site, work.samples[index], state.sensors[view.sensor], view.distance + view.residual, variance)
+        if target.spare and is_shunned(state.sensors[view.sensor], state.links[view.link]):
+            work.samples[index].range = math.inf
     # A start that was itself a toss-up must not settle the same toss-up.
     solution = _solve(site, work, views, target, target.rival == 0.0)
     if solution.status == TOO_FEW:
@@ -69,11 +75,13 @@ def check_track(state: State, work: Workspace, target: Record) -> bool:
     for index in range(views):
         view = state.views[index]
         sensor, jitter = state.sensors[view.sensor], view.jitter * leftover(view)
+        if work.samples[index].range == math.inf:
+            continue
         known = min(form(view.unit, target.spread, view.unit, site.dimensions), view.jitter + view.bias)
         fitted = weigh(sensor, work.samples[index].residual, 0.0, jitter, view.bias, 1.0)[0]
         gain += math.log(fitted / weigh(sensor, view.residual, known, jitter, view.bias, 1.0)[0])
     target.doubt = max(0.0, DOUBT_KEPT * target.doubt + gain)
-    restart = target.doubt > site.tune[6]
+    restart = target.doubt > RESTART_DOUBT
     if target.rival > 0.0 and solution.status != AMBIGUOUS:
         point = state.scratch[0].point
         point[0], point[1], point[2] = solution.position

@@ -36,9 +36,12 @@ def run_batch(
     first = 0
     for message in messages:
         slot, last = int(message.slot), first + int(message.count)
-        if state.due[slot] <= message.arrived and _has_waited(site, state.targets[slot]):
+        target = state.targets[slot]
+        # A backlog arrives all at once, but its rounds are still apart by their own times.
+        round_over = target.lingering and message.time - target.time > LINGER
+        if (round_over or state.due[slot] <= message.arrived) and _has_waited(site, target):
             _give_fix(state, work, slot)
-        outcome = take_in(state, state.targets[slot], message, sensors[first:last], values[first:last])
+        outcome = take_in(state, target, message, sensors[first:last], values[first:last])
         outcomes[outcome] += 1
         first = last
         if outcome == USED and _schedule(state, work, slot):
@@ -78,7 +81,7 @@ def _schedule(state: State, work: Workspace, slot: int) -> bool:
         return True
     if not _has_waited(site, target):
         state.due[slot] = target.arrived + max(2.0 * site.interval, 3.0 * target.period)
-    elif fresh == live and target.status == FIXED:
+    elif fresh == live and (target.status == FIXED or target.time - target.born > LINGER):
         return True
     elif not target.lingering:
         target.lingering, state.due[slot] = True, target.arrived + min(LINGER, site.interval)

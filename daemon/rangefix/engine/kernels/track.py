@@ -17,9 +17,9 @@ from rangefix.solve.jit import kernel
 MOTION = np.array(
     [
         (0.0, 1.0, 0.30),  # standing
-        (0.15, 60.0, 0.25),  # creeping
-        (1.0, 20.0, 0.25),  # walking
-        (1.5, 3.0, 0.19),  # starting, stopping or turning
+        (0.3, 60.0, 0.25),  # creeping
+        (0.6, 20.0, 0.25),  # walking
+        (1.2, 3.0, 0.19),  # starting, stopping or turning
         (15.0, 20.0, 0.01),  # driving
     ]
 )
@@ -30,6 +30,11 @@ VERTICAL = 0.3
 """Vertical speeds, against horizontal ones."""
 CREEP = 1e-4
 """Variance that even a standing target gains each second, against the nominal one, so that it stays open."""
+STALE_SHARE = 0.6
+"""Of a bias that is met again, the part that says nothing new about which mode is right."""
+SHARPEN, SPREAD_SHARE = 1.3, 0.85
+"""Unlikely modes swell the blend's variance far more than its 95% radius. So the spread weighs the modes by that
+power of their odds, and takes this share; together they hold 95% of simulated walks."""
 LATE_SPEED = 1.0
 """How wrong the velocity is taken to be when a late range is compared with the past."""
 
@@ -45,7 +50,7 @@ def start(site: Record, target: Record) -> None:
             for column in range(2 * n):
                 target.covariances[mode, row, column] = target.spread[row, column] if max(row, column) < n else 0.0
         for axis in range(n):
-            target.covariances[mode, n + axis, n + axis] = (_speed(mode, axis) * site.tune[20 + mode]) ** 2
+            target.covariances[mode, n + axis, n + axis] = _speed(mode, axis) ** 2
     for axis in range(3):
         target.velocity[axis] = 0.0
     target.state_time = target.time
@@ -63,7 +68,7 @@ def predict(site: Record, target: Record, scratch: Record, time: float) -> None:
     if step <= 0.0:
         return
     n = site.dimensions
-    _mix(target, scratch, -math.expm1(-step / site.tune[0]), 2 * n)
+    _mix(target, scratch, -math.expm1(-step / MODE_SECONDS), 2 * n)
     for mode in range(MODES):
         _move(site, target, mode, step)
     target.state_time = time
@@ -102,7 +107,7 @@ def _move(site: Record, target: Record, mode: int, step: float) -> None:
     """Predict one mode, whose velocity is an Ornstein-Uhlenbeck process."""
     n = site.dimensions
     mean, covariance = target.means[mode], target.covariances[mode]
-    lasts = MOTION[mode, 1] * site.tune[25 + mode]
+    lasts = MOTION[mode, 1]
     age = step / lasts
     lost = -math.expm1(-age)
     kept, reach = (1.0 - lost, lasts * lost) if MOTION[mode, 0] > 0.0 else (0.0, 0.0)
@@ -119,8 +124,8 @@ def _move(site: Record, target: Record, mode: int, step: float) -> None:
             covariance[other, axis] += reach * covariance[other, n + axis]
             covariance[other, n + axis] *= kept
     for axis in range(n):
-        square = (_speed(mode, axis) * site.tune[20 + mode]) ** 2
-        covariance[axis, axis] += square * lasts**2 * wander + site.tune[1] * site.nominal**2 * step
+        square = _speed(mode, axis) ** 2
+        covariance[axis, axis] += square * lasts**2 * wander + CREEP * site.nominal**2 * step
         covariance[axis, n + axis] += square * lasts * lost**2
         covariance[n + axis, axis] += square * lasts * lost**2
         covariance[n + axis, n + axis] += square * lost * (2.0 - lost)
@@ -142,8 +147,7 @@ def update(
     n = site.dimensions
     unit, point, gain = scratch.unit, scratch.point, scratch.gain
     point[2] = site.height
-    # A bias that is met again says nothing new about which mode is right.
-    temper = (jitter + bias) / (jitter + (1 + (repeats - 1) * site.tune[2]) * bias)
+    temper = (jitter + bias) / (jitter + (1 + (repeats - 1) * STALE_SHARE) * bias)
     total = 0.0
     for mode in range(MODES):
         mean, covariance = target.means[mode], target.covariances[mode]
@@ -160,7 +164,7 @@ def update(
             trace += covariance[axis, axis]
         # The range circle bends away from its tangent across the width of the prediction.
         across = max(trace - known, 0.0)
-        bend = min(across, site.tune[3] * (across / distance) ** 2)
+        bend = min(across, (across / distance) ** 2)
         noise = jitter + bend + (age * LATE_SPEED) ** 2
         likelihood, pull, information = weigh(sensor, value - distance, max(known, 0.0), noise, bias, repeats)
         for row in range(2 * n):
@@ -200,7 +204,7 @@ def blend(site: Record, target: Record) -> None:
                 apart = (target.means[mode, row] - target.position[row]) * (
                     target.means[mode, column] - target.position[column]
                 )
-                weight = target.odds[mode] ** site.tune[36]
+                weight = target.odds[mode] ** SHARPEN
                 total += weight * (target.covariances[mode, row, column] + apart)
                 weights += weight
-            target.spread[row, column] = target.spread[column, row] = site.tune[39] * total / weights
+            target.spread[row, column] = target.spread[column, row] = SPREAD_SHARE * total / weights

@@ -62,6 +62,7 @@ def give_verdicts(state: State, target: Record, trusted: int) -> None:
                 link.verdict = BLOCKED
         elif link.verdict == AGREES or link.verdict == SHORT:
             link.long_since = math.inf
+            link.vouched |= link.verdict == AGREES
 
     target.contested = trusted == scratch.views - 1 and trusted <= n + 2 and _has_rival(state, target)
     if target.contested:
@@ -113,7 +114,7 @@ def _has_short_sample(state: State, view: Record, link: Record, limit: float) ->
 @kernel
 def _has_rival(state: State, target: Record) -> bool:
     """Whether the ranges would agree as well if a trusted sensor were the wrong one."""
-    for index in range(state.scratch[0].views):  # noqa: SIM110 (Numba has no generator expressions)
+    for index in range(state.scratch[0].views):
         if state.views[index].trusted and _misfit_without(state, target, index) <= RIVAL_MISFIT:
             return True
     return False

@@ -2,6 +2,7 @@
 
 import math
 
+from rangefix.engine.evidence import SCATTERED, STUCK
 from rangefix.engine.kernels.records import MAX_LINKS, NONE, Record, State, Table
 from rangefix.solve.jit import kernel
 
@@ -39,7 +40,7 @@ def find_link(site: Record, links: Table, target: Record, sensor: int) -> int:
     link = links[index]
     link.sensor = sensor
     link.head = link.count = link.repeats = link.verdict = 0
-    link.fresh = False
+    link.fresh = link.vouched = False
     link.time = link.judged = -math.inf
     link.long_since = math.inf
     link.period = link.sigma = link.farthest = link.error = 0.0
@@ -137,6 +138,12 @@ def span(site: Record, target: Record, period: float) -> float:
 def is_live(site: Record, target: Record, link: Record) -> bool:
     """Whether the link has a sample in the window."""
     return bool(link.count > 0 and target.time - link.time <= span(site, target, link.period))
+
+
+@kernel
+def is_shunned(sensor: Record, link: Record) -> bool:
+    """Whether a position should do without the link, if it can."""
+    return bool(sensor.shunned or link.verdict in (STUCK, SCATTERED))
 
 
 @kernel

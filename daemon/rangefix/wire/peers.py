@@ -1,0 +1,98 @@
+"""What rangefix reads of its own output: a cluster's evidence, fixes and presence, and retained alerts."""
+
+from collections.abc import Callable
+from itertools import islice
+from math import isfinite
+from typing import TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from rangefix.engine.events import Alert, Fix, Presence
+from rangefix.engine.evidence import MAX_SIGHTINGS, Evidence, Testimony
+from rangefix.wire import topics
+from rangefix.wire.encode import Message, is_finite
+from rangefix.wire.limits import MAX_ID, MAX_LENGTH, MAX_PAYLOAD, Refused
+
+T = TypeVar("T")
+
+EVIDENCE_FORMAT = 1
+SENSORS_A_PAGE = 200
+"""With the longest ids, a page stays within the payload limit."""
+MAX_FIGURE = 1e30
+
+
+class _Page(Struct):
+    format: int
+    evidence: Evidence
+
+
+def _reader(shape: type[T]) -> Callable[[bytes], T]:
+    from_json, from_msgpack = msgspec.json.Decoder(shape).decode, msgspec.msgpack.Decoder(shape).decode
+
+    def read(payload: bytes) -> T:
+        if len(payload) > MAX_PAYLOAD:
+            raise Refused("too_large", f"the payload is over {MAX_PAYLOAD} bytes")
+        try:
+            return from_json(payload) if payload[:1] == b"{" else from_msgpack(payload)
+        except (msgspec.DecodeError, ValueError, RecursionError):
+            raise _foreign() from None
+
+    return read
+
+
+read_alert = _reader(Alert)
+read_presence = _reader(Presence)
+_read_fix = _reader(Fix)
+_read_page = _reader(_Page)
+
+
+def read_fix(payload: bytes) -> Fix:
+    fix = _read_fix(payload)
+    plain = is_finite(fix) and max(map(abs, (fix.x, fix.y, *fix.covariance))) < MAX_FIGURE
+    if not plain or len(fix.covariance) not in (4, 9) or len(fix.target) > MAX_ID:
+        raise _foreign()
+    return fix
+
+
+def write_evidence(prefix: str, worker: str, evidence: Evidence) -> list[Message]:
+    """Always MessagePack. The monitor treats each page as a source of its own."""
+    rest = iter(evidence.sensors.items())
+    messages: list[Message] = []
+    while (sensors := dict(islice(rest, SENSORS_A_PAGE))) or not messages:
+        page = _Page(EVIDENCE_FORMAT, Evidence(evidence.scale, sensors))
+        messages.append(Message(f"{topics.evidence(prefix, worker)}/{len(messages)}", msgspec.msgpack.encode(page)))
+    return messages
+
+
+def read_evidence(payload: bytes) -> Evidence:
+    page = _read_page(payload)
+    if page.format != EVIDENCE_FORMAT:
+        raise Refused("malformed", f"evidence of format {page.format}: upgrade the monitor first")
+    if not (isfinite(page.evidence.scale) and all(map(_is_sane, page.evidence.sensors.values()))):
+        raise _foreign()
+    return page.evidence
+
+
+def _is_sane(said: Testimony) -> bool:
+    counts = (
+        said.heard,
+        said.missed,
+        said.rate,
+        said.period,
+        *said.verdicts,
+        *(each[4] for each in said.sightings),
+    )
+    lengths = (
+        said.error,
+        said.offset,
+        said.own_offset,
+        said.noise,
+        *(x for each in said.sightings for x in each[:4]),
+    )
+    within = all(0 <= x < MAX_FIGURE for x in counts) and all(abs(x) < MAX_LENGTH**2 for x in lengths)
+    return within and len(said.sightings) <= MAX_SIGHTINGS and not (said.is_off and said.own_offset == 0)
+
+
+def _foreign() -> Refused:
+    return Refused("malformed", "it is not as rangefix writes it")
