@@ -1,10 +1,15 @@
 """Settings for the whole suite. Real servers are started by the helpers in tests/support."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.support.client import Client
+from tests.support.mosquitto import Mosquitto
 
 ROOT = Path(__file__).parent.parent
 RECORDINGS = ROOT.parent / "shared" / "recordings"
@@ -20,6 +25,12 @@ def pytest_addoption(parser):
     parser.addoption("--fail-on-skip", action="store_true", help="count a skipped test as a failure")
 
 
+def pytest_sessionstart(session):
+    """Fill the kernel cache once, before the workers and the daemons that they start would each compile."""
+    if session.config.getoption("numprocesses", None):
+        subprocess.run([sys.executable, "-c", "from rangefix.engine.core import Engine; Engine.warm_up()"], check=True)
+
+
 def pytest_sessionfinish(session):
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
     if session.config.getoption("--fail-on-skip") and reporter and reporter.stats.get("skipped"):
@@ -33,3 +44,17 @@ def recordings():
     if not RECORDINGS.is_dir():
         pytest.skip("the public recordings are not in ../shared/recordings")
     return RECORDINGS
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Mosquitto(tmp_path) as running:
+        yield running
+
+
+@pytest.fixture
+def client(broker):
+    """Hears all that the daemon publishes."""
+    outputs = ("fixes", "alerts", "sensors", "targets", "zones", "status")
+    with Client(broker.port, *(f"rangefix/{name}/#" for name in outputs)) as listening:
+        yield listening

@@ -96,9 +96,7 @@ def test_the_nan_that_python_writes_in_json_is_a_missing_range():
 )
 def test_times(dump, time, seconds):
     assert DECODER.decode(ONE, dump({"range": 1, "time": time})).time == pytest.approx(seconds, abs=1e-6)
-    assert DECODER.decode(SEVERAL, dump({"ranges": {"a": 1}, "time": time})).time == pytest.approx(
-        seconds, abs=1e-6
-    )
+    assert DECODER.decode(SEVERAL, dump({"ranges": {"a": 1}, "time": time})).time == pytest.approx(seconds, abs=1e-6)
 
 
 def test_a_messagepack_timestamp():
@@ -217,9 +215,7 @@ TOPICS = st.sampled_from(
 )
 ATOMS = st.none() | st.booleans() | st.integers(-(2**63), 2**64 - 1) | st.floats() | st.text(max_size=4)
 NUMBERS = st.floats(-50, 50) | st.floats().map(str) | st.datetimes().map(datetime.isoformat) | ATOMS
-VALUES = st.recursive(
-    NUMBERS, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=4
-)
+VALUES = st.recursive(NUMBERS, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=4)
 BODIES = st.fixed_dictionaries(
     {
         "range": NUMBERS,

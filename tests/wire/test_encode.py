@@ -34,9 +34,7 @@ def test_each_event_has_its_topic_and_keeps_its_ids_in_the_payload(encoding, eve
     message = Encoder("p", encoding).encode(event)
     assert (message.topic, message.qos, message.retain) == (topic, qos, retain)
     fields = {key: getattr(event, key) for key in event.__struct_fields__}
-    assert LOADS[encoding](message.payload) == {
-        key: value for key, value in fields.items() if value is not None
-    }
+    assert LOADS[encoding](message.payload) == {key: value for key, value in fields.items() if value is not None}
 
 
 def test_forgetting_clears_the_retained_topic(encoding):

@@ -64,9 +64,7 @@ def test_filters_hold_each_source_once():
     assert filters == ["rangefix/ranges/#", "espresense/devices/+/+", "rtt/+/+/+/#"]
 
 
-@pytest.mark.parametrize(
-    ("variance", "sigma"), [(0.25, 0.5), (0, None), (-1, None), ("x", None), (None, None)]
-)
+@pytest.mark.parametrize(("variance", "sigma"), [(0.25, 0.5), (0, None), (-1, None), ("x", None), (None, None)])
 def test_variance_becomes_sigma_when_the_device_has_one(variance, sigma):
     assert decode(ESPRESENSE, "espresense/devices/a/b", {"distance": 2, "var": variance}).sigma == sigma
 

@@ -72,9 +72,7 @@ def ranges_in(read, line):
     return reading.ranges if reading else {}
 
 
-@pytest.mark.parametrize(
-    ("read", "line"), [(read_dwm1001, LEC), (read_dwm1001, LES), (read_mauwb, MAUWB + RSSI)]
-)
+@pytest.mark.parametrize(("read", "line"), [(read_dwm1001, LEC), (read_dwm1001, LES), (read_mauwb, MAUWB + RSSI)])
 def test_a_line_cut_anywhere_never_gives_a_wrong_range(read, line):
     for cut in range(len(line)):
         for part in (line[:cut], line[cut:]):

@@ -55,6 +55,7 @@ class HomeAssistant:
         enabled = config.homeassistant.enabled
         self._tracks = enabled and self._serves_targets
         self._sensors = list(config.engine.site.sensors) if enabled and self._serves_sensors else []
+        self._on_earth = config.engine.site.origin is not None
         self._interval = config.homeassistant.interval
         self._grace = max(RESTART_GRACE, config.engine.tracking.lost_after)
         self._roster = Roster(config.targets)
@@ -120,7 +121,7 @@ class HomeAssistant:
             messages += [self._discovery.config(Entity("binary_sensor", sensor)), self._problem(sensor)]
         for target, tracker in self._trackers.items():
             messages.append(self._discovery.config(Entity("device_tracker", target)))
-            messages.append(self._discovery.place(target, tracker.place, tracker.fix))
+            messages.append(self._discovery.place(target, tracker.place, tracker.fix, self._on_earth))
         return messages
 
     def _on_fix(self, fix: Fix, now: float) -> list[Message]:
@@ -146,9 +147,7 @@ class HomeAssistant:
         return [self._problem(alert.sensor)] if alert.sensor in self._sensors else []
 
     def _problem(self, sensor: str) -> Message:
-        return self._discovery.problem(
-            sensor, [each for each in self._firing.values() if each.sensor == sensor]
-        )
+        return self._discovery.problem(sensor, [each for each in self._firing.values() if each.sensor == sensor])
 
     def _move(self, target: str, place: str, fix: Fix | None, now: float) -> list[Message]:
         messages = []
@@ -159,7 +158,7 @@ class HomeAssistant:
             self._left_over.discard(target)
             messages.append(self._discovery.config(entity))
         self._trackers[target] = _Tracker(place, fix, now)
-        return [*messages, self._discovery.place(target, place, fix)]
+        return [*messages, self._discovery.place(target, place, fix, self._on_earth)]
 
     def _has_room(self) -> bool:
         full = len(self._trackers) >= MAX_TRACKERS

@@ -1,0 +1,35 @@
+"""Hears the ranges that the daemon would, for the commands that record or inspect them."""
+
+import time
+from collections.abc import Callable
+
+from rangefix.config import Config
+from rangefix.engine.reports import Report
+from rangefix.wire import topics
+from rangefix.wire.decode import Decoder, Refused
+from rangefix.wire.packets import Delivery
+
+
+class Listener:
+    """Pass `deliver` to a connection, and subscribe to `filters`."""
+
+    def __init__(
+        self,
+        config: Config,
+        on_report: Callable[[str, Report, float], None],
+        on_refusal: Callable[[str, Refused], None],
+    ) -> None:
+        self._decoder = Decoder(config.mqtt.prefix, config.sources, config.targets)
+        self._on_report, self._on_refusal = on_report, on_refusal
+        partitions = [number for worker in config.cluster.workers.values() for number in worker.partitions]
+        self.filters = [topics.partition(config.mqtt.prefix, number) for number in partitions] or self._decoder.filters
+
+    def deliver(self, deliveries: list[Delivery]) -> None:
+        now = time.time()
+        for topic, payload, retained in deliveries:
+            try:
+                report = self._decoder.decode(topic, payload, retained)
+            except Refused as refusal:
+                self._on_refusal(topic, refusal)
+            else:
+                self._on_report(topic, report, now)

@@ -1,0 +1,108 @@
+"""Messages on their way to the broker, each kind kept for as long as it is worth sending.
+
+A fix is sent now or never. A retained state waits, but only the newest for its topic. An alert, or an event
+such as a zone crossing, waits its turn, and is kept until the broker has acknowledged it.
+"""
+
+import asyncio
+from collections import OrderedDict, deque
+from contextlib import suppress
+
+from rangefix.service.mqtt.connection import Connection
+from rangefix.wire.encode import Message
+
+MAX_BACKLOG = 1 << 20
+"""Bytes waiting for a slow broker, beyond which fixes are dropped."""
+MAX_ALERTS = 10_000
+MAX_EVENTS = 10_000
+MAX_STATES = 200_000
+MAX_IN_FLIGHT = 64
+
+
+class Outbox:
+    """Past a limit the oldest message of that kind is dropped, and counted."""
+
+    def __init__(self) -> None:
+        self.dropped = 0
+        self._alerts: deque[Message] = deque()
+        self._events: deque[Message] = deque()
+        self._states: OrderedDict[str, Message] = OrderedDict()
+        self._in_flight: dict[int, tuple[deque[Message] | None, Message]] = {}
+        self._connection: Connection | None = None
+        self._moved = asyncio.Event()
+
+    @property
+    def depth(self) -> int:
+        return len(self._alerts) + len(self._events) + len(self._states) + len(self._in_flight)
+
+    def attach(self, connection: Connection) -> None:
+        self._connection = connection
+        connection.acknowledged = self._acknowledged
+
+    def detach(self) -> None:
+        """What was not acknowledged goes back to the front."""
+        self._connection = None
+        for queue, message in reversed(self._in_flight.values()):
+            if queue is not None:
+                queue.appendleft(message)
+            elif message.topic not in self._states:
+                self._states[message.topic] = message
+        self._in_flight.clear()
+        self._moved.set()
+
+    def stream(self, messages: list[Message]) -> None:
+        if self._connection and self._connection.backlog < MAX_BACKLOG:
+            self._connection.stream(messages)
+        else:
+            self.dropped += len(messages)
+
+    def alert(self, message: Message) -> None:
+        self._append(self._alerts, MAX_ALERTS, message)
+
+    def event(self, message: Message) -> None:
+        self._append(self._events, MAX_EVENTS, message)
+
+    def state(self, message: Message) -> None:
+        self._states[message.topic] = message
+        if len(self._states) > MAX_STATES:
+            self._states.popitem(last=False)
+            self.dropped += 1
+
+    def unsent_alerts(self) -> list[Message]:
+        return [
+            *(message for queue, message in self._in_flight.values() if queue is self._alerts),
+            *self._alerts,
+        ]
+
+    def flush(self) -> None:
+        if self._connection:
+            self._launch(self._connection)
+            self._connection.flush()
+
+    async def drain(self, seconds: float) -> bool:
+        """Wait for all to be acknowledged, and return whether it was."""
+        self.flush()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while self.depth and self._connection:
+                    self._moved.clear()
+                    await self._moved.wait()
+        return not self.depth
+
+    def _launch(self, connection: Connection) -> None:
+        while len(self._in_flight) < MAX_IN_FLIGHT and (self._alerts or self._events or self._states):
+            queue = self._alerts or self._events or None
+            message = queue.popleft() if queue else self._states.popitem(last=False)[1]
+            self._in_flight[connection.publish(message)] = (queue, message)
+
+    def _acknowledged(self, number: int) -> None:
+        self._in_flight.pop(number, None)
+        self._moved.set()
+        if not self._in_flight and self.depth:
+            asyncio.get_running_loop().call_soon(self.flush)
+
+    def _append(self, queue: deque[Message], limit: int, message: Message) -> None:
+        queue.append(message)
+        if len(queue) > limit:
+            queue.popleft()
+            self.dropped += 1

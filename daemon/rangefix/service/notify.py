@@ -1,0 +1,26 @@
+"""systemd's notify protocol. Outside systemd it does nothing."""
+
+import os
+import socket
+import time
+from contextlib import suppress
+
+
+class Notifier:
+    """Never blocks: systemd being slow to read is no reason to stall."""
+
+    def __init__(self) -> None:
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        period = os.environ.get("WATCHDOG_USEC", "")
+        ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+        self.watchdog_seconds = int(period) / 1e6 if period.isdecimal() and ours else 0.0
+
+    def send(self, *lines: str) -> None:
+        if self._address:
+            with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+                channel.setblocking(False)
+                channel.sendto("\n".join(lines).encode(), self._address)
+
+    def reloading(self) -> None:
+        self.send("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")

@@ -1,0 +1,139 @@
+"""The daemon's working loop: messages from the inbox, through the role, to the outbox and the dashboard."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Callable
+
+import structlog
+
+from rangefix.engine.events import Alert, Event, Fix, Notice
+from rangefix.service.logs import Limiter
+from rangefix.service.mqtt.inbox import SLICE, Inbox
+from rangefix.service.mqtt.outbox import Outbox
+from rangefix.service.publisher import Publisher
+from rangefix.service.roles import Role, Strays
+from rangefix.service.web.probe import Latency, Outcome
+
+CLOCK_STEP = 0.5
+"""Seconds. The wall clock has been set if it moves this much against the monotonic one."""
+LOG_SECONDS, LOG_BURST = 60.0, 5
+"""Each kind of trouble gets this many lines in that long."""
+SHED = ("too_many_targets",)
+
+log = structlog.get_logger()
+
+
+class Pump:
+    """Works on one slice of messages at a time, so that the network gets a turn every few milliseconds."""
+
+    def __init__(self, role: Role, inbox: Inbox, outbox: Outbox, publisher: Publisher) -> None:
+        self.role = role
+        self.observers: list[Callable[[list[Event]], None]] = []
+        self.latency = Latency()
+        self.fixes = 0
+        self.alerted = asyncio.Event()
+        self._inbox, self._outbox, self._publisher = inbox, outbox, publisher
+        self._refused: Counter[str] = Counter()
+        self._own = self._shed = 0
+        self._limiter = Limiter(LOG_SECONDS, LOG_BURST)
+        self._epoch = time.time() - time.monotonic()
+
+    async def run(self) -> None:
+        loop, bell = asyncio.get_running_loop(), self._inbox.bell
+        alarm, alarm_for = loop.call_soon(bell.set), 0.0
+        while True:
+            self.turn()
+            if self._inbox.depth:
+                await asyncio.sleep(0)
+                continue
+            bell.clear()
+            due, now = self.role.next_due() - self._epoch, time.monotonic()
+            if due < alarm_for or alarm_for <= now:
+                alarm.cancel()
+                alarm, alarm_for = loop.call_later(max(due - now, 0.0), bell.set), due
+            await bell.wait()
+
+    def turn(self) -> None:
+        self._follow_clock()
+        taken: list[tuple[float, int]] = []
+        count = 0
+        while count < SLICE and (next_slice := self._inbox.take()):
+            arrived, deliveries = next_slice
+            if strays := self.role.take(deliveries, arrived + self._epoch):
+                self._sort_out(strays)
+            taken.append((arrived, len(deliveries) - len(strays)))
+            count += len(deliveries)
+        # While messages wait, the engine's time is theirs.
+        self.emit(self.role.advance((self._inbox.oldest or time.monotonic()) + self._epoch))
+        done = time.monotonic()
+        for arrived, count in taken:
+            self.latency.record(done - arrived, count)
+        if self._inbox.shed > self._shed:
+            self._shed = self._inbox.shed
+            self._warn("overload", "overloaded: the oldest messages are being shed", total=self._shed)
+
+    def emit(self, events: list[Event]) -> None:
+        if bulletins := self.role.bulletins():
+            self._outbox.stream(bulletins)
+        fixes = self._publisher.publish(events, self.now())
+        self._outbox.flush()
+        self.fixes += fixes
+        for observe in self.observers:
+            observe(events)
+        if fixes < len(events):
+            for event in events:
+                if type(event) is not Fix:
+                    self._log(event)
+
+    def now(self) -> float:
+        return time.monotonic() + self._epoch
+
+    @property
+    def received(self) -> int:
+        """Messages from the broker, but for the daemon's own that came back."""
+        return self._inbox.received - self._own
+
+    def outcomes(self) -> dict[tuple[Outcome, str], int]:
+        counts: dict[tuple[Outcome, str], int] = {("shed", "overload"): self._inbox.shed}
+        for reason, count in (*self.role.tally.items(), *self._refused.items()):
+            counts[("used", "") if reason == "used" else ("shed" if reason in SHED else "refused", reason)] = count
+        return counts
+
+    def _follow_clock(self) -> None:
+        before, wall, after = time.monotonic(), time.time(), time.monotonic()
+        step = wall - after - self._epoch
+        if abs(step) > CLOCK_STEP + (after - before):
+            log.warning("the host's clock stepped", seconds=round(step, 1))
+            self.role.shift_clock(step)
+            self._epoch += step
+        elif abs(step) > 0.001 + (after - before):
+            self._epoch += step
+
+    def _sort_out(self, strays: Strays) -> None:
+        for (topic, payload, retained), refusal in strays:
+            if self._publisher.wants(topic):
+                self._own += 1
+                self._publisher.receive(topic, payload, retained, self.role)
+                continue
+            self._refused[refusal.reason] += 1
+            if not refusal.routine:
+                self._warn(
+                    refusal.reason,
+                    "message refused",
+                    reason=refusal.reason,
+                    cause=refusal.detail,
+                    topic=topic,
+                )
+
+    def _log(self, event: Event) -> None:
+        if isinstance(event, Notice):
+            self._warn(event.reason, event.message, reason=event.reason)
+        elif isinstance(event, Alert):
+            self.alerted.set()
+            say = log.warning if event.state == "firing" else log.info
+            say(event.message, sensor=event.sensor, kind=event.kind, state=event.state, cause=event.cause)
+
+    def _warn(self, key: str, message: str, **details: object) -> None:
+        if (held := self._limiter.admit(key)) is not None:
+            log.warning(message, **details, **({"not_logged": held} if held else {}))

@@ -1,0 +1,163 @@
+"""What a daemon does with its messages: track targets, alone or as a worker, or watch a cluster's sensors."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Protocol
+
+from msgspec.structs import replace
+
+from rangefix.config import Config
+from rangefix.engine.core import Engine
+from rangefix.engine.events import Alert, Event, Forgotten, Presence, RangeDetail
+from rangefix.engine.evidence import Evidence
+from rangefix.engine.memory import Memory
+from rangefix.engine.monitor import TICK, Monitor
+from rangefix.wire import topics
+from rangefix.wire.decode import Decoder, Refused
+from rangefix.wire.encode import Message
+from rangefix.wire.packets import Delivery
+from rangefix.wire.peers import read_evidence, read_fix, read_presence, write_evidence
+
+Strays = list[tuple[Delivery, Refused]]
+"""Messages that a role had no use for."""
+
+
+class Role(Protocol):
+    """The methods that it shares with `Engine` mean the same."""
+
+    filters: list[str]
+
+    @property
+    def tally(self) -> Counter[str]: ...
+    @property
+    def target_count(self) -> int: ...
+    def take(self, deliveries: list[Delivery], now: float) -> Strays: ...
+    def advance(self, now: float) -> list[Event]: ...
+    def next_due(self) -> float: ...
+    def reload(self, config: Config, now: float) -> list[Event]: ...
+    def shift_clock(self, seconds: float) -> None: ...
+    def export(self) -> Memory: ...
+    def firing(self) -> list[Alert]: ...
+    def adopt(self, alert: Alert) -> None: ...
+    def holds(self, target: str) -> bool: ...
+    def ranges_of(self, target: str) -> Sequence[RangeDetail]: ...
+
+    def recap(self, now: float) -> list[Event]:
+        """The retained states, for a broker that may have lost them."""
+
+    def bulletins(self) -> list[Message]:
+        """What there is for a cluster's monitor."""
+
+
+class Tracker(Engine):
+    """Ranges in, fixes out. A worker tells its evidence, and keeps its own alerts to steer its calibration."""
+
+    def __init__(self, config: Config, memory: Memory, worker: str | None) -> None:
+        super().__init__(config.engine, memory)
+        self._worker, self._prefix = worker, config.mqtt.prefix
+        self._told: Evidence | None = None
+        self._listen(config)
+
+    def take(self, deliveries: list[Delivery], now: float) -> Strays:
+        decode, submit, strays = self._decoder.decode, self.submit, []
+        for delivery in deliveries:
+            try:
+                submit(decode(*delivery), now)
+            except Refused as refusal:
+                strays.append((delivery, refusal.with_traceback(None)))
+        return strays
+
+    def advance(self, now: float) -> list[Event]:
+        events = super().advance(now)
+        if self._worker:
+            return [replace(each, worker=self._worker) if type(each) is Presence else each for each in events]
+        return events
+
+    def reload(self, config: Config, now: float) -> list[Event]:
+        self._listen(config)
+        return self.reconfigure(config.engine, now)
+
+    def recap(self, now: float) -> list[Event]:
+        self.repeat_presence()
+        return [*self.health(now)]
+
+    def bulletins(self) -> list[Message]:
+        if not self._worker or self.evidence is self._told:
+            return []
+        self._told = self.evidence
+        return write_evidence(self._prefix, self._worker, self.evidence)
+
+    def _listen(self, config: Config) -> None:
+        self._decoder = Decoder(self._prefix, config.sources, config.targets)
+        self.filters = self._decoder.filters
+        if self._worker:
+            partitions = config.cluster.workers[self._worker].partitions
+            self.filters = [topics.partition(self._prefix, number) for number in partitions]
+
+
+class Overseer(Monitor):
+    """The workers' evidence in, alerts out. Their fixes and presence pass through for the dashboard."""
+
+    def __init__(self, config: Config, memory: Memory) -> None:
+        super().__init__(config.engine, memory.alerts)
+        self._prefix = prefix = config.mqtt.prefix
+        self.filters = [topics.evidence(prefix, "#")]
+        if config.http.listen:
+            self.filters += [f"{prefix}/fixes/+", f"{prefix}/targets/+"]
+        self.tally: Counter[str] = Counter()
+        self.target_count = 0
+        self._due = 0.0
+        self._passing: list[Event] = []
+
+    def take(self, deliveries: list[Delivery], now: float) -> Strays:
+        strays = []
+        for delivery in deliveries:
+            try:
+                self._take_one(*delivery[:2])
+                self.tally["used"] += 1
+            except Refused as refusal:
+                strays.append((delivery, refusal.with_traceback(None)))
+        return strays
+
+    def advance(self, now: float) -> list[Event]:
+        events, self._passing = self._passing, []
+        if now >= self._due:
+            self._due = max(self._due + TICK, now + TICK / 2)
+            events += self.judge(now)
+        return events
+
+    def next_due(self) -> float:
+        return self._due
+
+    def reload(self, config: Config, now: float) -> list[Event]:
+        return [*self.reconfigure(config.engine, now)]
+
+    def shift_clock(self, seconds: float) -> None:
+        super().shift_clock(seconds)
+        self._due += seconds
+
+    def export(self) -> Memory:
+        return Memory(alerts=self.firing())
+
+    def holds(self, target: str) -> bool:
+        return False
+
+    def ranges_of(self, target: str) -> Sequence[RangeDetail]:
+        return ()
+
+    def recap(self, now: float) -> list[Event]:
+        return [*self.health(now)]
+
+    def bulletins(self) -> list[Message]:
+        return []
+
+    def _take_one(self, topic: str, payload: bytes) -> None:
+        kind, _, name = topic.removeprefix(f"{self._prefix}/").partition("/")
+        if kind == "evidence":
+            self.merge(name, read_evidence(payload))
+        elif kind == "fixes":
+            self._passing.append(read_fix(payload))
+        elif kind == "targets":
+            self._passing.append(read_presence(payload) if payload else Forgotten(topics.unescape(name)))
+        else:
+            raise Refused("bad_topic", "the topic is not a worker's")

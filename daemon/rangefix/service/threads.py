@@ -1,0 +1,28 @@
+"""Blocking work, off the event loop."""
+
+import asyncio
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def in_thread(work: Callable[[], T]) -> asyncio.Future[T]:
+    """Unlike `asyncio.to_thread`, this does not hold up the exit if DNS, a disk or the compiler is still busy."""
+    result: Future[T] = Future()
+
+    def run() -> None:
+        if result.set_running_or_notify_cancel():
+            try:
+                result.set_result(work())
+            except Exception as error:
+                result.set_exception(error)
+
+    threading.Thread(target=run, name="rangefix-work", daemon=True).start()
+    return asyncio.wrap_future(result)
+
+
+def any_running() -> bool:
+    return any(thread.name == "rangefix-work" for thread in threading.enumerate())

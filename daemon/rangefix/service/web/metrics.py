@@ -1,0 +1,122 @@
+"""Prometheus metrics, read at each scrape so that counting costs the hot path nothing.
+
+Every label comes from the config or a small fixed set. None holds a target's id.
+"""
+
+from collections.abc import Iterator
+from importlib import metadata
+from itertools import accumulate
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
+
+from rangefix.engine.events import SensorState
+from rangefix.service.web.board import Board
+from rangefix.service.web.probe import LATENCY_BOUNDS, Latency, Probe, Vitals
+
+COUNTERS = {
+    "received": ("messages_received", "Messages taken from the broker."),
+    "dropped": ("messages_dropped", "Outgoing messages given up because the broker was away or slow."),
+    "fixes": ("fixes", "Fixes made."),
+    "connections": ("broker_connections", "Successful connections to the broker."),
+}
+GAUGES = {
+    "connected": ("broker_connected", "1 while the broker is connected."),
+    "targets": ("targets", "Targets held, the lost ones included."),
+    "queue_depth": ("queue_depth", "Reports waiting to be solved."),
+    "outbox_depth": ("outbox_depth", "Messages waiting to go to the broker."),
+}
+SENSOR_GAUGES = {
+    "rate": ("sensor_ranges_per_second", "Ranges a second, over all targets."),
+    "offset": ("sensor_offset_meters", "The learned offset that is taken off the sensor's ranges."),
+    "noise": ("sensor_noise_meters", "The learned standard deviation of the sensor's ranges."),
+    "residual": ("sensor_residual_meters", "How much too long the sensor reads of late, after calibration."),
+    "outlier_share": ("sensor_outlier_ratio", "The share of the sensor's recent ranges that disagree."),
+    "targets": ("sensor_targets", "Targets that the sensor hears."),
+}
+"""Each table maps a field of Vitals or SensorHealth to a metric's name and help."""
+
+FAILURES = ("reload", "save_state")
+"""These start at zero, since Prometheus sees no increase in a series that first appears at 1."""
+
+
+def build_registry(board: Board, probe: Probe) -> CollectorRegistry:
+    """The daemon's metrics, and the usual ones of a process."""
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    registry.register(_DaemonCollector(board, probe))
+    return registry
+
+
+class _DaemonCollector(Collector):
+    def __init__(self, board: Board, probe: Probe) -> None:
+        self._board = board
+        self._probe = probe
+        self._build = GaugeMetricFamily("rangefix_build_info", "The version that runs.", labels=["version"])
+        self._build.add_metric([metadata.version("rangefix")], 1)
+
+    def collect(self) -> Iterator[Metric]:
+        vitals = self._probe.vitals()
+        yield self._build
+        yield from _daemon(vitals)
+        yield _latency(vitals.latency)
+        yield from _sensors(self._board)
+        yield _alerts(self._board)
+
+
+def _daemon(vitals: Vitals) -> Iterator[Metric]:
+    yield GaugeMetricFamily("rangefix_ready", "1 while /readyz answers 200.", not vitals.unready)
+    for field, (name, summary) in COUNTERS.items():
+        yield CounterMetricFamily(f"rangefix_{name}", summary, getattr(vitals, field))
+    for field, (name, summary) in GAUGES.items():
+        yield GaugeMetricFamily(f"rangefix_{name}", summary, getattr(vitals, field))
+    reports = CounterMetricFamily(
+        "rangefix_reports", "Messages used, refused or shed, and why.", labels=["outcome", "reason"]
+    )
+    for labels, count in {("used", ""): 0, **vitals.reports}.items():
+        reports.add_metric(labels, count)
+    yield reports
+    failures = CounterMetricFamily("rangefix_failures", "Trouble that the daemon ran on through.", labels=["operation"])
+    for operation, count in {**dict.fromkeys(FAILURES, 0), **vitals.failures}.items():
+        failures.add_metric([operation], count)
+    yield failures
+
+
+def _latency(latency: Latency) -> Metric:
+    bounds = [*map(floatToGoString, LATENCY_BOUNDS), "+Inf"]
+    return HistogramMetricFamily(
+        "rangefix_latency_seconds",
+        "From a report's arrival to its being solved and published.",
+        buckets=list(zip(bounds, accumulate(latency.counts), strict=True)),
+        sum_value=latency.total,
+    )
+
+
+def _sensors(board: Board) -> Iterator[Metric]:
+    states = GaugeMetricFamily(
+        "rangefix_sensor_state", "1 for the state that the sensor is in, else 0.", labels=["sensor", "state"]
+    )
+    for health in board.health.values():
+        for state in get_args(SensorState):
+            states.add_metric([health.sensor, state], health.state == state)
+    yield states
+    for field, (name, summary) in SENSOR_GAUGES.items():
+        gauge = GaugeMetricFamily(f"rangefix_{name}", summary, labels=["sensor"])
+        for health in board.health.values():
+            gauge.add_metric([health.sensor], getattr(health, field))
+        yield gauge
+    if board.health:
+        newest = max(board.health.values(), key=lambda health: health.time)
+        yield GaugeMetricFamily("rangefix_range_scale", "The learned range scale; 1 is true length.", newest.scale)
+
+
+def _alerts(board: Board) -> Metric:
+    alerts = GaugeMetricFamily(
+        "rangefix_sensor_alert", "1 for each alert that is firing.", labels=["sensor", "kind", "cause"]
+    )
+    for alert in board.firing.values():
+        alerts.add_metric([alert.sensor, alert.kind, alert.cause], 1)
+    return alerts

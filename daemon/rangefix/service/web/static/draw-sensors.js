@@ -1,0 +1,94 @@
+// Sensors, and the ranges from them to the selected target.
+
+import { signed } from "./format.js";
+import { isSelected } from "./selection.js";
+import { SENSOR_STATES } from "./symbols.js";
+
+const LARGEST_CIRCLE_PIXELS = 50000; // Beyond this, dashing a circle stalls the browser.
+
+export function drawSensors(context, { camera, palette, site, health, selection }, stamps, labels) {
+  for (const alert of health.firing) drawLikelyPlace(context, camera, palette, site, alert, labels);
+  for (const sensor of site.sensors.values()) {
+    const [x, y] = [camera.screenX(sensor.x), camera.screenY(sensor.y)];
+    if (!camera.sees(x, y, 20)) continue;
+    const state = SENSOR_STATES[health.sensors.get(sensor.name)?.state ?? "unheard"];
+    const troubled = state.tone === "bad" || state.tone === "warn";
+    const chosen = isSelected(selection, "sensor", sensor.name);
+    if (troubled) drawGlow(context, palette[state.tone], x, y);
+    stamps.draw(context, state, state.tone, x, y, troubled ? 1.3 : 1.1);
+    if (chosen) stamps.ring(context, state.tone, x, y, 16);
+    const text = troubled ? `${sensor.name} · ${state.word.toLowerCase()}` : sensor.name;
+    labels.add(text, x, y, troubled || chosen ? 21 : 13, troubled ? state.tone : "text", troubled || chosen);
+  }
+}
+
+function drawGlow(context, colour, x, y) {
+  context.save();
+  context.fillStyle = colour;
+  context.globalAlpha = 0.18;
+  context.fill(circle(x, y, 19));
+  context.restore();
+}
+
+function drawLikelyPlace(context, camera, palette, site, alert, labels) {
+  const sensor = site.sensors.get(alert.sensor);
+  if (!sensor || alert.likely_x == null) return;
+  const [x, y] = [camera.screenX(alert.likely_x), camera.screenY(alert.likely_y)];
+  const path = circle(x, y, 8);
+  path.moveTo(x, y);
+  path.lineTo(camera.screenX(sensor.x), camera.screenY(sensor.y));
+  strokeDashed(context, path, palette.bad, [3, 3]);
+  labels.add(`${sensor.name} seems to be here`, x, y, 12, "bad", false);
+}
+
+/** A solid circle for each range that was used, and a dashed one for each rejected. */
+export function drawRanges(context, { camera, palette, site, tracks, selected }, labels) {
+  const track = tracks.byName.get(selected?.name);
+  if (!track || !selected.fix || selected.state === "lost") return;
+  for (const range of selected.ranges) {
+    const sensor = site.sensors.get(range.sensor);
+    const radius = range.radius * camera.scale;
+    if (!sensor || !(radius > 0 && radius < LARGEST_CIRCLE_PIXELS)) continue;
+    const path = circle(camera.screenX(sensor.x), camera.screenY(sensor.y), radius);
+    if (range.rejected) {
+      strokeDashed(context, path, palette.bad, [7, 5]);
+    } else {
+      context.save();
+      context.globalAlpha = 0.42;
+      context.strokeStyle = palette[track.tone];
+      context.stroke(path);
+      context.restore();
+    }
+  }
+  // A cluster's monitor has no ranges, but the fix still names the sensors that it rejected.
+  for (const name of selected.fix.outliers) {
+    const range = selected.ranges.find((candidate) => candidate.sensor === name);
+    if (site.sensors.has(name)) drawSpoke(context, camera, palette, site.sensors.get(name), track, range, labels);
+  }
+}
+
+function drawSpoke(context, camera, palette, sensor, track, range, labels) {
+  const from = [camera.screenX(sensor.x), camera.screenY(sensor.y)];
+  const to = [camera.screenX(track.x), camera.screenY(track.y)];
+  const path = new Path2D();
+  path.moveTo(...from);
+  path.lineTo(...to);
+  strokeDashed(context, path, palette.bad, [1.5, 4]);
+  const text = range ? `rejected: ${signed(range.residual)} m` : "rejected";
+  labels.add(text, (from[0] + to[0]) / 2, (from[1] + to[1]) / 2, 8, "bad", false);
+}
+
+function circle(x, y, radius) {
+  const path = new Path2D();
+  path.arc(x, y, radius, 0, 2 * Math.PI);
+  return path;
+}
+
+function strokeDashed(context, path, colour, dashes) {
+  context.save();
+  context.strokeStyle = colour;
+  context.lineWidth = 1.6;
+  context.setLineDash(dashes);
+  context.stroke(path);
+  context.restore();
+}

@@ -1,0 +1,77 @@
+// Mouse, touch and keyboard on the map.
+
+export const ZOOM_STEP = 1.5;
+const KEY_PAN_PIXELS = 60;
+const TAP_PIXELS = 6; // A press that travels further is a drag.
+const PIXELS_A_LINE = 30;
+
+/** `map` has pan(right, down), zoom(factor, x, y), fit() and pick(x, y); `onTap` gets what was picked. */
+export function listen(surface, map, onTap) {
+  const pressed = new Map();
+  let travelled = 0;
+
+  const place = (event) => {
+    const box = surface.getBoundingClientRect();
+    return [event.clientX - box.left, event.clientY - box.top];
+  };
+
+  surface.addEventListener("pointerdown", (event) => {
+    if (event.button !== 0) return;
+    surface.setPointerCapture(event.pointerId);
+    travelled = pressed.size ? Infinity : 0;
+    pressed.set(event.pointerId, place(event));
+  });
+
+  surface.addEventListener("pointermove", (event) => {
+    if (!pressed.has(event.pointerId)) {
+      surface.classList.toggle("pointing", map.pick(...place(event)) !== null);
+      return;
+    }
+    const before = grip(pressed);
+    pressed.set(event.pointerId, place(event));
+    const after = grip(pressed);
+    travelled += Math.hypot(after.x - before.x, after.y - before.y);
+    if (travelled < TAP_PIXELS) return;
+    map.pan(after.x - before.x, after.y - before.y);
+    if (before.spread && after.spread) map.zoom(after.spread / before.spread, after.x, after.y);
+  });
+
+  surface.addEventListener("pointerup", (event) => {
+    if (pressed.delete(event.pointerId) && travelled < TAP_PIXELS) onTap(map.pick(...place(event)));
+  });
+  surface.addEventListener("pointercancel", (event) => pressed.delete(event.pointerId));
+
+  surface.addEventListener(
+    "wheel",
+    (event) => {
+      event.preventDefault();
+      const pixels = event.deltaY * (event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : PIXELS_A_LINE);
+      map.zoom(ZOOM_STEP ** (-pixels / 200), ...place(event));
+    },
+    { passive: false },
+  );
+
+  surface.addEventListener("keydown", (event) => {
+    const action = KEYS[event.key];
+    if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    action(map);
+  });
+}
+
+const KEYS = {
+  ArrowLeft: (map) => map.pan(KEY_PAN_PIXELS, 0),
+  ArrowRight: (map) => map.pan(-KEY_PAN_PIXELS, 0),
+  ArrowUp: (map) => map.pan(0, KEY_PAN_PIXELS),
+  ArrowDown: (map) => map.pan(0, -KEY_PAN_PIXELS),
+  "+": (map) => map.zoom(ZOOM_STEP),
+  "=": (map) => map.zoom(ZOOM_STEP),
+  "-": (map) => map.zoom(1 / ZOOM_STEP),
+  0: (map) => map.fit(),
+};
+
+/** The midpoint of the first two fingers, and the distance between them. */
+function grip(pressed) {
+  const [[x1, y1], [x2, y2] = [x1, y1]] = pressed.values();
+  return { x: (x1 + x2) / 2, y: (y1 + y2) / 2, spread: Math.hypot(x2 - x1, y2 - y1) };
+}

@@ -1,0 +1,145 @@
+// The map: two canvases, painted only while something has changed.
+
+import { Camera } from "./camera.js";
+import { byId } from "./dom.js";
+import { drawGround, GRID_PIXELS } from "./draw-ground.js";
+import { drawRanges, drawSensors } from "./draw-sensors.js";
+import { drawTargets } from "./draw-targets.js";
+import { Labels } from "./labels.js";
+import { Stamps } from "./stamps.js";
+
+const PICK_PIXELS = 20; // About a fingertip.
+
+export class SiteMap {
+  #state;
+  #camera = new Camera();
+  #palette;
+  #stamps;
+  #steered = false;
+  #groundStale = true;
+  #scheduled = false;
+
+  constructor(state) {
+    this.#state = state;
+    new ResizeObserver(([{ contentRect }]) => this.#resize(contentRect)).observe(byId("viewport"));
+  }
+
+  setPalette(palette) {
+    this.#palette = palette;
+    this.#stamps = new Stamps(palette);
+    this.#viewChanged();
+  }
+
+  /** The site or the map's size has changed. A view that the user chose is kept. */
+  refit() {
+    if (this.#state.site && !this.#steered) this.#camera.fit(this.#sitePoints());
+    this.#viewChanged();
+  }
+
+  /** Show the site and every target, even one that is far outside it. */
+  fit() {
+    if (!this.#state.site) return;
+    const targets = [...this.#state.tracks.byName.values()].map(({ x, y }) => [x, y]);
+    this.#camera.fit([...this.#sitePoints(), ...targets]);
+    this.#steered = false;
+    this.#viewChanged();
+  }
+
+  pan(right, down) {
+    this.#camera.pan(right, down);
+    this.#steered = true;
+    this.#viewChanged();
+  }
+
+  zoom(factor, x, y) {
+    this.#camera.zoom(factor, x, y);
+    this.#steered = true;
+    this.#viewChanged();
+  }
+
+  /** Bring a sensor or target into view, if it is not. */
+  reveal({ kind, name }) {
+    const camera = this.#camera;
+    const place = this.#things()[kind].get(name);
+    if (!place) return;
+    const [x, y] = [camera.screenX(place.x), camera.screenY(place.y)];
+    if (!camera.sees(x, y)) this.pan(camera.width / 2 - x, camera.height / 2 - y);
+  }
+
+  /** The sensor or target nearest to a place on the screen, or null if none is near. */
+  pick(x, y) {
+    let [nearest, least] = [null, PICK_PIXELS];
+    for (const [kind, things] of Object.entries(this.#things())) {
+      for (const thing of things.values()) {
+        const distance = Math.hypot(this.#camera.screenX(thing.x) - x, this.#camera.screenY(thing.y) - y);
+        if (distance < least) [nearest, least] = [{ kind, name: thing.name }, distance];
+      }
+    }
+    return nearest;
+  }
+
+  /** Paint at the next frame. */
+  repaint() {
+    if (this.#scheduled) return;
+    this.#scheduled = true;
+    requestAnimationFrame(() => {
+      this.#scheduled = false;
+      this.#paint();
+    });
+  }
+
+  #things() {
+    return { target: this.#state.tracks.byName, sensor: this.#state.site?.sensors ?? new Map() };
+  }
+
+  #sitePoints() {
+    const { sensors, zones, floorPlan } = this.#state.site;
+    const places = [...sensors.values()].map(({ x, y }) => [x, y]);
+    return [...places, ...zones.flatMap((zone) => zone.polygon), ...(floorPlan ?? [])];
+  }
+
+  #viewChanged() {
+    this.#groundStale = true;
+    this.repaint();
+  }
+
+  #resize({ width, height }) {
+    Object.assign(this.#camera, { width, height });
+    this.#stamps = new Stamps(this.#palette); // The pixel ratio changes with the browser's zoom.
+    this.refit();
+  }
+
+  #paint() {
+    if (!this.#state.site) return;
+    const scene = { ...this.#state, camera: this.#camera, palette: this.#palette };
+    if (this.#groundStale) {
+      drawGround(this.#blank("ground"), scene);
+      this.#showScale();
+      this.#groundStale = false;
+    }
+    const moving = scene.tracks.glide(performance.now());
+    const [context, labels] = [this.#blank("live"), new Labels()];
+    drawRanges(context, scene, labels);
+    drawTargets(context, scene, this.#stamps, labels);
+    drawSensors(context, scene, this.#stamps, labels);
+    labels.draw(context, scene);
+    if (moving) this.repaint();
+  }
+
+  /** A cleared canvas, measured in CSS pixels. */
+  #blank(id) {
+    const canvas = byId(id);
+    const [width, height] = [this.#camera.width, this.#camera.height].map((side) => Math.round(side * devicePixelRatio));
+    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    const context = canvas.getContext("2d");
+    context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+    context.clearRect(0, 0, this.#camera.width + 1, this.#camera.height + 1);
+    return context;
+  }
+
+  #showScale() {
+    const length = this.#camera.roundLength(GRID_PIXELS);
+    byId("scale-bar").style.width = `${length * this.#camera.scale}px`;
+    byId("scale-length").textContent = length < 1000 ? `${Number(length.toPrecision(1))} m` : `${length / 1000} km`;
+  }
+}

@@ -1,0 +1,43 @@
+// Alerts that fire now, and those that lately resolved.
+
+import { byId, element, nameOf, render } from "./dom.js";
+import { clock, duration } from "./format.js";
+import { choice } from "./selection.js";
+import { SENSOR_STATES, symbol } from "./symbols.js";
+
+export function showAlerts({ health }) {
+  const calm = element("li", { class: "calm muted" }, symbol(SENSOR_STATES.ok), "No alert is firing.");
+  render(byId("firing"), health.firing.length ? health.firing.toReversed().map(firing) : calm);
+  render(
+    byId("resolved"),
+    health.resolved.length > 0 && [element("h3", {}, "Recent"), element("ul", {}, health.resolved.map(resolved))],
+  );
+}
+
+function firing(alert) {
+  const state = alert.kind === "silent" ? SENSOR_STATES.silent : SENSOR_STATES.faulty;
+  return entry(alert, state, `Firing · ${alert.cause}`, `since ${clock(alert.since)}`);
+}
+
+function resolved(alert) {
+  return entry(alert, SENSOR_STATES.ok, `Resolved after ${duration(alert.time - alert.since)}`, clock(alert.time));
+}
+
+function entry(alert, state, summary, when) {
+  const heading = [
+    symbol(state),
+    nameOf(alert.sensor),
+    element("span", { class: state.tone }, summary),
+    element("time", {}, when),
+  ];
+  return element(
+    "li",
+    {},
+    element(
+      "button",
+      { class: `alert ${alert.state}`, ...choice("sensor", alert.sensor) },
+      element("span", { class: "heading" }, heading),
+      element("span", { class: "message" }, alert.message),
+    ),
+  );
+}

@@ -1,0 +1,103 @@
+// All that is known of the selected target or sensor.
+
+import { reachOf, residualChart, spanOf } from "./chart.js";
+import { byId, element, nameOf, render } from "./dom.js";
+import { count, decimal, duration, metres, percent, point, rate, signed } from "./format.js";
+import { stateOf } from "./show-sensors.js";
+import { symbol, TARGET_STATES } from "./symbols.js";
+
+const QUALITY_NOTES = {
+  degraded: "Too few sensors to check the fix, or poor geometry.",
+  ambiguous: "Another position fits about as well.",
+};
+
+export function showDetail(state) {
+  const { selection, selected, site } = state;
+  let content = element("p", { class: "hint" }, "Select a target to see its ranges, or a sensor to see its history.");
+  if (selected) content = targetDetail(state);
+  else if (selection?.kind === "sensor" && site.sensors.has(selection.name)) content = sensorDetail(state);
+  else if (selection) content = [heading(selection.name), element("p", { class: "calm muted" }, `No news of this ${selection.kind}.`)];
+  render(byId("detail"), content);
+}
+
+function targetDetail({ selected, tracks, targets, site }) {
+  const { name, state, reason, fix, ranges } = selected;
+  const note = reason || QUALITY_NOTES[state];
+  const facts = [note && ["Why", note], ...(fix ? fixFacts(fix, site, targets.now) : [])];
+  return [
+    heading(name, TARGET_STATES[state], tracks.toneOf(name)),
+    columns(factList(facts), ranges.length > 0 && rangeTable(ranges)),
+  ];
+}
+
+function fixFacts(fix, site, now) {
+  const age = now - fix.time;
+  return [
+    ["Position", point([fix.x, fix.y, fix.z].slice(0, site.dimensions))],
+    fix.latitude != null && ["On Earth", `${fix.latitude.toFixed(6)}, ${fix.longitude.toFixed(6)}`],
+    ["Accuracy", `±${metres(fix.accuracy)} (95%)`],
+    ["Speed", `${decimal(Math.hypot(fix.vx, fix.vy, fix.vz ?? 0))} m/s`],
+    fix.zone != null && ["Zone", fix.zone || "none"],
+    ["Rests on", `${count(fix.samples)} ranges, ${count(fix.sensors)} sensors`],
+    ["Rejected", fix.outliers.join(", ") || "none"],
+    ["Last fix", age < 1.5 ? "just now" : `${duration(age)} ago`],
+  ];
+}
+
+function rangeTable(ranges) {
+  const row = (tag, attributes, [sensor, ...rest]) =>
+    element(
+      "tr",
+      attributes,
+      element(tag, { class: tag === "td" ? "name" : "" }, sensor),
+      rest.map((text) => element(tag, { class: "number" }, text)),
+    );
+  const rows = ranges
+    .toSorted((a, b) => a.sensor.localeCompare(b.sensor, "en", { numeric: true }))
+    .map(({ sensor, range, residual, rejected }) =>
+      row("td", { class: rejected ? "bad" : "" }, [sensor, decimal(range), signed(residual), rejected ? "rejected" : "used"]),
+    );
+  const head = row("th", {}, ["Sensor", "Range, m", "Residual", "Verdict"]);
+  return element("table", {}, element("thead", {}, head), element("tbody", {}, rows));
+}
+
+function sensorDetail({ selection: { name }, site, health }) {
+  const { x, y, z } = site.sensors.get(name);
+  const [sensor, state] = [health.sensors.get(name), stateOf(health, name)];
+  const facts = [["Position", point([x, y, z])], ...(sensor ? healthFacts(sensor) : [])];
+  const history = health.residuals.get(name);
+  return [heading(name, state), columns(factList(facts), history && historyFigure(history, sensor.noise, state.tone))];
+}
+
+function healthFacts(sensor) {
+  return [
+    ["Ranges", `${rate(sensor.rate)} a second`],
+    ["Targets heard", count(sensor.targets)],
+    ["Outliers", percent(sensor.outlier_share)],
+    ["Residual", `${signed(sensor.residual)} m`],
+    ["Learned offset", `${signed(sensor.offset)} m`],
+    ["Learned noise", metres(sensor.noise)],
+  ];
+}
+
+function historyFigure(history, noise, tone) {
+  const caption = `Residual over ${duration(spanOf(history))}, within ±${metres(reachOf(history, noise))}`;
+  return element("figure", {}, element("figcaption", {}, caption), residualChart(history, noise, tone));
+}
+
+function heading(name, state, tone) {
+  const cross = element("svg", { viewBox: "-8 -8 16 16" }, element("path", { d: "M-4-4l8 8m0-8-8 8" }));
+  return element(
+    "h2",
+    {},
+    state && symbol(state, tone),
+    nameOf(name),
+    state && element("span", { class: `pill ${state.tone ?? tone}` }, state.word),
+    element("button", { id: "deselect", class: "tool", "aria-label": "Clear the selection" }, cross),
+  );
+}
+
+const columns = (...parts) => element("div", { class: "scroll" }, element("div", { class: "columns" }, parts));
+
+const factList = (facts) =>
+  element("dl", {}, facts.filter(Boolean).map(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));

@@ -1,0 +1,36 @@
+// The list of targets.
+
+import { byId, element, nameOf, render } from "./dom.js";
+import { count, metres } from "./format.js";
+import { choice, isSelected } from "./selection.js";
+import { symbol, TARGET_STATES } from "./symbols.js";
+
+export function showTargets({ targets, tracks, selection }) {
+  const rows = targets.listed.map((target) => row(target, tracks, isSelected(selection, "target", target.name)));
+  render(byId("targets"), rows);
+  render(byId("targets-note"), note(targets) || null);
+}
+
+function row({ name, state, zone, accuracy, reason }, tracks, selected) {
+  const { word, tone } = TARGET_STATES[state];
+  const remark = state === "good" ? zone : tone ? reason : word;
+  return element(
+    "li",
+    {},
+    element(
+      "button",
+      { class: "row", "aria-pressed": selected, ...choice("target", name) },
+      symbol(TARGET_STATES[state], tracks.toneOf(name)),
+      nameOf(name),
+      element("small", { title: remark ?? "" }, remark),
+      element("small", { class: "number" }, tone ? word : `±${metres(accuracy)}`),
+    ),
+  );
+}
+
+function note({ total, matched, truncated, listed }) {
+  if (!total) return "None yet.";
+  if (!matched) return "No target has that in its name.";
+  if (truncated) return `The map shows ${count(matched)} of ${count(total)}. Search for the others.`;
+  return matched > listed.length ? `${count(matched - listed.length)} more are on the map.` : "";
+}

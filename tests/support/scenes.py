@@ -1,0 +1,73 @@
+"""Simulated sites run through the engine, for tests and benchmarks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rangefix.engine.core import Engine
+from rangefix.engine.events import Alert, Fix
+from rangefix.engine.replay import drive
+from rangefix.engine.settings import Settings, Site, SolverSettings
+from rangefix.study.simulator import inject, simulate, wander
+
+HOUSE = {
+    f"n{number}": (x, y, 1.5)
+    for number, (x, y) in enumerate(
+        [(0.5, 0.5), (6, 0.5), (11.5, 0.5), (11.5, 8.5), (6, 8.5), (0.5, 8.5), (3, 4.5), (9, 4.5)]
+    )
+}
+
+
+def settings_for(sensors, sigma=0.1, **sections):
+    return Settings(**{"site": Site(sensors, 2, 1.0), "solver": SolverSettings(sigma=sigma)} | sections)
+
+
+def walkers(sensors, count, seconds, seed, speed=1.0, pause=3.0):
+    """Paths that keep a metre inside the sensors' box."""
+    rng, places = np.random.default_rng(seed), np.array(list(sensors.values()))
+    low, high = (*(places.min(axis=0)[:2] + 1), 1.0), (*(places.max(axis=0)[:2] - 1), 1.0)
+    return {f"t{number}": wander(rng, low, high, seconds, speed, pause) for number in range(count)}
+
+
+def reports_for(sensors, paths, radio, seconds, seed=0, faults=()):
+    reports = simulate(sensors, paths, radio, seconds, seed)
+    for fault in faults:
+        reports = inject(reports, fault, sensors, paths, seed)
+    return reports
+
+
+@dataclass
+class Run:
+    """What an engine made of some reports."""
+
+    engine: Engine
+    events: list
+
+    def of(self, kind, **wanted):
+        matching = (each for each in self.events if type(each) is kind)
+        return [each for each in matching if all(getattr(each, key) == value for key, value in wanted.items())]
+
+    @property
+    def fixes(self):
+        return self.of(Fix)
+
+    @property
+    def fired(self):
+        return self.of(Alert, state="firing")
+
+    def errors(self, paths, after=0.0):
+        """Each fix's horizontal error, and its accuracy."""
+        columns = []
+        for target, path in paths.items():
+            rows = np.array([(f.time, f.x, f.y, f.accuracy) for f in self.of(Fix, target=target) if f.time >= after])
+            columns.append([np.linalg.norm(path.at(rows[:, 0])[:, :2] - rows[:, 1:3], axis=1), rows[:, 3]])
+        return np.concatenate(columns, axis=1)
+
+
+def run(settings, reports, memory=None, keep=lambda event: True):
+    engine = Engine(settings, memory)
+    return Run(engine, list(filter(keep, drive(engine, reports))))
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))
