@@ -51,9 +51,9 @@ def follow(waypoints: Sequence[Point], speed: float, pauses: Iterable[float] = (
         points += [points[-1], point]
     width = round(TURN_SECONDS / PATH_STEP) | 1
     grid = np.arange(-(width // 2), times[-1] / PATH_STEP + width) * PATH_STEP
-    sharp = Path(np.array(times), np.array(points, dtype=float)).at(grid)
+    sharp = Path(np.array(times, dtype=float), np.array(points, dtype=float)).at(grid)
     smooth = np.stack([np.convolve(axis, np.ones(width) / width, "valid") for axis in sharp.T], axis=-1)
-    return Path(np.arange(len(smooth)) * PATH_STEP, smooth)
+    return Path(np.arange(len(smooth), dtype=float) * PATH_STEP, smooth)
 
 
 def wander(

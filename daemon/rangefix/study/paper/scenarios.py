@@ -17,7 +17,16 @@ LEAST_RANGE = 1e-5  # The paper's stand-in for a range that came out negative.
 
 # The paper shows Scenario II's layout only as a picture, so these coordinates are ours.
 STATIONS = np.array(
-    [(2500, 5000), (1000, 3500), (4500, 1750), (1500, 4000), (3000, 4500), (1750, 1000), (4000, 750), (5000, 1250)],
+    [
+        (2500, 5000),
+        (1000, 3500),
+        (4500, 1750),
+        (1500, 4000),
+        (3000, 4500),
+        (1750, 1000),
+        (4000, 750),
+        (5000, 1250),
+    ],
     dtype=float,
 )
 CITY_CENTRE = (2000.0, 3000.0)
@@ -53,9 +62,7 @@ def distances(sensors: Floats, truth: Floats) -> Floats:
     return lengths
 
 
-def scenario_one(
-    rng: np.random.Generator, trials: int, beta: float, sensors: int = 10, sigma: float = SIGMA
-) -> Trials:
+def scenario_one(rng: np.random.Generator, trials: int, beta: float, sensors: int = 10, sigma: float = SIGMA) -> Trials:
     """Sensors and target anywhere in a square; a share β of the sensors have a uniform error."""
     layouts = rng.uniform(0, AREA, (trials, sensors, 2))
     truth = rng.uniform(0, AREA, (trials, 2))

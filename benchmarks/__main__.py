@@ -1,0 +1,23 @@
+"""Runs benchmarks, and prints their tables as Markdown. They need the `test` extra, and some need Mosquitto."""
+
+import argparse
+import os
+from importlib import import_module
+
+NAMES = ("solver", "recordings", "simulation", "alerts", "throughput", "scaling", "resilience")
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; default: all")
+    parser.add_argument("--quick", action="store_true", help="smaller runs, to see that they work")
+    args = parser.parse_args()
+    if unknown := set(args.names) - set(NAMES):
+        parser.error(f"no such benchmark: {', '.join(unknown)}")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    import_module("rangefix.engine.core").Engine.warm_up()
+    for name in args.names or NAMES:
+        import_module(f"benchmarks.{name}").run(args.quick)
+
+
+main()

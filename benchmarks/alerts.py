@@ -1,0 +1,107 @@
+"""How surely and how soon a fault is pinned on its sensor, and how seldom a sound one is accused."""
+
+import csv
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from benchmarks.table import heading, row
+from rangefix.config import load
+from rangefix.engine.events import Alert
+from rangefix.study.simulator import Fault, Path, Radio, inject
+from rangefix.wire.recording import read_reports
+from tests.conftest import RECORDINGS
+from tests.support import scenes
+from tests.support.sites import HALL
+
+SIGMA, DEADLINE = 0.1, 10.0
+KINDS = {"long": "offset", "short": "offset", "stuck": "stuck", "random": "noisy", "moved": "moved"}
+
+
+def run(quick):
+    trials = 5 if quick else 300
+    columns = ("Trials", f"Named in {DEADLINE:g} s", "In 30 s", "Median delay (s)", "Right cause", "Others accused")
+    heading("Faults of 10 to 30σ: 6 to 10 sensors, 1 to 6 walkers, 10 Hz", "Fault", *columns)
+    for number, kind in enumerate([*KINDS, "two among 8"]):
+        _summarise(kind, [_simulated(np.random.default_rng([7, number, trial]), kind) for trial in range(trials)])
+    heading("Sound sensors, each path blocked 10% of the time", "Walkers", "Hours", "Alerts")
+    for count in (1, 3):
+        seconds = 200 if quick else 86400
+        reports = scenes.reports_for(
+            HALL, scenes.walkers(HALL, count, seconds, count), Radio(blocked=0.1), seconds, count
+        )
+        row(count, seconds / 3600, len(_alerts(scenes.settings_for(HALL), reports)))
+    if RECORDINGS.is_dir():
+        _recorded(columns, quick)
+    else:
+        print("\nSkipped the recordings: they are not in ../shared/recordings.")
+
+
+def _alerts(settings, reports):
+    return scenes.run(settings, reports, keep=lambda event: type(event) is Alert).fired
+
+
+def _fault(rng, sensor, kind, sigma, start):
+    size = rng.uniform(10, 30) * sigma * (-1 if kind == "short" else 1)
+    return Fault(sensor, KINDS[kind], size, start, angle=rng.uniform(0, 2 * math.pi))
+
+
+def _simulated(rng, kind):
+    """Sensors about the walls of a hall of random size."""
+    count = int(rng.integers(6, 11)) if kind in KINDS else 8
+    angles = (np.arange(count) + rng.uniform(-0.3, 0.3, count)) * 2 * math.pi / count
+    rays = np.stack([np.cos(angles), np.sin(angles)], axis=1)
+    places = rays / np.abs(rays).max(axis=1, keepdims=True) * rng.uniform(5, 15, 2)
+    sensors = {f"s{number}": (x, y, 2.5) for number, (x, y) in enumerate(places.tolist())}
+    start, seed = rng.uniform(5, 25), int(rng.integers(1 << 30))
+    kinds = [kind] if kind in KINDS else rng.choice(list(KINDS), 2).tolist()
+    faults = [
+        _fault(rng, name, each, SIGMA, start)
+        for name, each in zip(rng.permutation(list(sensors)).tolist(), kinds, strict=False)
+    ]
+    paths = scenes.walkers(sensors, int(rng.integers(1, 7)), start + 30, seed)
+    reports = scenes.reports_for(sensors, paths, Radio(sigma=SIGMA), start + 30, seed, faults)
+    return _judge(_alerts(scenes.settings_for(sensors, SIGMA), reports), faults)
+
+
+def _judge(alerts, faults, excused=()):
+    """The delay until every fault is named, whether their causes end up right, and how many others are named."""
+    named = {
+        fault: [each for each in alerts if each.sensor == fault.sensor and each.time >= fault.start] for fault in faults
+    }
+    delay = max(found[0].time - fault.start if found else math.inf for fault, found in named.items())
+    right = all(found and found[-1].cause == fault.kind for fault, found in named.items())
+    return delay, right, len({each.sensor for each in alerts} - {fault.sensor for fault in faults} - set(excused))
+
+
+def _summarise(label, results):
+    delays, right, others = np.array(results).T
+    shares = (f"{np.mean(each):.1%}" for each in (delays <= DEADLINE, delays <= 30))
+    row(label, len(results), *shares, float(np.median(delays)), f"{right.mean():.0%}", int(others.sum()))
+
+
+def _recorded(columns, quick):
+    heading("The recordings, untouched", "Recording", "Sensors named in outlier alerts")
+    for folder in sorted(RECORDINGS.glob("lias*" if quick else "*/")):
+        alerts = _alerts(load(folder / "site.toml").engine, read_reports(folder / "ranges.csv"))
+        row(folder.name, ", ".join(sorted({each.sensor for each in alerts if each.kind == "outlier"})) or "none")
+    folder, rng = RECORDINGS / "lias-fast", np.random.default_rng(7)
+    settings, reports = load(folder / "site.toml").engine, list(read_reports(folder / "ranges.csv"))
+    sensors, paths = settings.site.sensors, _truth(folder, settings.site.target_height)
+    heading(f"Faults of 10 to 30σ put into {folder.name}, on each sensor in turn", "Fault", *columns)
+    for kind in KINDS:
+        results = []
+        for sensor in list(sensors)[:1] if quick else [*sensors] * 3:
+            fault = _fault(rng, sensor, kind, settings.solver.sigma, reports[0].time + rng.uniform(10, 25))
+            early = (report for report in reports if report.time < fault.start + 30)
+            results.append(_judge(_alerts(settings, inject(early, fault, sensors, paths)), [fault]))
+        _summarise(kind, results)
+
+
+def _truth(folder, height):
+    tracks = defaultdict(list)
+    with (folder / "truth.csv").open(newline="") as file:
+        for line in csv.DictReader(file):
+            tracks[line["target"]].append((float(line["time"]), float(line["x"]), float(line["y"]), height))
+    return {target: Path(np.array(track)[:, 0], np.array(track)[:, 1:]) for target, track in tracks.items()}

@@ -1,0 +1,33 @@
+"""scipy's robust fit of each target's window, once a second."""
+
+import math
+from collections import defaultdict, deque
+
+import numpy as np
+
+from rangefix.study.paper.rivals import scipy_fit
+
+SAMPLES = 20
+
+
+def scipy_fixes(site, reports, sigma, seconds):
+    """A fix at each target's last report in each second, started from the one before."""
+    last = {(report.target, math.floor(report.time)): index for index, report in enumerate(reports)}
+    due = set(last.values())
+    windows = defaultdict(lambda: defaultdict(lambda: deque(maxlen=SAMPLES)))
+    positions = {}
+    for index, report in enumerate(reports):
+        window = windows[report.target]
+        for sensor, distance in zip(report.sensors, report.ranges, strict=True):
+            window[sensor].append((report.time, distance))
+        if index not in due:
+            continue
+        rows = np.array(
+            [(*site.sensors[name], r) for name in window for t, r in window[name] if t >= report.time - seconds]
+        )
+        if len(np.unique(rows[:, :3], axis=0)) >= 3:
+            lifts = rows[:, 2] - site.target_height
+            x, y = positions[report.target] = scipy_fit(
+                rows[:, :2], rows[:, 3], sigma, positions.get(report.target), lifts
+            )
+            yield {"target": report.target, "time": report.time, "x": x, "y": y}

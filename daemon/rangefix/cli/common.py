@@ -1,0 +1,94 @@
+"""What the commands share."""
+
+import argparse
+import asyncio
+import math
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from traceback import walk_tb
+from typing import Any
+
+from rangefix.config import Config, load
+from rangefix.service import threads
+from rangefix.service.logs import COMPILING, SLOW_START
+from rangefix.wire.recording import print_warning
+
+
+def add_config(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", required=True, type=Path, metavar="FILE", help="the site's config")
+
+
+def load_config(args: argparse.Namespace) -> Config:
+    config = load(args.config)
+    for warning in config.warnings:
+        print_warning(warning)
+    return config
+
+
+def positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+
+
+@contextmanager
+def saying_if_slow() -> Iterator[None]:
+    """Around a first call of the kernels."""
+    notice = threading.Timer(SLOW_START, note_compiling)
+    notice.start()
+    try:
+        yield
+    finally:
+        notice.cancel()
+
+
+def note_compiling() -> None:
+    print(f"{COMPILING.capitalize()}...", file=sys.stderr, flush=True)
+
+
+def on_stop(callback: Callable[[], object]) -> None:
+    """Call back on SIGTERM or Ctrl-C."""
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, callback)
+
+
+def serve(work: Coroutine[Any, Any, None]) -> int:
+    """Run a command's coroutine. An error in one of the loop's callbacks ends it too, rather than leave it deaf."""
+
+    async def guarded() -> None:
+        task, faults = asyncio.ensure_future(work), list[BaseException]()
+
+        def fail(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+            if "handle" in context and "exception" in context and _is_ours(context["exception"]):
+                faults.append(context["exception"])
+                task.cancel()
+            elif not isinstance(context.get("exception"), ConnectionError | asyncio.CancelledError):
+                loop.default_exception_handler(context)
+
+        asyncio.get_running_loop().set_exception_handler(fail)
+        try:
+            await task
+        except asyncio.CancelledError:
+            if faults:
+                raise faults[0] from None
+            raise
+
+    asyncio.run(guarded())
+    if threads.any_running():  # Tearing down the interpreter under the compiler can crash.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)
+    return 0
+
+
+def _is_ours(error: BaseException) -> bool:
+    """A client of the embedded broker can make amqtt's callbacks fail, which harms only that client."""
+    return any(frame.f_globals.get("__name__", "").startswith("rangefix.") for frame, _ in walk_tb(error.__traceback__))

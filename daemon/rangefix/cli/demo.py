@@ -1,0 +1,102 @@
+"""`rangefix demo`: a simulated warehouse, with its own broker and dashboard, in which a sensor goes bad."""
+
+import argparse
+import asyncio
+import itertools
+import math
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from rangefix.cli.common import note_compiling, on_stop, positive, serve
+from rangefix.config import Config, load
+from rangefix.engine.events import Alert, Event, Fix
+from rangefix.service import logs
+from rangefix.service.broker import embedded_broker, free_port
+from rangefix.service.daemon import Daemon
+from rangefix.service.mqtt.visit import Sender, visit
+from rangefix.study import demo_site
+from rangefix.wire.encode import Encoder
+
+FIX_SECONDS = 1.0
+"""Between the fixes that are printed."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seconds",
+        type=positive,
+        metavar="N",
+        help="stop after this long, not counting the start (default: on Ctrl-C)",
+    )
+
+
+def main(args: argparse.Namespace) -> int:
+    logs.configure("error")
+    with tempfile.TemporaryDirectory(prefix="rangefix-demo-") as folder:
+        config = load(demo_site.write_config(Path(folder), free_port(1883), free_port(8787)))
+        return serve(_demo(config, args.seconds))
+
+
+async def _demo(config: Config, seconds: float | None) -> None:
+    daemon = Daemon(config)
+    daemon.on_compile = note_compiling
+    daemon.on_events = _Printer().show
+    on_stop(daemon.stopping.set)
+    try:
+        async with embedded_broker(config.mqtt), asyncio.TaskGroup() as tasks:
+            traffic = tasks.create_task(_simulate(config, daemon, seconds))
+            await daemon.run()
+            traffic.cancel()
+    except ExceptionGroup as group:
+        raise group.exceptions[0] from None
+
+
+async def _simulate(config: Config, daemon: Daemon, seconds: float | None) -> None:
+    await daemon.serving.wait()
+    broker = config.mqtt.endpoints[0]
+    print(f"Dashboard: {daemon.dashboard}")
+    print(f"Broker:    {broker}  (try: mosquitto_sub -p {broker.port} -v -t 'rangefix/fixes/#')", flush=True)
+    encoder, script = Encoder(config.mqtt.prefix), demo_site.Script.lasting(seconds or math.inf)
+    async with visit(config.mqtt, "demo") as connection:
+        sender, start = Sender(connection), time.time()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                for cycle in itertools.count():
+                    for when, happening in script.cycle(cycle):
+                        await asyncio.sleep(start + when - time.time())
+                        if isinstance(happening, str):
+                            print(f"-- {happening}", flush=True)
+                        else:
+                            await sender.send(encoder.encode_report(replace(happening, time=start + when)))
+    daemon.stopping.set()
+
+
+class _Printer:
+    """Every alert, and one fix now and then, of each target in turn."""
+
+    def __init__(self) -> None:
+        self._shown: dict[str, float] = {}
+        self._last = 0.0
+
+    def show(self, events: list[Event]) -> None:
+        for event in events:
+            if isinstance(event, Alert):
+                print(f"{_clock(event.time)}  ALERT {event.state}: {event.message}", flush=True)
+            elif isinstance(event, Fix):
+                self._show_fix(event)
+
+    def _show_fix(self, fix: Fix) -> None:
+        longest_unshown = self._shown.setdefault(fix.target, 0.0) == min(self._shown.values())
+        if longest_unshown and fix.time - self._last >= FIX_SECONDS:
+            self._shown[fix.target] = self._last = fix.time
+            rejected = f"  outliers: {', '.join(fix.outliers)}" if fix.outliers else ""
+            place = f"x {fix.x:5.2f}  y {fix.y:5.2f}  +/-{fix.accuracy:.2f} m  {fix.quality}  {fix.zone or '':9}"
+            print(f"{_clock(fix.time)}  fix {fix.target:10}  {place}{rejected}".rstrip(), flush=True)
+
+
+def _clock(moment: float) -> str:
+    return time.strftime("%H:%M:%S", time.localtime(moment))

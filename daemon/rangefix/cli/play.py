@@ -1,0 +1,50 @@
+"""`rangefix play`: publish a recording to the broker."""
+
+import argparse
+import asyncio
+import sys
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from rangefix.cli.common import add_config, load_config, positive, serve
+from rangefix.config import Config
+from rangefix.engine.reports import Report
+from rangefix.service.mqtt.visit import Sender, visit
+from rangefix.wire.encode import Encoder
+from rangefix.wire.recording import read_reports
+
+MAX_LAG = 0.5
+"""Seconds. If the broker holds the playing up for longer, the rest is put off rather than sent late."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument("ranges", type=Path, metavar="RANGES", help="a CSV file of time,target,sensor,range")
+    parser.add_argument("--speed", type=positive, default=1.0, metavar="X", help="times real speed (default: 1)")
+
+
+def main(args: argparse.Namespace) -> int:
+    config = load_config(args)
+    return serve(_play(config, read_reports(args.ranges, progress=True), args.speed))
+
+
+async def _play(config: Config, reports: Iterable[Report], speed: float) -> None:
+    encoder, count = Encoder(config.mqtt.prefix, config.mqtt.encoding), 0
+    async with visit(config.mqtt, "play") as connection:
+        sender, first, start = Sender(connection), None, time.time()
+        for report in reports:
+            assert report.time is not None
+            first = report.time if first is None else first
+            elapsed = (report.time - first) / speed
+            wait = start + elapsed - time.time()
+            if wait > 0:
+                await asyncio.sleep(wait)
+            elif wait < -MAX_LAG:
+                start -= wait
+            await sender.send(encoder.encode_report(replace(report, time=start + elapsed)))
+            count += 1
+        await sender.finish()
+    print(f"Published {count:,} reports.", file=sys.stderr)

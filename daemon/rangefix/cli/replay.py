@@ -1,0 +1,157 @@
+"""`rangefix replay`: run a recording through the engine."""
+
+import argparse
+import json
+import sys
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import BinaryIO
+
+from rangefix.cli.common import add_config, load_config, saying_if_slow
+from rangefix.config import Config
+from rangefix.engine.core import Engine
+from rangefix.engine.events import Alert, Crossing, Event, Fix, Notice, Presence, SensorHealth
+from rangefix.engine.replay import drive
+from rangefix.errors import InputError, ServiceError
+from rangefix.study.figures import check_plot_path
+from rangefix.study.replay_plot import ReplayPlot, read_truth
+from rangefix.wire.encode import Encoder
+from rangefix.wire.recording import print_warning, read_reports
+
+NOTICES_SHOWN = 10  # for each reason
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument(
+        "ranges", type=Path, metavar="RANGES", help="a CSV file of time,target,sensor,range, or - for stdin"
+    )
+    for flag, purpose in {
+        "--alerts": "write the alerts here, as JSON Lines",
+        "--crossings": "write the entries to and exits from zones here, as JSON Lines",
+        "--calibration": "write the calibration that was learned here, as a table for the config",
+        "--plot": "draw the sensors, tracks and outliers here (.png, .svg or .pdf)",
+        "--truth": "a CSV file of time,target,x,y to draw in the plot",
+    }.items():
+        parser.add_argument(flag, type=Path, metavar="FILE", help=purpose)
+
+
+def main(args: argparse.Namespace) -> int:
+    config = load_config(args)
+    _check_outputs(args, config)
+    plot = None
+    if args.plot:
+        plot = ReplayPlot(config.engine.site, read_truth(args.truth, print_warning) if args.truth else {})
+    source = Path("/dev/stdin") if args.ranges == Path("-") else args.ranges
+    reports = read_reports(source, progress=not sys.stdout.isatty())
+    engine, summary = Engine(config.engine), Summary()
+    try:
+        with ExitStack() as stack:
+            paths: dict[type, Path | None] = {
+                Alert: args.alerts,
+                Crossing: args.crossings,
+                SensorHealth: args.calibration,
+            }
+            files = {kind: stack.enter_context(_create(path)) for kind, path in paths.items() if path}
+            calibration = files.pop(SensorHealth, None)
+            with saying_if_slow():
+                Engine.warm_up()
+            _write(drive(engine, reports), {Fix: sys.stdout.buffer, **files}, summary, plot)
+            if calibration:
+                calibration.write(calibration_table(summary.health.values()).encode())
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise ServiceError(f"cannot write the output: {error.strerror}") from None
+    if plot:
+        plot.save(args.plot)
+    summary.print(engine.tally)
+    if not engine.tally["used"]:
+        raise InputError(f"{args.ranges}: none of its ranges could be used with the sensors in {args.config}")
+    return 0
+
+
+class Summary:
+    """What the user is told on stderr."""
+
+    def __init__(self) -> None:
+        self.health: dict[str, SensorHealth] = {}
+        self._fixes = 0
+        self._alerts = 0
+        self._notices: Counter[str] = Counter()
+        self._why_no_fix = ""
+
+    def observe(self, event: Event) -> None:
+        match event:
+            case Fix():
+                self._fixes += 1
+            case Alert(state="firing"):
+                self._alerts += 1
+                if self._alerts <= NOTICES_SHOWN:
+                    print_warning(f"at time {event.time:.1f}, {event.message}")
+            case SensorHealth():
+                self.health[event.sensor] = event
+            case Presence(state="present"):
+                self._why_no_fix = event.reason or self._why_no_fix
+            case Notice():
+                self._notices[event.reason] += 1
+                if self._notices[event.reason] <= NOTICES_SHOWN:
+                    print_warning(event.message)
+
+    def print(self, tally: Counter[str]) -> None:
+        for reason, count in self._notices.items():
+            if count > NOTICES_SHOWN:
+                print_warning(f"{count - NOTICES_SHOWN:,} more warnings of the kind {reason}")
+        if not self._fixes and self._why_no_fix:
+            print_warning(f"no fixes: {self._why_no_fix}")
+        outcomes = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in (+tally).most_common())
+        print(f"Reports: {outcomes}. Fixes: {self._fixes:,}. Alerts: {self._alerts:,}.", file=sys.stderr)
+
+
+def calibration_table(sensors: Iterable[SensorHealth]) -> str:
+    """The calibration as TOML, which seeds the same values when put in a config."""
+    heard = sorted((health for health in sensors if health.state != "unheard"), key=lambda h: h.sensor)
+    scale = max(heard, key=lambda health: health.time).scale if heard else 1.0
+    lines = ["[calibration]", f"scale = {scale:.5f}", "", "[calibration.offsets]"]
+    for health in heard:
+        key = json.dumps(health.sensor, ensure_ascii=False).replace("\x7f", "\\u007f")
+        lines.append(f"{key} = {health.offset:.3f}  # {health.state}, noise {health.noise:.3f} m")
+    return "\n".join(lines) + "\n"
+
+
+def _write(events: Iterable[Event], files: dict[type, BinaryIO], summary: Summary, plot: ReplayPlot | None) -> None:
+    encoder = Encoder("")
+    for event in events:
+        if (file := files.get(type(event))) and (message := encoder.encode(event)):
+            file.write(message.payload + b"\n")
+        summary.observe(event)
+        if plot:
+            plot.observe(event)
+    sys.stdout.buffer.flush()
+
+
+def _check_outputs(args: argparse.Namespace, config: Config) -> None:
+    if args.truth and not args.plot:
+        raise InputError("--truth is drawn in the plot, so it needs --plot FILE")
+    if args.plot:
+        check_plot_path(args.plot)
+    taken = [path for path in (args.ranges, args.truth, config.path, config.sensors_file) if path]
+    for path in filter(None, (args.alerts, args.crossings, args.calibration, args.plot)):
+        if any(_same_file(path, other) for other in taken):
+            raise InputError(f"{path} is already an input or output of this run; name another file")
+        taken.append(path)
+
+
+def _same_file(path: Path, other: Path) -> bool:
+    if path.exists() and other.exists():
+        return path.is_file() and path.samefile(other)
+    return path.resolve() == other.resolve()
+
+
+def _create(path: Path) -> BinaryIO:
+    try:
+        return path.open("wb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None

@@ -1,0 +1,101 @@
+"""Judges a site's sensor geometry, and draws the accuracy to expect."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from rangefix.config.site import listed
+from rangefix.engine.settings import Site
+from rangefix.solve.geometry import FLAT_LAYOUT, Floats, dilution, extent, is_level, shape
+from rangefix.study.figures import draw_site, new_figure, save
+
+POOR_DILUTION = 5.0
+POOR_SHARE = 0.1
+"""Geometry is weak if this share of the site has a worse dilution than that."""
+RADIUS_95 = 1.73
+"""Of a round error, over its root mean square."""
+DEGREES_EXTENT = 0.2
+"""A site that is smaller than this, yet far from its origin, is in degrees: 0.2° is over 20 km."""
+LINE = 0.05
+"""Sensors are in a line if they are this thin for their length."""
+BELOW_CEILING = 1.5
+
+
+def findings(site: Site) -> Iterator[str]:
+    """What is weak about a layout that has enough sensors."""
+    sensors, n = positions(site), site.dimensions
+    flat = sensors[:, :2]
+    if extent(flat) < DEGREES_EXTENT and 1 < np.abs(flat).max() <= 180:
+        yield (
+            "the positions look like latitude and longitude, but x and y are metres: write each sensor as "
+            "{ latitude = ..., longitude = ... } and set site.origin"
+        )
+        return
+    _, groups, counts = np.unique(sensors, axis=0, return_inverse=True, return_counts=True)
+    if twins := [name for name, group in zip(site.sensors, groups.ravel(), strict=True) if counts[group] > 1]:
+        yield f"sensors at the same position count as one for geometry: {listed(twins)}"
+    if len(counts) == n + 1:
+        yield f"with {n + 1} sensors a wrong range cannot be caught, so every fix is degraded: add one, or better two"
+    elif len(counts) == n + 2:
+        yield f"with {n + 2} sensors a fault is seen, but cannot always be pinned on one of them: add a sensor"
+    widths, axes = shape(sensors[:, :n])
+    if widths[n - 2] < LINE * widths[n - 1] and not (n == 2 and _bounds_decide(site, flat, axes[0])):
+        yield "the sensors are in a line, so fixes are ambiguous: move one off it, or set site.bounds to one side"
+    elif n == 3 and is_level(sensors):
+        yield f"the sensors are in one plane, so height is weak, and targets are taken to be {site.side} it (site.side)"
+    elif n == 3 and widths[0] < FLAT_LAYOUT * widths[1] and not _bounds_decide(site, sensors, axes[0]):
+        yield "the sensors are on one wall, so fixes are ambiguous: move one off it, or set site.bounds to one side"
+    poor = float(np.mean(survey(site, 25)[2] > POOR_DILUTION))
+    if poor > POOR_SHARE:
+        yield f"weak geometry: in {poor:.0%} of the site a fix errs over {POOR_DILUTION:g} times as much as a range"
+
+
+def positions(site: Site) -> Floats:
+    return np.array(list(site.sensors.values()), dtype=float)
+
+
+def survey(site: Site, cells: int, margin: float = 0.0) -> tuple[Floats, Floats, Floats]:
+    """A grid's x and y, and the dilution of precision at its points. It covers the bounds, or else the sensors."""
+    sensors = positions(site)
+    low, high = sensors.min(axis=0), sensors.max(axis=0)
+    thin = np.maximum(0.25 * extent(sensors) - (high - low), 0.0) / 2
+    thin[2] = 0.0
+    low, high = low - thin, high + thin
+    height = site.target_height
+    if site.dimensions == 3:
+        height = float(sensors[:, 2].mean()) + is_level(sensors) * BELOW_CEILING * (-1 if site.side == "below" else 1)
+    if site.bounds:
+        low, high = (
+            np.where(np.isfinite(given), given, own) for given, own in zip(site.bounds, (low, high), strict=True)
+        )
+    pad = margin * (high - low)
+    xs, ys = np.meshgrid(*(np.linspace(low[axis] - pad[axis], high[axis] + pad[axis], cells) for axis in (0, 1)))
+    points = np.stack([xs.ravel(), ys.ravel(), np.full(xs.size, height)], axis=1)
+    return xs, ys, dilution(sensors, points, site.dimensions).reshape(xs.shape)
+
+
+def plot_accuracy(site: Site, sigma: float | None, path: Path) -> None:
+    xs, ys, dilutions = survey(site, 70, margin=0.2)
+    values = dilutions * (RADIUS_95 * sigma if sigma else 1.0)
+    figure = new_figure(8, float(np.clip(1.5 + 6.5 * np.ptp(ys) / np.ptp(xs), 3.5, 9)))
+    axes = figure.add_subplot()
+    levels = np.linspace(values.min(), min(np.quantile(values, 0.98), 4 * values.min()) * 1.01, 13)
+    filled = axes.contourf(xs, ys, values, levels, cmap="YlOrRd", extend="max")
+    meaning = (
+        f"95% radius from one round of ranges (m), at σ = {sigma:g} m" if sigma else "position error over range error"
+    )
+    figure.colorbar(filled, label=meaning, format="%.2g")
+    draw_site(axes, site)
+    axes.set(title="Expected accuracy", aspect="equal")
+    save(figure, path)
+
+
+def _bounds_decide(site: Site, sensors: Floats, normal: Floats) -> bool:
+    """Whether the bounds lie to one side of the sensors' line or plane."""
+    if site.bounds is None:
+        return False
+    leans = np.abs(normal) > LINE
+    offsets = (np.array(site.bounds)[:, : len(normal)] - sensors.mean(axis=0))[:, leans] * normal[leans]
+    slack = LINE * extent(sensors)
+    return bool(offsets.min(axis=0).sum() > -slack or offsets.max(axis=0).sum() < slack)
