@@ -57,8 +57,11 @@ def _cost(targets, sensors, steps):
 def _memory(targets):
     crowd = Crowd(grid(8), targets)
     with rig() as bench:
-        for _ in range(22):
-            bench.pace(list(crowd.bundles(time.time())), 20_000, targets / 20_000)
+        bench.pace(
+            [unit for step in range(22) for unit in crowd.bundles(step * targets / 15_000)],
+            15_000,
+            22 * targets / 15_000,
+        )
         bench.settle()
-        assert bench.subject.metric("targets") >= 0.99 * targets
+        assert bench.subject.metric("targets") == targets
         return bench.memory()

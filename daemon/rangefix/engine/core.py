@@ -223,6 +223,7 @@ class Engine:
             richest = present[np.argsort(-tables.state.targets["link_count"][present])[:MAX_SNAPSHOTS]]
             self._events += self._units.check([readout.newest_ranges(tables, slot) for slot in richest])
             tables.site["misread"] = self._units.misread
+        tables.compare_targets(present)
         self._calibration.update()
         self.evidence = readout.take_evidence(tables, self._calibration, present, float(now), elapsed)
         self._monitor.merge("", self.evidence)

@@ -93,6 +93,13 @@ class Tables:
         if (needed := int(self.site["links_used"]) + count) > len(state.links):
             self.state = state._replace(links=_grown(state.links, needed), samples=_grown(state.samples, needed))
 
+    def compare_targets(self, slots: Table) -> None:
+        """Set the misfit by which a tag is found odd: the lower median of these targets'."""
+        misfits = self.state.targets["misfit"][slots]
+        misfits = misfits[misfits > 0]
+        if len(misfits):
+            self.site["misfit"] = np.partition(misfits, (len(misfits) - 1) // 2)[(len(misfits) - 1) // 2]
+
     def shift_clock(self, seconds: float) -> None:
         state = self.state
         for name in _TARGET_TIMES:

@@ -9,7 +9,7 @@ from rangefix.engine.settings import AlertSettings, Point
 
 WAIT_PERIODS = 6.0
 """On a slow site each delay lasts at least this many report periods."""
-MINORITY = 0.3
+MINORITY = 0.2
 """A blocked path explains only long ranges, so this share of the targets can accuse a sensor of the rest."""
 FORGIVEN = 1.0
 RELAPSE = 3.0
@@ -120,7 +120,7 @@ class Watch:
             # A path that has only just turned long may yet be the same fault.
             self._in_favour += step * (2 * sum(testimony.verdicts[BLOCKED:]) <= testimony.voters)
             if "outlier" in self.firing and self._in_favour >= max(settings.resolve_after, patience):
-                self._against = 0.0
+                self._against, self._error = 0.0, math.nan
                 return self.resolve("outlier", now, f"{self.name} agrees with the other sensors again")
             return None
         if not self._against and "outlier" not in self.firing:
@@ -142,7 +142,8 @@ class Watch:
         newcomer = against == testimony.verdicts[LONG] == 1 and not testimony.turned and not self.firing
         if 2 * against > testimony.voters and not (newcomer and now - self._agreed < PILLAR_SECONDS):
             return True
-        if sum(testimony.verdicts[SHORT:]) >= 2 and against >= MINORITY * testimony.voters:
+        telling = testimony.verdicts[SHORT] or sum(testimony.verdicts[SHORT:]) >= 2
+        if telling and sum(testimony.verdicts[BLOCKED:]) >= MINORITY * testimony.voters:
             return True
         # Among noisy ranges, an offset that no one window shows is still plain to the calibration.
         return testimony.is_off and self._error / testimony.own_offset > 0.4

@@ -15,6 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they need no reference counts (`_nrt`), which would cost more than their sums.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "_nrt": False}
+OPTIONS["fastmath"] = {"arcp", "contract"}  # Only roundings change: NaN, infinity and the order of sums are kept.
 
 
 def kernel(function: Function) -> Function:

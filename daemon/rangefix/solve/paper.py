@@ -41,9 +41,10 @@ class Descent(NamedTuple):
 
 
 @kernel
-def reset_weights(samples: Table, window: Window) -> None:
+def reset_weights(samples: Table, window: Window, unit: float) -> None:
+    """The paper's w = 1, in `unit`. A weight is one over an area squared, and SR-GD compares it with later ones."""
     for i in range(window.size):
-        samples[i].weight = 1.0 / samples[i].noise ** 2 if samples[i].share > 0.0 else 0.0
+        samples[i].weight = 1.0 / (samples[i].noise * unit * unit) ** 2 if samples[i].share > 0.0 else 0.0
 
 
 @kernel
@@ -117,7 +118,7 @@ def minimise(
     """SR-IRLS and then SR-GD, from `start` or, if that is NaN, from w = 1. Returns the steps taken too."""
     position, objective, steps = start, math.inf, 0
     if math.isnan(start[0]):
-        reset_weights(samples, window)
+        reset_weights(samples, window, unit)
         if effort.irls_steps == 0:
             position = least_squares_start(samples, window)
     else:
@@ -163,7 +164,7 @@ def fit_squared_ranges(samples: Table, window: Window, start: Vector, effort: Ef
     known = not math.isnan(window.sigma)
     position, sigma, steps = start, window.sigma, 0
     if not known:
-        reset_weights(samples, window)
+        reset_weights(samples, window, unit)
         sigma = median_noise(samples, window, gtrs_step(samples, window) if math.isnan(start[0]) else start)
     for _ in range(1 if known or effort.irls_steps == 1 else NOISE_ROUNDS):
         for i in range(window.size):

@@ -47,7 +47,7 @@ RADIO = Radio(
 
 FAULTS = (
     (Fault("a3", "offset", 2.4), "starts to read 2.4 m long"),
-    (Fault("a7", "moved", 3.0, angle=-0.4), "is knocked 3 m along its wall"),
+    (Fault("a7", "moved", 3.0, angle=-0.4), "is knocked 3 m out of place"),
     (Fault("a5", "noisy", 2.0), "gets a loose antenna"),
     (Fault("a2", "stuck", 1.0), "hangs, and repeats its last ranges"),
 )

@@ -16,9 +16,10 @@ from rangefix.solve.geometry import Floats
 
 PLACE_SIGMAS, PLACE_SHARE = 1.2, 0.01
 """A place is at first that many nominal sigmas across, and at least this share of the site."""
-NEWS = 0.03
+NEWS, SETTLED_NEWS, SETTLED_PLACES = 0.03, 0.15, 200
 REST_TICKS = 20
-"""Fitting starts when that share of the places is new, or after this many ticks if frames were only renewed."""
+"""Fitting starts when a share of the places is new, a larger one once there are many, or after this many ticks if
+frames were only renewed."""
 SMALL_STEP = 0.03
 MAX_ROUNDS = 6
 """It ends at a step of that many nominal sigmas, or after this many rounds."""
@@ -97,7 +98,8 @@ class Calibration:
             self._news += keyframes.add(self._tables.state.frames[:taken])
             site["frames"], site["spacing"] = 0, keyframes.spacing
         self._stale += bool(taken or self._stale)
-        if self._news > NEWS * len(keyframes.frames) or self._stale > REST_TICKS:
+        places = len(keyframes.frames)
+        if self._news > places * (NEWS if places < SETTLED_PLACES else SETTLED_NEWS) or self._stale > REST_TICKS:
             self._news, self._stale, self._rounds = 0, 0, MAX_ROUNDS
         return keyframes.frames
 

@@ -24,6 +24,8 @@ LEAST_PLACES = 15
 JUMP_SHARE = 0.7
 MAX_FREE = 128
 """Own offsets fitted in one round. On a larger site they take turns."""
+FEW_PLACES = 5.0
+"""Fewer count for little: from one spot, a wrong scale looks much like noise."""
 MOST_PLACES = 100.0
 MODEL_ERROR = 0.35
 """Neighbouring places err alike, and no radio is quite a straight line. So all the places count as no more
@@ -84,6 +86,7 @@ class Parameters:
         matrix, pull = normal_equations(sights, verdicts, columns[sights.sensors], len(seen))
         precision = verdicts.weights.sum() / max(verdicts.odds.sum(), 1e-30)
         discount = (1 + self._places[seen].mean() / MOST_PLACES) * (1 + precision * (MODEL_ERROR * nominal) ** 2)
+        discount *= 1 + (FEW_PLACES / len(sights.present)) ** 2
 
         free = np.array([SCALE, COMMON, *(OWN + seen)])
         first = self._first_widths(nominal, reach)[free]

@@ -55,14 +55,12 @@ def write_fix(state: State, slot: int, trusted: int) -> bool:
             state.outliers[site.outliers + rejected] = view.sensor
             rejected += 1
     site.outliers += rejected
+    # Any n ranges fit some position, so it takes two more, and most of the rest, to vouch for one.
+    checked = trusted >= n + 2 and 2 * (trusted - n) > scratch.views - n
     if target.rival > 0.0 or target.contested:
         quality = AMBIGUOUS
     elif (
-        doubtful
-        or site.misread
-        or trusted < n + 2
-        or accuracy > MAX_BLUR * site.extent
-        or _dilution(state) > MAX_DILUTION
+        doubtful or site.misread or not checked or accuracy > MAX_BLUR * site.extent or _dilution(state) > MAX_DILUTION
     ):
         quality = DEGRADED
     else:

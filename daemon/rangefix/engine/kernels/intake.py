@@ -56,7 +56,7 @@ def take_in(state: State, target: Record, message: Record, sensors: Table, value
             distance = _distance_then(state, target, sensor, target.time - time)
             store(state.samples, link, index, time, values[i], values[i] - distance)
             sensor.heard += 1
-            if following and link.count >= 3 and link.repeats < 2 and time == link.time:
+            if following and not target.odd and link.count >= 3 and link.repeats < 2 and time == link.time:
                 _measure_kink(state, target, index, distance)
     return USED
 

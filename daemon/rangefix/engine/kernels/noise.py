@@ -21,6 +21,8 @@ SHORT_FLOOR = 4e-5
 """The flat floor on the long and the short side, against a Gaussian of the core's width whose peak is 1."""
 SHARED_WEIGHT = 1.5
 """Doubt about the scale and the common offset counts extra, since it is the same in every sample."""
+NEAR_SHAPES, NEAR_SQUARE = 3, 4.0
+"""Within two deviations of the core, the shapes after the first three add about 1%, and are skipped."""
 NEGLIGIBLE = 30.0
 """A shape is skipped when half the squared deviation is beyond this."""
 
@@ -83,6 +85,8 @@ def weigh(
             pull += share * deviation * precision
             square += share * (deviation * precision) ** 2
             information += share * precision
+        if shape == NEAR_SHAPES - 1 and error * error < NEAR_SQUARE * (known + jitter + bias):
+            break
     pull /= total
     return total, pull, max(0.0, information / total - (square / total - pull * pull))
 

@@ -49,6 +49,7 @@ SITE = _record(
     ("bias_slope", "f8"),
     ("scale", "f8"),
     ("doubts", "f8", 3),  # the variances of the scale and the common offset, and their covariance
+    ("misfit", "f8"),  # the median target's
     ("spacing", "f8"),  # between keyframes
     ("free_link", "i8"),  # the head of the list of released links
     ("links_made", "i8"),
@@ -119,6 +120,8 @@ TARGET = _record(
     ("checked", "f8"),
     ("reviewed", "f8"),
     ("contested", "?"),
+    ("misfit", "f8"),  # how far off most of its ranges have been of late
+    ("odd", "?"),  # far more so than other targets', so the tag itself is at fault
     ("spare", "?"),  # enough sound sensors range it to do without the shunned ones
     ("frame_position", "f8", 3),
     ("framed", "f8"),

@@ -1,7 +1,9 @@
 """The slower work on a target: verdicts on its sensors, and keyframes for the calibration."""
 
+import math
+
 from rangefix.engine.evidence import SCATTERED, STUCK
-from rangefix.engine.kernels.algebra import assign, separation
+from rangefix.engine.kernels.algebra import assign, median, separation
 from rangefix.engine.kernels.census import note_reach
 from rangefix.engine.kernels.records import Record, State
 from rangefix.engine.kernels.survey import leftover, survey
@@ -12,6 +14,9 @@ from rangefix.solve.jit import kernel
 REVIEW_SECONDS = 0.5
 REVIEW_POOL = 10
 """Samples behind each residual that is judged."""
+MISFIT_SECONDS = 10.0
+ODD_FACTOR, ODD_SIGMAS = 3.0, 1.8
+"""A tag is odd if its misfit is that many times the median target's, and this many nominal sigmas."""
 PLAUSIBLE_SHARE = 0.3
 REFRAME_SECONDS = 5.0
 """A target that stays put renews its keyframe this often."""
@@ -25,17 +30,32 @@ def review(state: State, target: Record) -> None:
         return
     target.reviewed = target.time
     site = state.site[0]
-    give_verdicts(state, target, survey(state, target, REVIEW_POOL))
+    trusted = survey(state, target, REVIEW_POOL)
+    _rate_tag(state, target, elapsed)
+    give_verdicts(state, target, trusted)
     note_reach(state, elapsed)
     sound = 0
     for index in range(state.scratch[0].views):
         view = state.views[index]
         sound += not is_shunned(state.sensors[view.sensor], state.links[view.link])
     target.spare = sound > site.dimensions
-    if site.follows and target.spare and target.rival == 0.0 and site.frames < len(state.frames):
+    if site.follows and target.spare and not target.odd and target.rival == 0.0 and site.frames < len(state.frames):
         moved = separation(target.position, target.frame_position) > site.spacing
         if (moved or target.time - target.framed >= REFRAME_SECONDS) and _is_plausible(state):
             _add_frame(state, target)
+
+
+@kernel
+def _rate_tag(state: State, target: Record, elapsed: float) -> None:
+    """A wrong calibration puts every target's ranges off alike. One that is far worse teaches and accuses nothing."""
+    site, scratch = state.site[0], state.scratch[0]
+    for index in range(scratch.views):
+        scratch.values[index] = min(abs(state.views[index].residual), site.extent)
+    median(scratch.values, scratch.views)
+    # The median of what is left once a position has fitted n of them.
+    misfit = scratch.values[(scratch.views + site.dimensions - 1) // 2]
+    target.misfit = max(misfit, target.misfit * math.exp(-elapsed / MISFIT_SECONDS))
+    target.odd = target.misfit > max(ODD_FACTOR * site.misfit, ODD_SIGMAS * site.nominal)
 
 
 @kernel

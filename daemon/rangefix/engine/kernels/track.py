@@ -35,6 +35,9 @@ STALE_SHARE = 0.6
 SHARPEN, SPREAD_SHARE = 1.3, 0.85
 """Unlikely modes swell the blend's variance far more than its 95% radius. So the spread weighs the modes by that
 power of their odds, and takes this share; together they hold 95% of simulated walks."""
+STANDOFF, MAX_STANDOFF = 0.1, 0.1
+"""In the sensors' plane no range changes with height, so a track could never leave it. It is kept that many of its
+deviations away, up to this many metres."""
 LATE_SPEED = 1.0
 """How wrong the velocity is taken to be when a late range is compared with the past."""
 
@@ -144,7 +147,27 @@ def update(
     repeats: float,
 ) -> None:
     """Correct every mode by a calibrated range that was measured `age` seconds before the track's time."""
-    n = site.dimensions
+    # Each call is compiled for its own number of axes, so that the loops unroll.
+    if site.dimensions == 2:
+        _update(site, target, sensor, scratch, value, age, jitter, bias, repeats, (0, 1))
+    else:
+        _update(site, target, sensor, scratch, value, age, jitter, bias, repeats, (0, 1, 2))
+
+
+@kernel
+def _update(
+    site: Record,
+    target: Record,
+    sensor: Record,
+    scratch: Record,
+    value: float,
+    age: float,
+    jitter: float,
+    bias: float,
+    repeats: float,
+    axes: tuple[int, ...],
+) -> None:
+    n = len(axes)
     unit, point, gain = scratch.unit, scratch.point, scratch.gain
     point[2] = site.height
     temper = (jitter + bias) / (jitter + (1 + (repeats - 1) * STALE_SHARE) * bias)
@@ -164,14 +187,13 @@ def update(
             trace += covariance[axis, axis]
         # The range circle bends away from its tangent across the width of the prediction.
         across = max(trace - known, 0.0)
-        bend = min(across, (across / distance) ** 2)
-        noise = jitter + bend + (age * LATE_SPEED) ** 2
+        noise = jitter + min(across, (across / distance) ** 2) + (age * LATE_SPEED) ** 2
         likelihood, pull, information = weigh(sensor, value - distance, max(known, 0.0), noise, bias, repeats)
         for row in range(2 * n):
             mean[row] += gain[row] * pull
             for column in range(2 * n):
                 covariance[row, column] -= gain[row] * gain[column] * information
-        _confine(site, mean)
+        _confine(site, mean, covariance)
         target.odds[mode] *= likelihood**temper
         total += target.odds[mode]
     for mode in range(MODES):
@@ -179,9 +201,14 @@ def update(
 
 
 @kernel
-def _confine(site: Record, mean: Table) -> None:
+def _confine(site: Record, mean: Table, covariance: Table) -> None:
     for axis in range(site.dimensions):
-        inside = min(max(mean[axis], site.low[axis]), site.high[axis])
+        margin = 0.0
+        if axis == 2:
+            margin = min(
+                STANDOFF * math.sqrt(max(covariance[2, 2], 0.0)), (site.high[2] - site.low[2]) / 2, MAX_STANDOFF
+            )
+        inside = min(max(mean[axis], site.low[axis] + margin), site.high[axis] - margin)
         if inside != mean[axis]:
             mean[axis] = inside
             mean[site.dimensions + axis] = 0.0

@@ -16,7 +16,8 @@ SCATTER_SAMPLES = 8
 SCATTER_LIMIT = 3.5
 """Of the median step between samples, in sigmas. Healthy noise gives 0.95."""
 PASSING_SECONDS = 3.0
-"""A path that reads long is taken to be blocked by something passing until it has stayed so this long."""
+"""A path that reads long is taken to be blocked by something passing until it has stayed so this long, without
+a break or a step."""
 RIVAL_STEPS = 6
 RIVAL_MISFIT = 8.0
 """Blaming another sensor fits about as well when it leaves no more than this χ²."""
@@ -39,8 +40,8 @@ def give_verdicts(state: State, target: Record, trusted: int) -> None:
         frozen += state.links[view.link].repeats >= FROZEN_REPEATS // 2
     invert(scratch.matrix, scratch.inverse)
 
-    # A tag that most sensors disagree about is itself at fault, or lost.
-    credible = 2 * trusted >= scratch.views and target.rival == 0.0
+    # Any n ranges fit some position. A tag that most of the rest disagree about is itself at fault, or lost.
+    credible = 2 * (trusted - n) >= scratch.views - n and target.rival == 0.0 and not target.odd
     for index in range(scratch.views):
         view = state.views[index]
         link = state.links[view.link]
@@ -55,7 +56,9 @@ def give_verdicts(state: State, target: Record, trusted: int) -> None:
         checkable = credible and trusted - view.trusted > n
         link.verdict = _verdict(state, view, link, 2 * frozen < scratch.views) if checkable else ABSTAIN
         if link.verdict == LONG:
-            if abs(link.error - before) > max(tolerance(site, view), 0.5 * link.error):
+            limit, own = tolerance(site, view), state.sensors[view.sensor].own_offset
+            cleared = _least_residual(state, view, link, view.pooled) + own < min(limit, link.error / 3)
+            if cleared or abs(link.error - before) > max(limit, 0.3 * link.error):
                 link.long_since = link.time
             link.long_since = min(link.long_since, link.time)
             if link.time - link.long_since < PASSING_SECONDS:
@@ -80,7 +83,8 @@ def _verdict(state: State, view: Record, link: Record, others_vary: bool) -> int
     off = disagrees(state, view) and abs(link.error) > max(limit, doubt)
     if others_vary and link.repeats >= FROZEN_REPEATS:
         return STUCK if off or abs(view.distance - link.repeats_from) > limit else ABSTAIN
-    if _is_scattered(state, view, link) and (off or _has_short_sample(state, view, link, limit)):
+    # Paths that are blocked now and then scatter too, but never to the short side.
+    if _is_scattered(state, view, link) and (off or _least_residual(state, view, link, SCATTER_SAMPLES) < -limit):
         return SCATTERED
     if off:
         return LONG if link.error > 0.0 else SHORT
@@ -101,14 +105,12 @@ def _is_scattered(state: State, view: Record, link: Record) -> bool:
 
 
 @kernel
-def _has_short_sample(state: State, view: Record, link: Record, limit: float) -> bool:
-    """Paths that are blocked now and then scatter too, but never to the short side."""
-    site, sensor = state.site[0], state.sensors[view.sensor]
-    for age in range(SCATTER_SAMPLES):
-        value = view.distance + sample_at(state.samples, view.link, link.head, age).residual
-        if (value - sensor.offset) / site.scale - view.distance < -limit:
-            return True
-    return False
+def _least_residual(state: State, view: Record, link: Record, count: int) -> float:
+    """Among the link's newest samples, after calibration."""
+    least = math.inf
+    for age in range(count):
+        least = min(least, sample_at(state.samples, view.link, link.head, age).residual)
+    return float((view.distance + least - state.sensors[view.sensor].offset) / state.site[0].scale - view.distance)
 
 
 @kernel

@@ -1,0 +1,67 @@
+"""The commands that talk to a broker: demo, play, record, bridge and check --live."""
+
+import re
+import urllib.request
+
+import pytest
+
+from tests.support.client import Client, Traffic
+from tests.support.command import COMPILE_SECONDS, Process, rangefix
+from tests.support.sites import HALL, ROOM, TARGETS, write_config
+from tests.support.waiting import free_port, wait_for
+
+LEC = "DIST,2,AN0,0A01,0.00,0.00,2.00,1.73,AN1,0A02,4.00,0.00,2.00,3.32,POS,1.00,1.00,1.00,50"
+MAUWB = "AT+RANGE=tid:2,mask:03,seq:9,range:(215,340,0,0,0,0,0,0),rssi:(-70,-71,0,0,0,0,0,0)"
+
+
+def test_the_demo_shows_fixes_then_an_alert_that_fires_and_resolves():
+    with Process("demo", "--seconds", 13) as demo:
+        url = wait_for(lambda: re.search(r"Dashboard: (\S+)", demo.output), seconds=COMPILE_SECONDS)[1]
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as page:
+            assert b"rangefix" in page.read()
+        assert demo.process.wait(60) == 0
+        assert re.search(r" fix .*ALERT firing: a3 reads 2.\d m long.*ALERT resolved: a3", demo.output, re.DOTALL)
+        assert "Traceback" not in demo.errors
+
+
+def test_what_is_recorded_replays(tmp_path, broker, client):
+    config, out = write_config(tmp_path, mqtt__url=broker.url), tmp_path / "out.csv"
+    with Process("record", "--config", config, out) as recorder, Traffic(client, HALL, {"=cart": TARGETS["cart"]}):
+        wait_for(lambda: out.exists() and len(out.read_text().splitlines()) > 30)
+        assert recorder.stop() == 0
+    assert ",=cart" not in out.read_text()  # A spreadsheet would run it as a formula.
+    assert '{"target":"=cart"' in rangefix("replay", "--config", config, out).stdout
+    assert rangefix("record", "--config", config, out).returncode == 2
+
+
+@pytest.mark.parametrize(
+    ("kind", "line", "target", "ranges"),
+    [("dwm1001", LEC, "tag", {"0A01": 1.73, "0A02": 3.32}), ("mauwb", MAUWB, "2", {"0": 2.15, "1": 3.4})],
+)
+def test_the_bridge_publishes_whole_lines_and_counts_garbled_ones(tmp_path, broker, kind, line, target, ranges):
+    lines = "\r\n".join(["booting", line[:30], *[line] * 200, line + "x" * 9000, line])
+    with Client(broker.port, "rangefix/ranges/#") as client:
+        result = rangefix(
+            "bridge", "--config", write_config(tmp_path, mqtt__url=broker.url), "--format", kind, input=lines
+        )
+        assert (result.returncode, "Published 201 reports. Skipped 2 garbled lines" in result.stderr) == (0, True)
+        wait_for(lambda: len(client.bodies(f"rangefix/ranges/{target}", ranges=ranges)) == 201)
+
+
+def test_a_live_check_tells_a_newcomer_what_is_wrong(tmp_path, broker, client):
+    config = write_config(tmp_path, ROOM | {"door": (3, 0, 2.5)}, mqtt__url=broker.url)
+    with Process("check", "--config", config, "--live", "--seconds", 2) as check:
+        wait_for(lambda: "Listening" in check.output)
+        client.publish("rangefix/ranges/cart", {"ranges": dict.fromkeys([*ROOM, "Door"], 17.13)})
+        client.publish("rangefix/ranges/cart/a1", b"far")
+        assert check.process.wait(60) == 0
+        for words in ("rangefix/ranges/cart", "missing from the config; is it", "never heard", "malformed", "feet"):
+            assert words in check.output
+
+
+@pytest.mark.parametrize("words", [("play", "ranges.csv"), ("record", "out.csv"), ("bridge", "--format", "lec")])
+def test_an_absent_broker_is_a_plain_error(tmp_path, words):
+    (tmp_path / "ranges.csv").write_text("time,target,sensor,range\n0,cart,a1,2\n")
+    config = write_config(tmp_path, mqtt__url=f"mqtt://127.0.0.1:{free_port()}")
+    result = rangefix(*words, "--config", config, cwd=tmp_path, input="")
+    assert (result.returncode, result.stderr.count("\n"), "connection refused" in result.stderr) == (1, 1, True)

@@ -1,0 +1,87 @@
+"""Two workers and a monitor on three NATS nodes."""
+
+import json
+import math
+import time
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+
+from rangefix.engine.reports import Report
+from tests.support import scenes
+from tests.support.client import Client, Traffic
+from tests.support.command import Daemon
+from tests.support.nats import PASSWORD, nats_cluster
+from tests.support.sites import HALL, write_config
+from tests.support.waiting import wait_for
+
+TARGETS = {f"tag.{number}": (2.0 + 1.4 * number, 2.0 + number % 4 * 2.5, 1.0) for number in range(12)}
+TOPICS = {name.replace(".", "%2E"): place for name, place in TARGETS.items()}
+WORKERS = {"w1": list(range(8)), "w2": list(range(8, 16))}
+
+
+def served(client, after):
+    """The targets with a fix since then."""
+    return {fix["target"] for fix in client.bodies("rangefix/fixes/#") if fix["time"] > after}
+
+
+def error(fixes):
+    return scenes.rms([math.dist((x, y), TARGETS[target][:2]) for target, x, y in fixes])
+
+
+def test_a_cluster_serves_each_target_once_alerts_once_and_outlives_a_node_and_a_worker(tmp_path):
+    with ExitStack() as stack:
+        nodes = stack.enter_context(nats_cluster(tmp_path))
+        first, *_, last = nodes
+        keys = {f"cluster__workers__{name}__partitions": partitions for name, partitions in WORKERS.items()}
+        urls = [f"mqtt://rangefix:{PASSWORD}@127.0.0.1:{port}" for port in nodes]
+        config = write_config(tmp_path, mqtt__url=urls, **keys)
+        daemons = {role: stack.enter_context(Daemon(config, "--role", role)) for role in (*WORKERS, "monitor")}
+        filters = (f"rangefix/{name}/#" for name in ("fixes", "alerts", "targets", "status", "part"))
+        client = stack.enter_context(
+            Client(last, *filters, prepare=lambda paho: paho.username_pw_set("rangefix", PASSWORD))
+        )
+        traffic = stack.enter_context(Traffic(client, HALL, TOPICS))
+
+        wait_for(lambda: len(client.bodies("rangefix/fixes/#")) > 60 * len(TARGETS))
+        fixes, ranges = client.bodies("rangefix/fixes/#"), client.on("rangefix/part/#")
+        assert len({(fix["target"], fix["time"]) for fix in fixes}) == len(fixes)
+        owners = {(body["target"], body["worker"]) for body in client.bodies("rangefix/targets/#")}
+        assert sorted(target for target, _ in owners) == sorted(TARGETS)
+        assert {worker for _, worker in owners} == set(WORKERS)
+
+        names = dict(zip(TOPICS, TARGETS, strict=True))
+        reports = [
+            Report(names[each.topic.split("/")[3]], list(HALL), list(each.body["ranges"].values()), each.body["time"])
+            for each in ranges
+        ]
+        alone = scenes.run(scenes.settings_for(HALL), sorted(reports, key=lambda report: report.time)).fixes
+        assert error((f["target"], f["x"], f["y"]) for f in fixes) == pytest.approx(
+            error((f.target, f.x, f.y) for f in alone), rel=0.05, abs=0.005
+        )
+
+        traffic.errors = {"a4": -2.0}
+        assert client.expect("rangefix/alerts/a4/outlier")["targets"] > sum(worker == "w1" for _, worker in owners)
+        page = json.loads(daemons["monitor"].get("ui/targets")[1])
+        assert sorted(mark[0] for mark in page["marks"]) == sorted(TARGETS)
+
+        daemons["w2"].kill()
+        client.expect_raw("rangefix/status/w2", b"offline")
+        killed = time.time()
+        wait_for(lambda: served(client, killed) == {target for target, worker in owners if worker == "w1"})
+        daemons["w2"] = stack.enter_context(Daemon(config, "--role", "w2"))
+        wait_for(lambda: served(client, killed) == set(TARGETS))
+        assert len(client.on("rangefix/alerts/#")) == 1
+
+        port = int(daemons["w1"].logs('"connected"')[-1]["broker"].rpartition(":")[2])
+        victim = port if port != last else first
+        nodes[victim].kill()
+        killed = time.time()
+        wait_for(lambda: served(client, killed + 0.5) == set(TARGETS), "the workers to move", seconds=120)
+        assert all(
+            str(victim) not in daemon.logs('"connected"')[-1]["broker"] for daemon in (daemons["w1"], daemons["w2"])
+        )
+        assert np.unique(
+            [(body["sensor"], body["state"]) for body in client.bodies("rangefix/alerts/#")], axis=0
+        ).tolist() == [["a4", "firing"]]

@@ -1,0 +1,73 @@
+"""What is learned, what is not, and what is kept."""
+
+import numpy as np
+import pytest
+
+from rangefix.engine.core import Engine
+from rangefix.engine.events import SensorHealth
+from rangefix.engine.settings import CalibrationSettings
+from rangefix.study.simulator import Radio, stand
+from tests.support.scenes import reports_for, rms, run, settings_for, walkers
+from tests.support.sites import HALL
+
+OFFSETS = dict.fromkeys(HALL, 0.1) | {"a1": 0.3, "a3": -0.1}
+RADIO = Radio(scale=1.04, offsets=OFFSETS)
+PATHS = walkers(HALL, 3, 90, seed=5)
+
+
+def health(result):
+    return {each.sensor: each for each in result.of(SensorHealth)}
+
+
+@pytest.fixture(scope="module")
+def learned():
+    return run(settings_for(HALL), reports_for(HALL, PATHS, RADIO, 90))
+
+
+def test_the_scale_offsets_and_noise_are_learned_from_walkers(learned):
+    for name, sensor in health(learned).items():
+        assert sensor.scale == pytest.approx(1.04, abs=0.005)
+        assert sensor.offset == pytest.approx(OFFSETS[name], abs=0.06)
+        assert sensor.noise == pytest.approx(0.1, abs=0.015)
+    assert rms(learned.errors(PATHS, after=30)[0]) < 0.06
+    assert not learned.fired
+
+
+def test_it_can_be_turned_off_and_seeded():
+    off = run(settings_for(HALL, calibration=CalibrationSettings(learn=False)), reports_for(HALL, PATHS, RADIO, 30))
+    assert {(sensor.scale, sensor.offset) for sensor in health(off).values()} == {(1, 0)}
+    assert rms(off.errors(PATHS)[0]) > 0.2
+    seeds = CalibrationSettings(learn=False, scale=1.04, offsets=OFFSETS | {"a2": 5.0})
+    radio = Radio(scale=1.04, offsets=seeds.offsets)
+    seeded = run(settings_for(HALL, calibration=seeds), reports_for(HALL, PATHS, radio, 30))
+    assert rms(seeded.errors(PATHS)[0]) < 0.06
+    assert not seeded.fired
+
+
+def test_a_restart_is_right_from_the_first_fix(learned):
+    paths = {"new": stand((2, 10, 1))}
+    first, again = (
+        run(settings_for(HALL), reports_for(HALL, paths, RADIO, 1), memory).errors(paths)[0][-1]
+        for memory in (None, learned.engine.export())
+    )
+    assert again < 0.1 < first
+
+
+def test_what_was_learned_of_a_sensor_goes_when_its_position_changes(learned):
+    before = learned.engine.export()
+    moved = settings_for(HALL | {"a1": (0.5, 0, 2.5)})
+    reloaded = Engine(settings_for(HALL), before)
+    reloaded.reconfigure(moved, 0.0)
+    for after in (Engine(moved, before).export(), reloaded.export()):
+        assert after.sensors["a1"].offset is None
+        assert (after.sensors["a3"], after.scale) == (before.sensors["a3"], before.scale)
+
+
+def test_a_still_target_teaches_little_and_nothing_drifts():
+    paths = {"crate": stand((4, 5, 1))}
+    result = run(settings_for(HALL), reports_for(HALL, paths, Radio(rate=1, offsets=OFFSETS), 3600))
+    early, late = (
+        np.mean([(fix.x, fix.y) for fix in part], axis=0) for part in (result.fixes[300:900], result.fixes[-600:])
+    )
+    assert late == pytest.approx(early, abs=0.02)
+    assert health(result)["a1"].scale == pytest.approx(1, abs=0.02)
