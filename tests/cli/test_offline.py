@@ -42,6 +42,11 @@ def test_check_judges_the_geometry(tmp_path, places, keys, status, words):
     assert (result.returncode, words in result.stdout + result.stderr) == (status, True)
 
 
+def test_a_name_that_the_locale_cannot_print_is_escaped(tmp_path):
+    config = write_config(tmp_path, ROOM | {"Küche": ROOM["a1"]})
+    assert "K\\xfcche" in rangefix("check", "--config", config, env={"PYTHONIOENCODING": "ascii"}).stdout
+
+
 def test_replay_repeats_itself_and_writes_alerts_a_calibration_and_a_plot(tmp_path):
     with (tmp_path / "ranges.csv").open("w", newline="") as file:
         writer = RecordingWriter(file)

@@ -15,12 +15,12 @@ MAUWB = "AT+RANGE=tid:2,mask:03,seq:9,range:(215,340,0,0,0,0,0,0),rssi:(-70,-71,
 
 
 def test_the_demo_shows_fixes_then_an_alert_that_fires_and_resolves():
-    with Process("demo", "--seconds", 13) as demo:
+    with Process("demo", "--seconds", 9) as demo:
         url = wait_for(lambda: re.search(r"Dashboard: (\S+)", demo.output), seconds=COMPILE_SECONDS)[1]
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as page:
             assert b"rangefix" in page.read()
         assert demo.process.wait(60) == 0
-        assert re.search(r" fix .*ALERT firing: a3 reads 2.\d m long.*ALERT resolved: a3", demo.output, re.DOTALL)
+        assert re.search(r" fix .*ALERT firing: a6 reads 1.\d m short.*ALERT resolved: a6", demo.output, re.DOTALL)
         assert "Traceback" not in demo.errors
 
 

@@ -36,8 +36,15 @@ def test_a_sensors_file_is_found_beside_the_config_and_merged_with_the_table(tmp
     assert (site.sensors["b1"][:2], len(site.sensors)) == ((2.25, 1.5), 5)
 
 
+def test_a_total_row_is_not_taken_for_a_sensor(tmp_path):
+    (tmp_path / "survey.csv").write_text("sensor,x,y\na,1,2\nb,3,4\nTotal,4,6\n")
+    with pytest.raises(InputError, match="total"):
+        loaded(tmp_path, 'site.sensors_file = "survey.csv"')
+
+
 def test_sensors_can_be_given_by_latitude_and_longitude(tmp_path):
-    text = "site.origin = { latitude = 0, longitude = 0, rotation = 90 }\nsensors.east = { latitude = 0, longitude = 0.01 }"
+    text = "site.origin = { latitude = 0, longitude = 0, rotation = 90 }\n"
+    text += "sensors.east = { latitude = 0, longitude = 0.01 }"
     assert loaded(tmp_path, text).engine.site.sensors["east"][:2] == pytest.approx((0, 1113.2), abs=0.1)
 
 

@@ -63,6 +63,7 @@ def test_a_cluster_serves_each_target_once_alerts_once_and_outlives_a_node_and_a
 
         traffic.errors = {"a4": -2.0}
         assert client.expect("rangefix/alerts/a4/outlier")["targets"] > sum(worker == "w1" for _, worker in owners)
+        assert [daemons[role].metric("sensor_alert") for role in daemons] == [0, 0, 1]
         page = json.loads(daemons["monitor"].get("ui/targets")[1])
         assert sorted(mark[0] for mark in page["marks"]) == sorted(TARGETS)
 

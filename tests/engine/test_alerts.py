@@ -10,7 +10,7 @@ from rangefix.engine.events import Alert, SensorHealth
 from rangefix.engine.monitor import Monitor
 from rangefix.engine.replay import drive
 from rangefix.study.simulator import Fault, Radio, follow, inject, stand
-from tests.support.scenes import reports_for, run, settings_for, walkers
+from tests.support.scenes import reports_for, rms, run, settings_for, walkers
 from tests.support.sites import HALL, ROOM, TARGETS
 
 STILL = {name: stand(place) for name, place in TARGETS.items()}
@@ -71,6 +71,24 @@ def test_one_target_behind_a_pillar_or_one_bad_tag_accuses_nobody(tag_error):
     assert not result.fired
     last = {fix.target: fix for fix in result.fixes}
     assert (last["cart"].outliers, last["crate"].quality != "good") == (["a2"], True)
+
+
+@pytest.mark.parametrize(
+    "spoil", [lambda r: r - 1, lambda r: 0.8 * r, lambda r: r * 997 % 20], ids=["short", "scaled", "junk"]
+)
+def test_a_bad_tag_teaches_the_calibration_nothing(spoil):
+    paths = walkers(HALL, 2, 40, seed=7)
+    reports = reports_for(HALL, paths, Radio(), 40)
+    result = run(
+        settings_for(HALL), (replace(r, ranges=[*map(spoil, r.ranges)]) if r.target == "t0" else r for r in reports)
+    )
+    assert rms(result.errors({"t1": paths["t1"]})[0]) < 0.07
+    assert not result.fired
+
+
+def test_one_passing_blockage_after_another_is_not_a_fault():
+    blockages = [Fault("a2", "offset", 2.5, start, start + 2.8) for start in range(5, 30, 3)]
+    assert not faulty(*blockages, seconds=35, paths={"cart": STILL["cart"]}).fired
 
 
 def test_with_too_few_sensors_the_fix_is_marked_and_nobody_is_accused():

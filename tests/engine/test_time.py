@@ -1,6 +1,7 @@
 """Late, reordered and repeated ranges, and senders whose clocks are wrong."""
 
 import math
+from itertools import pairwise
 
 import pytest
 from msgspec.structs import replace
@@ -53,9 +54,20 @@ def test_a_wrong_clock_still_counts_and_is_named_once(error, words):
 def test_one_wild_timestamp_neither_freezes_nor_flushes_the_target(error):
     result = arrive((each.time, stamped(each, error * (number == 200))) for number, each in enumerate(REPORTS))
     times = [fix.time - NOW for fix in result.fixes]
-    assert max(after - before for before, after in zip(times, times[1:], strict=False)) < 0.25
+    assert max(after - before for before, after in pairwise(times)) < 0.25
     assert min(fix.samples for fix in result.fixes[20:]) > 30
     assert not result.of(Notice)
+
+
+def test_a_wrong_clock_that_counts_whole_seconds_still_counts():
+    def coarse(report):
+        return (
+            replace(report, time=NOW + math.floor(report.time) - 3600) if report.sensors == ["a2"] else stamped(report)
+        )
+
+    result = arrive((each.time, coarse(each)) for each in REPORTS)
+    assert result.engine.tally["late"] < 10
+    assert len(result.of(Notice)) == 1
 
 
 def test_ranges_that_are_held_up_count_for_their_own_instant():

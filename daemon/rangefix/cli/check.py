@@ -59,9 +59,8 @@ def main(args: argparse.Namespace) -> int:
     if args.live:
         serve(_listen(config, args.seconds))
     if not enough:
-        raise InputError(
-            f"{args.config}: too few sensors: {site.dimensions}D needs {site.dimensions + 1} at distinct positions, not {places}"
-        )
+        need = f"{site.dimensions}D needs {site.dimensions + 1} at distinct positions"
+        raise InputError(f"{args.config}: too few sensors: {need}, and there are {places}")
     return 0
 
 

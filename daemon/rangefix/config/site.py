@@ -32,6 +32,7 @@ COLUMNS: dict[str, Kind] = {
     "longitude": "angle",
 }
 LAYOUTS = (("sensor", "x", "y"), ("sensor", "latitude", "longitude"))
+TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 CARRIED_HEIGHT = 1.0  # of a tag in a pocket or on a cart
 MOUNTED_HEIGHTS = (1.0, 10.0)  # sensors between these are on walls and ceilings, with z = 0 the floor
 MIN_ZONE_AREA = 1e-6  # square metres; any less is rounding
@@ -108,6 +109,9 @@ def _read_sensors(path: Path, warn: Warn) -> dict[str, SensorPlace]:
                 raise BadCell(f"there are more than {MAX_SENSORS:,} sensors")
     if not places:
         raise InputError(f"{path}: it has a header but no sensors")
+    last = next(reversed(places))
+    if last.casefold().strip(": ") in TOTALS:
+        raise InputError(f"{path}: its last row, {shown(last)}, looks like a spreadsheet's total: remove or rename it")
     return places
 
 

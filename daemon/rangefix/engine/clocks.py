@@ -13,9 +13,10 @@ OLDEST = 7 * 86400.0
 STEADY_REPORTS = 3
 STEADY_SECONDS = 0.15
 STEADY_DRIFT = 0.25
-"""A lag is a clock's if, over that many reports and seconds, it changes by under this part of the time.
+"""A lag is a clock's if, over that many reports and seconds, it shrinks by under this part of the time.
 
-The lag of a backlog shrinks faster, since it is delivered quicker than it was made.
+The lag of a backlog shrinks faster, since it is delivered quicker than it was made. A lag may grow by up to `BEHIND`,
+as it does with a clock that counts whole seconds.
 """
 WORTH_A_WARNING = 1.0
 MAX_CLOCKS = 100_000
@@ -51,7 +52,7 @@ class Clocks:
             clock = self._clocks[role, name] = _Clock(lag, now)
         elif clock.offset and -AHEAD <= lag - clock.offset <= BEHIND:
             return time + clock.offset
-        elif abs(lag - clock.lag) > STEADY_DRIFT * max(now - clock.since, STEADY_SECONDS):
+        elif not -STEADY_DRIFT * max(now - clock.since, STEADY_SECONDS) <= lag - clock.lag <= BEHIND:
             clock.lag, clock.since, clock.reports = lag, now, 1
         else:
             clock.reports += 1

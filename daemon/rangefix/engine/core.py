@@ -138,7 +138,7 @@ class Engine:
         self._ticked += seconds
 
     def export(self) -> Memory:
-        return replace(remember(self._calibration, self._tables), alerts=self.firing())
+        return replace(remember(self._calibration, self._tables), alerts=self._monitor.firing())
 
     def firing(self) -> list[Alert]:
         return self._monitor.firing()
@@ -166,7 +166,7 @@ class Engine:
         self._calibration = Calibration(self._tables, settings.calibration)
         recall(memory, self._calibration, self._tables)
         self._units = UnitCheck(settings.site, settings.calibration.scale)
-        for alert in self.firing():
+        for alert in self._monitor.firing():
             self._heed(alert)
 
     def _known_part(self, report: Report) -> tuple[list[int], list[float]]:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rangefix.engine.events import Cause
-from rangefix.engine.evidence import LONG, SCATTERED, STUCK, VERDICTS, Sighting, Testimony
+from rangefix.engine.evidence import Sighting, Testimony
+from rangefix.engine.kernels.records import LONG, SCATTERED, STUCK, VERDICTS
 from rangefix.engine.settings import Point
 from rangefix.solve.geometry import Floats
 

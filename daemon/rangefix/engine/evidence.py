@@ -8,9 +8,6 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
-ABSTAIN, AGREES, BLOCKED, LONG, SHORT, SCATTERED, STUCK = range(7)
-"""One target's verdict on one sensor. BLOCKED is long, but not yet for longer than something passing."""
-VERDICTS = 7
 MAX_SIGHTINGS = 8
 
 Sighting = tuple[float, float, float, float, float]
@@ -28,7 +25,7 @@ class Testimony(Struct, frozen=True, gc=False):
     period: float
     """Seconds between its ranges to one target."""
     verdicts: tuple[int, int, int, int, int, int, int]
-    """How many targets give each."""
+    """How many targets give each of those in `kernels.records`."""
     turned: int
     """Of those that it reads long for, how many it has agreed with before."""
     error: float

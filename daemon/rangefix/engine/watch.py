@@ -4,7 +4,8 @@ import math
 
 from rangefix.engine.diagnosis import Case, Diagnosis
 from rangefix.engine.events import Alert, AlertKind, SensorState
-from rangefix.engine.evidence import AGREES, BLOCKED, LONG, SHORT, Testimony
+from rangefix.engine.evidence import Testimony
+from rangefix.engine.kernels.records import AGREES, BLOCKED, LONG, SHORT
 from rangefix.engine.settings import AlertSettings, Point
 
 WAIT_PERIODS = 6.0

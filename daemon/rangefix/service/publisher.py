@@ -118,7 +118,7 @@ class Publisher:
             self._retain([Message(topic, b"", 1, True)])
 
     def _queue(self, event: Event) -> None:
-        ours = self._of_sensors if isinstance(event, Alert | SensorHealth) else self._of_targets
+        ours = self._of_targets or isinstance(event, Alert | SensorHealth)
         if not ours or isinstance(event, Fix) or not (message := self._encoder.encode(event)):
             return
         if isinstance(event, Alert):

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from rangefix.config import Config
 from rangefix.engine.core import Engine
-from rangefix.engine.events import Alert, Event, Forgotten, Presence, RangeDetail
+from rangefix.engine.events import Alert, Event, Forgotten, Presence, RangeDetail, SensorHealth
 from rangefix.engine.evidence import Evidence
 from rangefix.engine.memory import Memory
 from rangefix.engine.monitor import TICK, Monitor
@@ -50,7 +50,7 @@ class Role(Protocol):
 
 
 class Tracker(Engine):
-    """Ranges in, fixes out. A worker tells its evidence, and keeps its own alerts to steer its calibration."""
+    """Ranges in, fixes out. A worker tells its evidence, and keeps its own alerts to itself."""
 
     def __init__(self, config: Config, memory: Memory, worker: str | None) -> None:
         super().__init__(config.engine, memory)
@@ -68,24 +68,30 @@ class Tracker(Engine):
         return strays
 
     def advance(self, now: float) -> list[Event]:
-        events = super().advance(now)
-        if self._worker:
-            return [replace(each, worker=self._worker) if type(each) is Presence else each for each in events]
-        return events
+        return self._spoken(super().advance(now))
 
     def reload(self, config: Config, now: float) -> list[Event]:
         self._listen(config)
-        return self.reconfigure(config.engine, now)
+        return self._spoken(self.reconfigure(config.engine, now))
 
     def recap(self, now: float) -> list[Event]:
         self.repeat_presence()
-        return [*self.health(now)]
+        return self._spoken([*self.health(now)])
+
+    def firing(self) -> list[Alert]:
+        return [] if self._worker else super().firing()
 
     def bulletins(self) -> list[Message]:
         if not self._worker or self.evidence is self._told:
             return []
         self._told = self.evidence
         return write_evidence(self._prefix, self._worker, self.evidence)
+
+    def _spoken(self, events: list[Event]) -> list[Event]:
+        if not self._worker:
+            return events
+        ours = (each for each in events if type(each) not in (Alert, SensorHealth))
+        return [replace(each, worker=self._worker) if type(each) is Presence else each for each in ours]
 
     def _listen(self, config: Config) -> None:
         self._decoder = Decoder(self._prefix, config.sources, config.targets)

@@ -50,6 +50,7 @@ FAULTS = (
     (Fault("a7", "moved", 3.0, angle=-0.4), "is knocked 3 m out of place"),
     (Fault("a5", "noisy", 2.0), "gets a loose antenna"),
     (Fault("a2", "stuck", 1.0), "hangs, and repeats its last ranges"),
+    (Fault("a6", "offset", -1.8), "starts to read 1.8 m short"),
 )
 
 ROUTES: dict[str, tuple[float, list[tuple[float, float, float]]]] = {
@@ -104,15 +105,17 @@ class Script:
     start: float
     end: float
     length: float
+    first: int = 0
+    """Which of the faults comes first."""
 
     @staticmethod
     def lasting(seconds: float) -> "Script":
-        """Hurried if need be, so that the first alert fires and resolves in that time."""
-        return Script(5.0, 16.0, 30.0) if seconds >= 22 else Script(1.0, 6.5, 22.0)
+        """Hurried if need be, so that an alert fires and resolves in that time. A long range takes longest."""
+        return Script(5.0, 16.0, 30.0) if seconds >= 22 else Script(1.0, 4.0, 22.0, first=len(FAULTS) - 1)
 
     def cycle(self, number: int) -> Iterator[tuple[float, Report | str]]:
         """The reports and the narration of one cycle, at their seconds since the first began."""
-        begun, (fault, story) = number * self.length, FAULTS[number % len(FAULTS)]
+        begun, (fault, story) = number * self.length, FAULTS[(self.first + number) % len(FAULTS)]
         walks = paths(begun)
         fault = Fault(fault.sensor, fault.kind, fault.size, self.start, self.end, fault.angle)
         reports = inject(simulate(SENSORS, walks, RADIO, self.length, number), fault, SENSORS, walks, number)

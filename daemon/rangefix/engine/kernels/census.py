@@ -2,9 +2,8 @@
 
 import math
 
-from rangefix.engine.evidence import ABSTAIN, LONG
 from rangefix.engine.kernels.algebra import separation
-from rangefix.engine.kernels.records import Record, State, Table
+from rangefix.engine.kernels.records import ABSTAIN, LONG, Record, State, Table
 from rangefix.engine.kernels.window import is_live, release_link, span
 from rangefix.solve.jit import kernel
 

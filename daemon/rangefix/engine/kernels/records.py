@@ -4,8 +4,6 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from rangefix.engine.evidence import VERDICTS
-
 Record: TypeAlias = Any
 """One row of a structured array, which Numba reads by attribute."""
 Table: TypeAlias = Any
@@ -22,6 +20,9 @@ NONE = -1
 GOOD, DEGRADED, AMBIGUOUS = range(3)
 USED, LATE, DUPLICATE = range(3)
 FIXED, TOO_FEW, UNSOLVED = range(3)
+VERDICTS = 7
+ABSTAIN, AGREES, BLOCKED, LONG, SHORT, SCATTERED, STUCK = range(VERDICTS)
+"""One target's verdict on one sensor. BLOCKED is long, but not yet for longer than something passing."""
 
 
 def _record(*fields: tuple[Any, ...]) -> np.dtype[np.void]:

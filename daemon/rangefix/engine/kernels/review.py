@@ -2,10 +2,9 @@
 
 import math
 
-from rangefix.engine.evidence import SCATTERED, STUCK
 from rangefix.engine.kernels.algebra import assign, median, separation
 from rangefix.engine.kernels.census import note_reach
-from rangefix.engine.kernels.records import Record, State
+from rangefix.engine.kernels.records import SCATTERED, STUCK, Record, State
 from rangefix.engine.kernels.survey import leftover, survey
 from rangefix.engine.kernels.verdict import give_verdicts
 from rangefix.engine.kernels.window import is_shunned

@@ -2,9 +2,8 @@
 
 import math
 
-from rangefix.engine.evidence import ABSTAIN, AGREES, BLOCKED, LONG, SCATTERED, SHORT, STUCK
 from rangefix.engine.kernels.algebra import add_outer, assign, bearing, form, invert, median, set_diagonal
-from rangefix.engine.kernels.records import Record, State
+from rangefix.engine.kernels.records import ABSTAIN, AGREES, BLOCKED, LONG, SCATTERED, SHORT, STUCK, Record, State
 from rangefix.engine.kernels.survey import LEARNED_TOLERANCE, disagrees, tolerance, usual_variance
 from rangefix.engine.kernels.window import sample_at
 from rangefix.solve.jit import kernel

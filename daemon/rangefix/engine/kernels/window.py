@@ -2,8 +2,7 @@
 
 import math
 
-from rangefix.engine.evidence import SCATTERED, STUCK
-from rangefix.engine.kernels.records import MAX_LINKS, NONE, Record, State, Table
+from rangefix.engine.kernels.records import MAX_LINKS, NONE, SCATTERED, STUCK, Record, State, Table
 from rangefix.solve.jit import kernel
 
 WINDOW_PERIODS = 3.0

@@ -1,0 +1,106 @@
+"""The dashboard in a real Chromium."""
+
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect
+
+from rangefix.engine.settings import Site, Zone
+from rangefix.service.web.probe import Vitals
+from tests.support.browser import chromium
+from tests.support.client import Traffic
+from tests.support.command import Daemon
+from tests.support.sites import HALL, TARGETS, write_config
+from tests.support.waiting import wait_for
+from tests.support.web import SITE, Served, alert, fix, health
+
+MARKUP = "<img src=x onerror=document.title='run'><b>bold</b>"
+PAINTED = """id => {
+    const canvas = document.getElementById(id);
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    return data.filter((value, index) => index % 4 === 3 && value).length;
+}"""
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@contextmanager
+def opened(browser, url, **options):
+    """A page that must throw no error, and ask nothing of another host."""
+    with browser.new_context(**options) as context:
+        page, errors, requests = context.new_page(), [], []
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(url)
+        yield page
+        assert errors == []
+        assert all(each.startswith(url) for each in requests)
+
+
+def test_an_operator_follows_a_fault_on_the_real_daemon(browser, tmp_path, broker, client):
+    with (
+        Daemon(write_config(tmp_path, mqtt__url=broker.url, alerts__fire_after=1)) as daemon,
+        opened(browser, daemon.url) as page,
+    ):
+        expect(page.locator("#notice")).to_contain_text("Waiting for ranges")
+        with Traffic(client, HALL, TARGETS) as traffic:
+            traffic.errors = {"a4": -2.0}
+            expect(page.locator("#firing")).to_contain_text("a4 reads 2.0 m short")
+            expect(page.locator("#sensors tr", has_text="a4")).to_contain_text("Faulty")
+            page.locator("#targets").get_by_text("cart").click()
+            expect(page.locator("#detail tr", has_text="a4")).to_contain_text("rejected")
+            expect(page.locator("#detail tr", has_text="a1")).to_contain_text("used")
+        broker.kill()
+        expect(page.locator("#status")).to_have_text("No broker")
+        daemon.stop()
+        expect(page.locator("#status")).to_have_text("Disconnected")
+        expect(page.locator("#notice")).to_contain_text("cannot be reached")
+
+
+def test_markup_in_any_name_stays_text(browser):
+    site = Site(SITE.sensors | {MARKUP: (5, 5, 2)}, zones=(Zone(MARKUP, ((0, 0), (9, 0), (9, 9))),))
+    with Served(site) as served, opened(browser, served.url) as page:
+        served.observe(fix(MARKUP, zone=MARKUP, outliers=[MARKUP]), fix("__proto__"), alert(MARKUP), health(MARKUP))
+        page.locator("#targets").get_by_text(MARKUP).first.click()
+        for panel in ("#detail", "#firing", "#sensors"):
+            expect(page.locator(panel)).to_contain_text(MARKUP)
+        assert (page.locator("main img, main b").count(), page.title()) == (0, "(1) rangefix")
+
+
+def test_the_map_draws_pans_and_zooms(browser):
+    with Served() as served, opened(browser, served.url) as page:
+        served.observe(fix(x=10, y=5))
+        expect(page.locator("#targets")).to_contain_text("cart")
+        wait_for(lambda: page.evaluate(PAINTED, "live"))
+        fitted = page.locator("#scale-length").inner_text()
+        for _ in range(4):
+            page.locator("#zoom-in").click()
+        expect(page.locator("#scale-length")).not_to_have_text(fitted)
+
+        box = page.locator("#viewport").bounding_box()
+        page.mouse.move(box["x"] + 5, box["y"] + 50)
+        page.mouse.down()
+        page.mouse.move(box["x"] + box["width"] - 5, box["y"] + box["height"] - 5, steps=4)
+        page.mouse.up()
+        page.locator("#fit").click()
+        expect(page.locator("#scale-length")).to_have_text(fitted)
+        page.locator("#viewport").click()  # The target is at the middle of the site.
+        expect(page.locator("#detail")).to_contain_text("10.00, 5.00")
+
+
+def test_a_phone_shows_a_thousand_targets_and_finds_one(browser):
+    phone = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
+    with Served() as served, opened(browser, served.url, **phone) as page:
+        served.probe.now = Vitals(connected=True, fixes=1000)
+        served.observe(*(fix(f"tag-{number}", number % 40 / 2, number // 40 / 2.5) for number in range(1000)))
+        expect(page.locator("#totals")).to_contain_text("1,000")
+        page.locator("#search").fill("tag-777")
+        expect(page.locator("#targets li")).to_have_count(1)
+        page.locator("#targets").get_by_text("tag-777").tap()
+        expect(page.locator("#detail")).to_contain_text("8.50, 7.60")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
