@@ -3,6 +3,7 @@
 import csv
 import math
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,6 +26,8 @@ def run(quick):
     heading("Faults of 10 to 30σ: 6 to 10 sensors, 1 to 6 walkers, 10 Hz", "Fault", *columns)
     for number, kind in enumerate([*KINDS, "two among 8"]):
         _summarise(kind, [_simulated(np.random.default_rng([7, number, trial]), kind) for trial in range(trials)])
+    results = [_simulated(np.random.default_rng([8, trial]), "moved", radial=True) for trial in range(trials)]
+    _summarise("moved, to or from the middle", results)
     heading("Sound sensors, each path blocked 10% of the time", "Walkers", "Hours", "Alerts")
     for count in (1, 3):
         seconds = 200 if quick else 86400
@@ -47,7 +50,7 @@ def _fault(rng, sensor, kind, sigma, start):
     return Fault(sensor, KINDS[kind], size, start, angle=rng.uniform(0, 2 * math.pi))
 
 
-def _simulated(rng, kind):
+def _simulated(rng, kind, radial=False):
     """Sensors about the walls of a hall of random size."""
     count = int(rng.integers(6, 11)) if kind in KINDS else 8
     angles = (np.arange(count) + rng.uniform(-0.3, 0.3, count)) * 2 * math.pi / count
@@ -60,6 +63,9 @@ def _simulated(rng, kind):
         _fault(rng, name, each, SIGMA, start)
         for name, each in zip(rng.permutation(list(sensors)).tolist(), kinds, strict=False)
     ]
+    if radial:
+        x, y, _ = sensors[faults[0].sensor]
+        faults = [replace(faults[0], angle=math.atan2(y, x) + math.pi * rng.integers(2))]
     paths = scenes.walkers(sensors, int(rng.integers(1, 7)), start + 30, seed)
     reports = scenes.reports_for(sensors, paths, Radio(sigma=SIGMA), start + 30, seed, faults)
     return _judge(_alerts(scenes.settings_for(sensors, SIGMA), reports), faults)

@@ -16,29 +16,24 @@ MISCALIBRATED = {"scale": 1.03, "offsets": {"a1": 0.15, "a3": -0.1, "a4": 0.2}}
 CASES = {  # sensors, radio, configured σ, seconds, speed, pause, the peer's windows
     "UWB, walking": (HALL, Radio(), 0.1, 120, 1.0, 3, (0.05, 0.15, 0.35)),
     "UWB, 4 m/s": (HALL, Radio(), 0.1, 120, 4.0, 1, (0.05, 0.15)),
-    "UWB, standing": (HALL, Radio(), 0.1, 120, 1.0, 1e9, (2.0,)),
+    "UWB, standing": (HALL, Radio(), 0.1, 120, 1.0, 1e9, (0.05, 2.0)),
     "UWB, 10% blocked, single ranges": (HALL, Radio(blocked=0.1, staggered=True), 0.1, 120, 1.2, 3, (0.1, 0.3)),
     "UWB, scale and offsets wrong": (HALL, Radio(**MISCALIBRATED), 0.1, 120, 1.0, 3, (0.05, 0.35)),
-    "Wi-Fi, 2 Hz, σ 1 m, not given": (HALL, Radio(rate=2, sigma=1.0), None, 400, 1.0, 5, (0.6, 1.1, 2.1)),
-    "BLE house, resting": (scenes.HOUSE, Radio(0.2, 0, 0.3, staggered=True), None, 1800, 1.0, 60, (5, 10, 20, 40)),
-    "BLE house, busy": (scenes.HOUSE, Radio(0.2, 0, 0.3, staggered=True), None, 1800, 0.5, 10, (5, 10, 20)),
+    "Wi-Fi, 2 Hz, σ 1 m, not given": (HALL, Radio(rate=2, sigma=1.0), None, 400, 1.0, 5, (0.4, 1.1, 2.1)),
+    "BLE house, resting": (scenes.HOUSE, Radio(0.2, 0, 0.3, staggered=True), None, 1200, 1.0, 60, (5, 10, 20, 40)),
+    "BLE house, about": (scenes.HOUSE, Radio(0.2, 0, 0.3, staggered=True), None, 1200, 0.7, 30, (5, 10, 20)),
+    "BLE house, busy": (scenes.HOUSE, Radio(0.2, 0, 0.3, staggered=True), None, 1200, 0.5, 10, (5, 10)),
 }  # fmt: skip
 
 
 def run(quick):
-    heading("Simulated sites, four targets", "Case", "Median (m)", "scipy", "Ratio", "RMSE (m)", "In accuracy")
+    heading("Simulated sites, four targets", "Case", "Median (m)", "scipy, one round", "scipy, best window", "Ratio", "RMSE (m)", "In accuracy")
     for name, case in CASES.items():
         results = [_compare(seed, quick, *case) for seed in SEEDS[: 1 if quick else None]]
         errors, accuracies = np.concatenate([ours for ours, _ in results], axis=1)
-        theirs = min(np.median(np.concatenate(window)) for window in zip(*(peer for _, peer in results), strict=True))
-        row(
-            name,
-            np.median(errors),
-            theirs,
-            np.median(errors) / theirs,
-            scenes.rms(errors),
-            np.mean(errors <= accuracies),
-        )
+        theirs = [np.median(np.concatenate(window)) for window in zip(*(peer for _, peer in results), strict=True)]
+        median, honest = np.median(errors), np.mean(errors <= accuracies)
+        row(name, median, theirs[0], min(theirs), median / min(theirs), scenes.rms(errors), honest)
     _drift(0.02 if quick else 7)
 
 

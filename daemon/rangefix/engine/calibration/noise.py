@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rangefix.engine.calibration.bundle import Sights, Verdicts
-from rangefix.engine.kernels.noise import FIRST_SHARES, MAX_GAIN
+from rangefix.engine.kernels.noise import FIRST_SHARES, MAX_GAIN, PROPORTIONAL
 from rangefix.engine.kernels.records import Record, Table
 from rangefix.solve.geometry import Floats
 
@@ -16,7 +16,7 @@ FINEST_RADIO, FINEST_SHARE = 0.1, 0.03
 JITTER_MARGIN, LEAST_BIAS = 1.2, 0.02
 """A jitter within that factor of σ² explains it all. The bias is then expected to be this share of σ²."""
 FAR_SHARE = 0.3
-"""Of the expected bias, the part that grows with distance."""
+"""Of the expected bias, the part that grows with distance; nearly all, if the jitter does."""
 BIAS_DOUBT, GAIN_DOUBT = 1.0, 0.5
 """The standard deviations of the logarithms of the site's bias variance, and of a sensor's share in it."""
 MOST_PLACES = 120.0
@@ -46,9 +46,10 @@ def learn_noise(site: Record, sensors: Table, sights: Sights, verdicts: Verdicts
     information = 0.5 * worth * verdicts.odds.sum(axis=0) * (bias / (core + verdicts.known)) ** 2
     near = site["bias"] / (site["bias"] + site["bias_slope"] * sights.distances**2)
     expected, largest = _expected_bias(site, reach), 0.0
+    far = 1 - FAR_SHARE / 10 if site["jitter_slope"] > PROPORTIONAL**2 else FAR_SHARE
     for name, part, first in (
-        ("bias", near, (1 - FAR_SHARE) * expected),
-        ("bias_slope", 1 - near, FAR_SHARE * expected / reach**2),
+        ("bias", near, (1 - far) * expected),
+        ("bias_slope", 1 - near, far * expected / reach**2),
     ):
         step = _step(np.log(site[name] / first), (growth * part).sum(), (information * part).sum(), BIAS_DOUBT)
         site[name] *= np.exp(step)

@@ -12,6 +12,9 @@ SCALE_SIGMAS, SCALE_WIDTHS = 3.0, (0.03, 0.1)
 """A wrong scale is expected to make the usual range err by that many nominal sigmas, within these limits."""
 COMMON_SIGMAS, OWN_SIGMAS = 0.45, 0.22
 """The usual size of the offsets."""
+NOISY_SHARE = 0.06
+"""Ranges noisier than this share of their length count for less and less: circles are not straight over such errors,
+and the fit would take that for an offset. Nor is such a radio expected to have offsets to match its noise."""
 TAILS = 3.0
 """The priors are Student's t with this many degrees of freedom, so that strong evidence overrules them."""
 MAX_SCALE = 1.4
@@ -76,6 +79,7 @@ class Parameters:
 
     def _first_widths(self, nominal: float, reach: float) -> Floats:
         scale = np.clip(SCALE_SIGMAS * nominal / reach, *SCALE_WIDTHS)
+        nominal = min(nominal, 2 * NOISY_SHARE * reach)
         return np.array([scale, COMMON_SIGMAS * nominal, *np.full(len(self._places), OWN_SIGMAS * nominal)])
 
     def _newton(self, sights: Sights, verdicts: Verdicts, nominal: float, reach: float) -> Floats:
@@ -87,6 +91,7 @@ class Parameters:
         precision = verdicts.weights.sum() / max(verdicts.odds.sum(), 1e-30)
         discount = (1 + self._places[seen].mean() / MOST_PLACES) * (1 + precision * (MODEL_ERROR * nominal) ** 2)
         discount *= 1 + (FEW_PLACES / len(sights.present)) ** 2
+        discount *= 1 + (precision * (NOISY_SHARE * reach) ** 2 + 1e-9) ** -2
 
         free = np.array([SCALE, COMMON, *(OWN + seen)])
         first = self._first_widths(nominal, reach)[free]

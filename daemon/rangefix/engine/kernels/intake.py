@@ -132,4 +132,4 @@ def _follow(state: State, target: Record, link: Record, value: float, age: float
     distance = _distance_then(state, target, sensor, age)
     repeats = 1.0 + BIAS_SECONDS / link.period if link.period > 0.0 else 1.0
     jitter, bias = jitter_at(site, sensor, link, distance), bias_at(site, sensor, link, distance)
-    track.update(site, target, sensor, scratch, value, age, jitter, bias, min(repeats, 1e3))
+    track.update(site, target, sensor, scratch, value, age, jitter, link.sigma**2, bias, min(repeats, 1e3))

@@ -26,6 +26,9 @@ NEAR_SHAPES, NEAR_SQUARE = 3, 4.0
 NEGLIGIBLE = 30.0
 """A shape is skipped when half the squared deviation is beyond this."""
 
+PROPORTIONAL = 0.12
+"""With jitter of over this share of the distance, as from signal strength, ranges are weighed by their logarithm."""
+RELINEARISE = 3
 GAIN_STEP = 0.002
 GAIN_PULL = 0.2
 """How fast a sensor's share in the jitter follows its own samples, and how hard it is held to the site's."""
@@ -89,6 +92,27 @@ def weigh(
             break
     pull /= total
     return total, pull, max(0.0, information / total - (square / total - pull * pull))
+
+
+@kernel
+def linearise(
+    site: Record, sensor: Record, value: float, distance: float, known: float, across: float
+) -> tuple[float, float, float]:
+    """For noise that is a share of the distance: the error and the jitter to update by, and d(error)/d(value).
+
+    Such noise is about normal in the logarithm of the range, so a short range says far more than a long one. The
+    logarithm is taken as straight about the distance that the update will arrive at.
+    """
+    slope = sensor.jitter_gain * site.jitter_slope
+    shift = math.sqrt(site.jitter / site.jitter_slope) + 0.1 * math.sqrt(slope) * site.nominal
+    expected = math.sqrt(distance * distance + across) + shift
+    measured, likely = max(value, 0.0) + shift, expected
+    error = jitter = 0.0
+    for step in range(RELINEARISE):
+        if step:
+            likely = min(max(expected + error * known / (known + jitter), min(expected, measured)), max(expected, measured))
+        error, jitter = likely * (1.0 + math.log(measured / likely)) - expected, slope * likely**2
+    return error, jitter, likely / measured
 
 
 @kernel

@@ -127,6 +127,7 @@ TARGET = _record(
     ("frame_position", "f8", 3),
     ("framed", "f8"),
     ("odds", "f8", MODES),
+    ("habits", "f8", MODES),  # the share of its time that it has spent in each mode
     ("means", "f8", (MODES, 6)),
     ("covariances", "f8", (MODES, 6, 6)),
     ("sensors", "i4", MAX_LINKS),

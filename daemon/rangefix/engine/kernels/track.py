@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from rangefix.engine.kernels.algebra import bearing
-from rangefix.engine.kernels.noise import weigh
+from rangefix.engine.kernels.noise import PROPORTIONAL, linearise, weigh
 from rangefix.engine.kernels.records import MODES, Record, Table
 from rangefix.solve.jit import kernel
 
@@ -24,8 +24,11 @@ MOTION = np.array(
     ]
 )
 """For each mode: its usual speed along an axis, the seconds that a velocity lasts, and its share of the time."""
-MODE_SECONDS = 20.0
-"""How long a target keeps to one mode."""
+MODE_SECONDS, MODE_PERIODS = 20.0, 6.0
+"""How long a target keeps to one mode: that many seconds, or this many report periods if longer."""
+HABIT_SHARE, HABIT_SECONDS, HABIT_PERIODS = 0.8, 30.0, 20.0
+"""Its next mode is drawn mostly from its own recent habits, so that a pallet and a forklift each get their due."""
+CROSSING_SHARE = 0.2
 VERTICAL = 0.3
 """Vertical speeds, against horizontal ones."""
 CREEP = 1e-4
@@ -47,7 +50,7 @@ def start(site: Record, target: Record) -> None:
     """Begin a track at the target's position and spread, with no idea of its velocity."""
     n = site.dimensions
     for mode in range(MODES):
-        target.odds[mode] = MOTION[mode, 2]
+        target.odds[mode] = target.habits[mode] = MOTION[mode, 2]
         for row in range(2 * n):
             target.means[mode, row] = target.position[row] if row < n else 0.0
             for column in range(2 * n):
@@ -71,7 +74,10 @@ def predict(site: Record, target: Record, scratch: Record, time: float) -> None:
     if step <= 0.0:
         return
     n = site.dimensions
-    _mix(target, scratch, -math.expm1(-step / MODE_SECONDS), 2 * n)
+    learned = -math.expm1(-step / max(HABIT_SECONDS, HABIT_PERIODS * target.period))
+    for mode in range(MODES):
+        target.habits[mode] += learned * (target.odds[mode] - target.habits[mode])
+    _mix(target, scratch, -math.expm1(-step / max(MODE_SECONDS, MODE_PERIODS * target.period)), 2 * n)
     for mode in range(MODES):
         _move(site, target, mode, step)
     target.state_time = time
@@ -93,8 +99,9 @@ def _mix(target: Record, scratch: Record, switched: float, size: int) -> None:
                 total += target.odds[mode] * (target.covariances[mode, row, column] + apart)
             spread[row, column] = total
     for mode in range(MODES):
-        target.odds[mode] += switched * (MOTION[mode, 2] - target.odds[mode])
-        new = min(1.0, switched * MOTION[mode, 2] / target.odds[mode])
+        share = HABIT_SHARE * target.habits[mode] + (1.0 - HABIT_SHARE) * MOTION[mode, 2]
+        target.odds[mode] += switched * (share - target.odds[mode])
+        new = min(1.0, switched * share / target.odds[mode])
         for row in range(size):
             for column in range(row + 1):
                 apart = (target.means[mode, row] - blend[row]) * (target.means[mode, column] - blend[column])
@@ -111,6 +118,9 @@ def _move(site: Record, target: Record, mode: int, step: float) -> None:
     n = site.dimensions
     mean, covariance = target.means[mode], target.covariances[mode]
     lasts = MOTION[mode, 1]
+    if site.jitter_slope > PROPORTIONAL**2:
+        # Such ranges are slow to show a turn, but the target must turn before it has crossed the site.
+        lasts = min(lasts, max(CROSSING_SHARE * site.extent / MOTION[mode, 0], 1.0))
     age = step / lasts
     lost = -math.expm1(-age)
     kept, reach = (1.0 - lost, lasts * lost) if MOTION[mode, 0] > 0.0 else (0.0, 0.0)
@@ -143,15 +153,19 @@ def update(
     value: float,
     age: float,
     jitter: float,
+    least: float,
     bias: float,
     repeats: float,
 ) -> None:
-    """Correct every mode by a calibrated range that was measured `age` seconds before the track's time."""
+    """Correct every mode by a calibrated range that was measured `age` seconds before the track's time.
+
+    `least` is the variance that the sender reports.
+    """
     # Each call is compiled for its own number of axes, so that the loops unroll.
     if site.dimensions == 2:
-        _update(site, target, sensor, scratch, value, age, jitter, bias, repeats, (0, 1))
+        _update(site, target, sensor, scratch, value, age, jitter, least, bias, repeats, (0, 1))
     else:
-        _update(site, target, sensor, scratch, value, age, jitter, bias, repeats, (0, 1, 2))
+        _update(site, target, sensor, scratch, value, age, jitter, least, bias, repeats, (0, 1, 2))
 
 
 @kernel
@@ -163,6 +177,7 @@ def _update(
     value: float,
     age: float,
     jitter: float,
+    least: float,
     bias: float,
     repeats: float,
     axes: tuple[int, ...],
@@ -187,14 +202,17 @@ def _update(
             trace += covariance[axis, axis]
         # The range circle bends away from its tangent across the width of the prediction.
         across = max(trace - known, 0.0)
-        noise = jitter + min(across, (across / distance) ** 2) + (age * LATE_SPEED) ** 2
-        likelihood, pull, information = weigh(sensor, value - distance, max(known, 0.0), noise, bias, repeats)
+        extra, known = min(across, (across / distance) ** 2) + (age * LATE_SPEED) ** 2, max(known, 0.0)
+        error, noise, stretch = value - distance, jitter, 1.0
+        if site.jitter_slope > PROPORTIONAL**2:
+            error, noise, stretch = linearise(site, sensor, value, distance, known + extra, across)
+        likelihood, pull, information = weigh(sensor, error, known, max(noise, least) + extra, bias, repeats)
         for row in range(2 * n):
             mean[row] += gain[row] * pull
             for column in range(2 * n):
                 covariance[row, column] -= gain[row] * gain[column] * information
         _confine(site, mean, covariance)
-        target.odds[mode] *= likelihood**temper
+        target.odds[mode] *= (stretch * likelihood) ** temper
         total += target.odds[mode]
     for mode in range(MODES):
         target.odds[mode] /= total
