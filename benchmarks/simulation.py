@@ -27,7 +27,16 @@ CASES = {  # sensors, radio, configured σ, seconds, speed, pause, the peer's wi
 
 
 def run(quick):
-    heading("Simulated sites, four targets", "Case", "Median (m)", "scipy, one round", "scipy, best window", "Ratio", "RMSE (m)", "In accuracy")
+    heading(
+        "Simulated sites, four targets",
+        "Case",
+        "Median (m)",
+        "scipy, one round",
+        "scipy, best window",
+        "Ratio",
+        "RMSE (m)",
+        "In accuracy",
+    )
     for name, case in CASES.items():
         results = [_compare(seed, quick, *case) for seed in SEEDS[: 1 if quick else None]]
         errors, accuracies = np.concatenate([ours for ours, _ in results], axis=1)

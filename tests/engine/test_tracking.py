@@ -11,6 +11,7 @@ from rangefix.engine.events import Fix, Forgotten, Notice, Presence
 from rangefix.engine.reports import Report
 from rangefix.engine.settings import Site, SolverSettings, WindowSettings
 from rangefix.solve.window import METHODS
+from rangefix.study.paper.scenarios import STATIONS
 from rangefix.study.simulator import Fault, Path, Radio, follow, stand
 from tests.support.scenes import HOUSE, reports_for, rms, run, settings_for, walkers
 from tests.support.sites import HALL, ROOM
@@ -46,6 +47,26 @@ def test_a_fix_is_for_its_own_instant_with_a_velocity_and_uses_nothing_later():
     assert run(settings_for(HALL), reports[:25]).fixes == fixes[:25]
 
 
+def test_a_whole_round_every_five_seconds_is_as_good_as_solving_it():
+    paths = walkers(HALL, 2, 400, seed=1)
+    assert rms(run(settings_for(HALL), reports_for(HALL, paths, Radio(rate=0.2), 400)).errors(paths)[0]) < 0.1
+
+
+@pytest.mark.parametrize("stack", [1, 20])
+def test_half_of_all_cellular_samples_may_be_blocked(stack):
+    stations = {f"c{number}": (x, y, 1.0) for number, (x, y) in enumerate(STATIONS.tolist())}
+    rng, names, paths = np.random.default_rng(3), [*stations] * stack, {"phone": stand((2400, 2600, 1))}
+    distances = np.array([math.dist(stations[name], (2400, 2600, 1)) for name in names])
+
+    def report(step):
+        errors = np.where(rng.random(len(names)) < 0.5, rng.normal(380, 120, len(names)), rng.normal(0, 55, len(names)))
+        return Report("phone", names, (distances + errors).tolist(), step * stack / 10)
+
+    result = run(settings_for(stations, 55.0), map(report, range(400 // stack)))
+    assert np.median(result.errors(paths)[0]) < 45  # Least squares is off by over 200.
+    assert not result.fired
+
+
 def test_a_standing_target_is_steady():
     fixes = run(settings_for(HALL), reports_for(HALL, {"crate": stand((4, 5, 1))}, Radio(), 40)).fixes[100:]
     assert np.std([place(fix) for fix in fixes], axis=0).max() < 0.015
@@ -66,7 +87,7 @@ def test_slow_ble_ranges_give_honest_fixes_with_no_settings():
     paths = walkers(HOUSE, 3, 900, seed=2, pause=60)
     result = run(settings_for(HOUSE, None), reports_for(HOUSE, paths, Radio(0.2, 0, 0.3, staggered=True), 900))
     errors, accuracies = result.errors(paths)
-    assert np.median(errors) < 0.8
+    assert np.median(errors) < 0.55
     assert 0.9 < np.mean(errors <= accuracies) < 0.99
     assert not result.fired
     assert not result.of(Presence, state="lost")

@@ -64,7 +64,7 @@ class Tables:
             self.state.targets["position"][:, 2] = site.target_height
         self._place_sensors(site)
         self._deepen(max(settings.window.samples, LEAST_DEPTH))
-        self.work = new_workspace(MAX_LINKS * settings.window.samples)
+        self.work = new_workspace(MAX_LINKS * max(settings.window.samples, LEAST_DEPTH))
         positions = self.state.sensors["position"]
         record["dimensions"], record["height"] = site.dimensions, site.target_height
         record["low"], record["high"] = _bounds(site, positions)

@@ -4,12 +4,15 @@ import numpy as np
 
 from rangefix.engine.kernels.noise import CAPPED_MEAN, CAPPED_SLOPE, SURPRISE_CAP
 from rangefix.engine.kernels.records import Record, Table
+from rangefix.solve.geometry import Floats
 
 LEAST_JITTER = 1e-4
 """Of the nominal variance. Ranges that repeat exactly would otherwise take the jitter to zero."""
 MAX_FACTOR = 4.0
 """The most that one round changes a variance by."""
 ROUNDS = 3
+LEAST_SHORT, SHORT_MARGIN, MEDIAN_SQUARE = 20, 3.0, 0.455
+"""With that many short ranges, the jitter is at most this many times their variance, found by their median square."""
 PRIOR_KINKS = 4.0
 """The present values count as this many samples."""
 
@@ -34,4 +37,16 @@ def learn_jitter(site: Record, kinks: Table, reach: float) -> None:
                 step[other] = (pull[other] - matrix[other, one] * step[one]) / matrix[other, other]
                 break
         parts = np.maximum(np.minimum(parts + step, MAX_FACTOR * parts.sum()), floor)
+    parts *= _believed_share(site, kinks["residual"], design @ parts)
     site["jitter"], site["jitter_slope"] = parts[0], min(parts[1] / reach**2, 1.0)
+
+
+def _believed_share(site: Record, residuals: Floats, variances: Floats) -> float:
+    """Ranges that are blocked at random look like jitter, but true jitter falls on the short side too."""
+    short = residuals < 0
+    if short.sum() < LEAST_SHORT:
+        return 1.0
+    shown = np.median(residuals[short] ** 2 / variances[short]) / MEDIAN_SQUARE
+    if np.isnan(site["sigma"]):
+        return float(np.clip(SHORT_MARGIN * shown, 1 / MAX_FACTOR, 1.0))
+    return float(np.clip(max(SHORT_MARGIN / 2 * shown, site["sigma"] ** 2 / np.median(variances)), 1 / MAX_FACTOR, 1.0))

@@ -19,6 +19,8 @@ FAR_SHARE = 0.3
 """Of the expected bias, the part that grows with distance; nearly all, if the jitter does."""
 BIAS_DOUBT, GAIN_DOUBT = 1.0, 0.5
 """The standard deviations of the logarithms of the site's bias variance, and of a sensor's share in it."""
+BLIND_FACTOR = 3.0
+"""With no σ configured, the first is this much wider upwards: a steady radio may still be far off."""
 MOST_PLACES = 120.0
 """Neighbouring places err alike, so all of them count as no more than this many."""
 MAX_STEP = 0.5
@@ -51,7 +53,8 @@ def learn_noise(site: Record, sensors: Table, sights: Sights, verdicts: Verdicts
         ("bias", near, (1 - far) * expected),
         ("bias_slope", 1 - near, far * expected / reach**2),
     ):
-        step = _step(np.log(site[name] / first), (growth * part).sum(), (information * part).sum(), BIAS_DOUBT)
+        doubt = BIAS_DOUBT * (BLIND_FACTOR if math.isnan(site["sigma"]) and site[name] > first else 1)
+        step = _step(np.log(site[name] / first), (growth * part).sum(), (information * part).sum(), doubt)
         site[name] *= np.exp(step)
         largest = max(largest, abs(float(step)))
 

@@ -6,8 +6,10 @@ from rangefix.engine.kernels import track
 from rangefix.engine.kernels.algebra import bearing
 from rangefix.engine.kernels.noise import bias_at, jitter_at, note_kink
 from rangefix.engine.kernels.records import DUPLICATE, LATE, USED, Record, State, Table
+from rangefix.engine.kernels.rounds import follow_round
 from rangefix.engine.kernels.window import find_link, holds, is_shunned, learn_period, sample_at, span, store
 from rangefix.solve.jit import kernel
+from rangefix.solve.samples import Workspace
 
 LATE_SECONDS = 2.0
 """A range may trail its target's newest by this long, or by the window if that is longer."""
@@ -22,7 +24,7 @@ SWERVE_SPEED = 0.15
 
 
 @kernel
-def take_in(state: State, target: Record, message: Record, sensors: Table, values: Table) -> int:
+def take_in(state: State, work: Workspace, target: Record, message: Record, sensors: Table, values: Table) -> int:
     """Return what became of the message. Ranges that are held already are blanked in `values`."""
     site, scratch = state.site[0], state.scratch[0]
     time, window = message.time, span(site, target, 0.0)
@@ -39,7 +41,8 @@ def take_in(state: State, target: Record, message: Record, sensors: Table, value
     following = target.tracking and site.follows
     if following:
         track.predict(site, target, scratch, time)
-        for i in range(len(values)):
+        solved = time >= target.state_time and follow_round(state, work, target, sensors, values, message.sigma)
+        for i in range(0 if solved else len(values)):
             if not math.isnan(values[i]):
                 link = state.links[find_link(site, state.links, target, sensors[i])]
                 link.sigma = message.sigma
@@ -119,7 +122,9 @@ def _measure_kink(state: State, target: Record, index: int, distance: float) -> 
     kink = (middle.range - first.range - part * (last.range - first.range)) / site.scale
     swerve = min(0.5 * ACCELERATION * before * after, SWERVE_SPEED * min(before, after))
     motion = (1.0 - target.odds[0]) * swerve**2
-    note_kink(state, state.sensors[link.sensor], distance, kink * kink / gain, motion / gain)
+    sensor = state.sensors[link.sensor]
+    residual = (distance + last.residual - sensor.offset) / site.scale - distance
+    note_kink(state, sensor, distance, kink * kink / gain, motion / gain, residual)
 
 
 @kernel

@@ -110,18 +110,21 @@ def linearise(
     error = jitter = 0.0
     for step in range(RELINEARISE):
         if step:
-            likely = min(max(expected + error * known / (known + jitter), min(expected, measured)), max(expected, measured))
+            likely = min(
+                max(expected + error * known / (known + jitter), min(expected, measured)), max(expected, measured)
+            )
         error, jitter = likely * (1.0 + math.log(measured / likely)) - expected, slope * likely**2
     return error, jitter, likely / measured
 
 
 @kernel
-def note_kink(state: State, sensor: Record, distance: float, square: float, motion: float) -> None:
+def note_kink(state: State, sensor: Record, distance: float, square: float, motion: float, residual: float) -> None:
     """Keep a squared sample of the jitter, to which the target's motion adds the variance `motion`."""
     site = state.site[0]
     kink = state.kinks[site.kinks % len(state.kinks)]
     site.kinks += 1
     kink.distance, kink.square, kink.motion = distance, square / sensor.jitter_gain, motion
+    kink.residual = residual
     jitter = sensor.jitter_gain * (site.jitter + site.jitter_slope * distance**2)
     surprise = (min(square / (jitter + motion), SURPRISE_CAP) - CAPPED_MEAN) / CAPPED_SLOPE
     step = GAIN_STEP * (surprise * jitter / (jitter + motion) - GAIN_PULL * math.log(sensor.jitter_gain))

@@ -172,7 +172,7 @@ FRAME = _record(
     ("variances", "f8", MAX_LINKS),  # of the jitter that is left in each range
 )
 
-KINK = _record(("distance", "f8"), ("square", "f8"), ("motion", "f8"))
+KINK = _record(("distance", "f8"), ("square", "f8"), ("motion", "f8"), ("residual", "f8"))
 
 FIX = _record(
     ("target", "i8"),

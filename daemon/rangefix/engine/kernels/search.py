@@ -44,16 +44,16 @@ def solve_stack(state: State, work: Workspace, target: Record, warm: bool) -> bo
                 value = (sample_at(state.samples, index, link.head, age).range - sensor.offset) / site.scale
                 near = min(value, 2.0 * site.extent)
                 variance = jitter_at(site, sensor, link, near) + bias_at(site, sensor, link, near)
-                _fill(site, work.samples[size], sensor, value, variance if site.follows else math.nan)
+                fill_row(site, work.samples[size], sensor, value, variance if site.follows else math.nan)
                 size += 1
-    solution = _solve(site, work, size, target, warm and target.rival == 0.0)
+    solution = solve_rows(site, work, size, target, warm and target.rival == 0.0)
     if solution.status == TOO_FEW:
         return False
     if math.isnan(site.nominal):
         assume_noise(site, max(solution.sigma, FIRST_NOISE * site.extent))
     elif math.isnan(site.sigma) and not site.follows:
         assume_noise(site, site.nominal * (solution.sigma / site.nominal) ** NOISE_STEP)
-    _adopt(state, target, solution)
+    adopt(state, target, solution)
     return True
 
 
@@ -64,11 +64,11 @@ def check_track(state: State, work: Workspace, target: Record) -> bool:
     for index in range(views):
         view = state.views[index]
         variance = view.jitter * leftover(view) + view.bias
-        _fill(site, work.samples[index], state.sensors[view.sensor], view.distance + view.residual, variance)
+        fill_row(site, work.samples[index], state.sensors[view.sensor], view.distance + view.residual, variance)
         if target.spare and is_shunned(state.sensors[view.sensor], state.links[view.link]):
             work.samples[index].range = math.inf
     # A start that was itself a toss-up must not settle the same toss-up.
-    solution = _solve(site, work, views, target, target.rival == 0.0)
+    solution = solve_rows(site, work, views, target, target.rival == 0.0)
     if solution.status == TOO_FEW:
         return False
     gain = -FREE_GAIN * site.dimensions
@@ -91,13 +91,14 @@ def check_track(state: State, work: Workspace, target: Record) -> bool:
     elif target.rival > 0.0:
         target.rival = _rival_distance(solution)
     if restart:
-        _adopt(state, target, solution)
+        adopt(state, target, solution)
         track.start(site, target)
     return bool(restart)
 
 
 @kernel
-def _fill(site: Record, row: Record, sensor: Record, value: float, variance: float) -> None:
+def fill_row(site: Record, row: Record, sensor: Record, value: float, variance: float) -> None:
+    """One of the solver's samples. It passes over an infinite range."""
     row.x, row.y = sensor.position[0], sensor.position[1]
     row.z = sensor.position[2] if site.dimensions == 3 else 0.0
     row.lift = 0.0 if site.dimensions == 3 else sensor.position[2] - site.height
@@ -107,7 +108,7 @@ def _fill(site: Record, row: Record, sensor: Record, value: float, variance: flo
 
 
 @kernel
-def _solve(site: Record, work: Workspace, size: int, target: Record, warm: bool) -> Solution:
+def solve_rows(site: Record, work: Workspace, size: int, target: Record, warm: bool) -> Solution:
     start = (target.position[0], target.position[1], target.position[2]) if warm else NOWHERE
     low, high = (site.low[0], site.low[1], site.low[2]), (site.high[0], site.high[1], site.high[2])
     sigma = site.nominal if site.follows else site.sigma
@@ -123,7 +124,7 @@ def _rival_distance(solution: Solution) -> float:
 
 
 @kernel
-def _adopt(state: State, target: Record, solution: Solution) -> None:
+def adopt(state: State, target: Record, solution: Solution) -> None:
     """Move the target to the solution, and measure its stored samples from there."""
     site, point, spread = state.site[0], state.scratch[0].point, target.spread
     point[0], point[1], point[2] = solution.position

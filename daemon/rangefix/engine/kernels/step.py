@@ -3,6 +3,7 @@
 import math
 
 from rangefix.engine.kernels import track
+from rangefix.engine.kernels.clutter import check_clutter
 from rangefix.engine.kernels.fix import write_fix
 from rangefix.engine.kernels.intake import take_in
 from rangefix.engine.kernels.records import FIXED, TOO_FEW, UNSOLVED, USED, Record, State, Table
@@ -41,7 +42,7 @@ def run_batch(
         round_over = target.lingering and message.time - target.time > LINGER
         if (round_over or state.due[slot] <= message.arrived) and _has_waited(site, target):
             _give_fix(state, work, slot)
-        outcome = take_in(state, target, message, sensors[first:last], values[first:last])
+        outcome = take_in(state, work, target, message, sensors[first:last], values[first:last])
         outcomes[outcome] += 1
         first = last
         if outcome == USED and _schedule(state, work, slot):
@@ -105,7 +106,7 @@ def _give_fix(state: State, work: Workspace, slot: int) -> None:
     wait = URGENT_SECONDS if 2 * trusted <= state.scratch[0].views else CHECK_SECONDS
     if site.follows and target.time - target.checked >= wait - SLACK:
         target.checked = target.time
-        if check_track(state, work, target):
+        if check_clutter(state, work, target) or check_track(state, work, target):
             trusted = survey(state, target, FIX_POOL)
     if not write_fix(state, slot, trusted):
         target.status, target.tracking, target.born_with = UNSOLVED, False, 0

@@ -4,7 +4,7 @@ import math
 
 from rangefix.engine.kernels.algebra import bearing, median
 from rangefix.engine.kernels.noise import bias_at, jitter_at
-from rangefix.engine.kernels.records import Record, State
+from rangefix.engine.kernels.records import Record, State, Table
 from rangefix.engine.kernels.window import count_since, is_live, sample_at, span
 from rangefix.solve.jit import kernel
 
@@ -12,6 +12,8 @@ NOMINAL_TOLERANCE = 3.0
 """A residual within this many nominal sigmas is never rejected."""
 LEARNED_TOLERANCE = 3.5
 """Nor is one within this many of the standard deviations that the site has shown at that distance."""
+CLEAR_SIGMAS, CLEAR_PART = 2.5, 5
+"""A link is clear if one in this many of its samples is within that many deviations of the jitter."""
 MEDIAN_COST = math.pi / 2
 """The variance of a median, against that of a mean."""
 
@@ -32,17 +34,31 @@ def survey(state: State, target: Record, pool: int) -> int:
         opens = target.time - span(site, target, link.period)
         held = max(1, count_since(state.samples, link, index, opens, link.count))
         view.samples, view.pooled = min(held, site.samples), min(held, pool)
-        for age in range(view.pooled):
-            scratch.values[age] = sample_at(state.samples, index, link.head, age).residual
         view.distance = bearing(sensor.position, target.position, view.unit)
-        value = view.distance + median(scratch.values, view.pooled)
-        view.residual = (value - sensor.offset) / site.scale - view.distance
+        for age in range(view.pooled):
+            value = view.distance + sample_at(state.samples, index, link.head, age).residual
+            scratch.values[age] = (value - sensor.offset) / site.scale - view.distance
         view.jitter = jitter_at(site, sensor, link, view.distance)
         view.bias = bias_at(site, sensor, link, view.distance)
+        view.residual = _clear_median(scratch.values, view)
         view.trusted = abs(view.residual) <= tolerance(site, view)
         trusted += view.trusted
     scratch.views = count
     return trusted
+
+
+@kernel
+def _clear_median(values: Table, view: Record) -> float:
+    """The median residual; but if some fit the track and the rest lie well beyond them, the median of those."""
+    middle, width = median(values, view.pooled), CLEAR_SIGMAS * math.sqrt(view.jitter)
+    clear = 0
+    while clear < view.pooled and values[clear] <= width:
+        clear += 1
+    if clear == view.pooled or clear < max(1, view.pooled // CLEAR_PART):
+        return middle
+    low = median(values, clear)
+    beyond = values[(clear + view.pooled) // 2]
+    return low if low >= -width and beyond - low > 1.6 * width else middle
 
 
 @kernel

@@ -12,6 +12,7 @@ import numpy as np
 from rangefix.engine.kernels.algebra import bearing
 from rangefix.engine.kernels.noise import PROPORTIONAL, linearise, weigh
 from rangefix.engine.kernels.records import MODES, Record, Table
+from rangefix.solve.algebra import Vector
 from rangefix.solve.jit import kernel
 
 MOTION = np.array(
@@ -213,6 +214,32 @@ def _update(
                 covariance[row, column] -= gain[row] * gain[column] * information
         _confine(site, mean, covariance)
         target.odds[mode] *= (stretch * likelihood) ** temper
+        total += target.odds[mode]
+    for mode in range(MODES):
+        target.odds[mode] /= total
+
+
+@kernel
+def observe(site: Record, target: Record, scratch: Record, position: Vector, axis: Vector, variance: float) -> None:
+    """Correct every mode by where the target was found along one axis."""
+    n, gain = site.dimensions, scratch.gain
+    total = 0.0
+    for mode in range(MODES):
+        mean, covariance = target.means[mode], target.covariances[mode]
+        error, spread = 0.0, variance
+        for row in range(2 * n):
+            gain[row] = 0.0
+            for column in range(n):
+                gain[row] += covariance[row, column] * axis[column]
+        for row in range(n):
+            error += axis[row] * (position[row] - mean[row])
+            spread += axis[row] * gain[row]
+        for row in range(2 * n):
+            mean[row] += gain[row] * error / spread
+            for column in range(2 * n):
+                covariance[row, column] -= gain[row] * gain[column] / spread
+        _confine(site, mean, covariance)
+        target.odds[mode] *= math.exp(-min(0.5 * error * error / spread, 200.0)) / math.sqrt(spread)
         total += target.odds[mode]
     for mode in range(MODES):
         target.odds[mode] /= total
