@@ -35,6 +35,7 @@ def test_a_cluster_serves_each_target_once_alerts_once_and_outlives_a_node_and_a
         nodes = stack.enter_context(nats_cluster(tmp_path))
         first, *_, last = nodes
         keys = {f"cluster__workers__{name}__partitions": partitions for name, partitions in WORKERS.items()}
+        keys |= {f"cluster__workers__{name}__listen": "127.0.0.1:0" for name in WORKERS}
         urls = [f"mqtt://rangefix:{PASSWORD}@127.0.0.1:{port}" for port in nodes]
         config = write_config(tmp_path, mqtt__url=urls, **keys)
         daemons = {role: stack.enter_context(Daemon(config, "--role", role)) for role in (*WORKERS, "monitor")}

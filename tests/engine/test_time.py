@@ -76,6 +76,12 @@ def test_ranges_that_are_held_up_count_for_their_own_instant():
     assert result.engine.tally["used"] == len(REPORTS)
 
 
+def test_a_backlog_that_stalls_on_its_way_is_not_taken_for_a_wrong_clock():
+    result = arrive((60 + number / 1000 + 0.4 * (number // 100), stamped(each)) for number, each in enumerate(REPORTS))
+    assert worst_error(result, after=1) < 0.3
+    assert not result.of(Notice)
+
+
 def test_a_repeat_counts_once_and_a_very_late_range_not_at_all():
     late = (8.0, stamped(Report("cart", ["a1"], [2.0], 1.0)))
     result = arrive([late, *((each.time + delay, stamped(each)) for each in REPORTS for delay in (0, 0.3))])

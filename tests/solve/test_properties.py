@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import least_squares
 from scipy.stats import ortho_group
@@ -108,6 +108,7 @@ def test_a_wrong_warm_start_is_escaped(seed, n):
     st.sampled_from(METHODS),
     st.sampled_from([None, 1e-6, 1.0, 1e6]),
 )
+@example([(0, 0, 0, 0.0), (0, 1, 0, 52581167558.0), (3, 2, 1, 108.0)], 2, "sr-gd", 1e6)
 def test_any_numbers_give_a_finite_answer_or_an_error(rows, n, method, sigma):
     table = np.array(rows)
     batch = rangefix.locate_many(table[:, :n], table[None, :, 3], sigma, method)

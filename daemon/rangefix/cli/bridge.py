@@ -57,17 +57,17 @@ class _Bridge:
         self._connected = asyncio.Event()
 
     async def arrive(self, connection: Connection) -> None:
-        self._outbox.attach(connection)
         self._connected.set()
 
     def depart(self) -> None:
-        self._outbox.detach()
         self._connected.clear()
 
     async def run(self) -> None:
         await check_broker(self._config.mqtt)
         async with asyncio.TaskGroup() as tasks:
-            link = tasks.create_task(Link(self._config.mqtt, visitor("bridge")).keep(self, lambda _: None))
+            link = tasks.create_task(
+                Link(self._config.mqtt, visitor("bridge"), self._outbox).keep(self, lambda _: None)
+            )
             reading = tasks.create_task(self._forward())
             on_stop(reading.cancel)
             await asyncio.wait([reading])

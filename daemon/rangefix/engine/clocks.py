@@ -1,5 +1,6 @@
 """Senders' clocks, which may be wrong, only an uptime, or right about a range that was held up."""
 
+import math
 from dataclasses import dataclass
 
 from rangefix.engine.events import Notice
@@ -18,6 +19,8 @@ STEADY_DRIFT = 0.25
 The lag of a backlog shrinks faster, since it is delivered quicker than it was made. A lag may grow by up to `BEHIND`,
 as it does with a clock that counts whole seconds.
 """
+LONE_SECONDS = 3.0
+"""While no report at all is on time, a backlog is likelier, and the lag must be steady for this long."""
 WORTH_A_WARNING = 1.0
 MAX_CLOCKS = 100_000
 """Senders whose clocks are off. Past this many, all are learned afresh."""
@@ -37,12 +40,14 @@ class Clocks:
 
     def __init__(self) -> None:
         self._clocks: dict[tuple[str, str], _Clock] = {}
+        self._punctual = -math.inf
         self.notices: list[Notice] = []
 
     def time_of(self, report: Report, now: float) -> float | None:
         """When the ranges were measured, by the clock of `now`; None for on arrival."""
         time = report.time
         if time is None or -AHEAD <= (lag := now - time) <= BEHIND:
+            self._punctual = now
             return time
         role, name = ("sensor", report.sensors[0]) if len(set(report.sensors)) == 1 else ("target", report.target)
         clock = self._clocks.get((role, name))
@@ -56,7 +61,8 @@ class Clocks:
             clock.lag, clock.since, clock.reports = lag, now, 1
         else:
             clock.reports += 1
-            if clock.reports >= STEADY_REPORTS and now - clock.since >= STEADY_SECONDS:
+            wait = STEADY_SECONDS if self._punctual >= clock.since else LONE_SECONDS
+            if clock.reports >= STEADY_REPORTS and now - clock.since >= wait:
                 clock.offset, clock.reports, clock.since = min(lag, clock.lag), 0, now
                 self._warn(role, name, clock, time)
                 return time + clock.offset
@@ -64,6 +70,7 @@ class Clocks:
 
     def shift(self, seconds: float) -> None:
         """The host's clock has stepped, and the senders' have not."""
+        self._punctual += seconds
         for clock in self._clocks.values():
             clock.lag += seconds
             clock.since += seconds

@@ -57,7 +57,7 @@ class Daemon:
         identity = Identity(
             f"{client_id}-{role}" if role else client_id, config.mqtt.persistent_session, self._publisher.will
         )
-        self._link = Link(config.mqtt, identity)
+        self._link = Link(config.mqtt, identity, self._outbox)
         self._store = Store(state_path(config, role))
         self._web = Web(self._http(config), config.engine.site, self)
         self._pump: Pump | None = None
@@ -109,12 +109,11 @@ class Daemon:
     async def arrive(self, connection: Connection) -> None:
         assert self._pump
         role, publisher = self._pump.role, self._publisher
-        publisher.greet(role.firing())
         await subscribe_all(connection, role.filters, int(self._config.mqtt.persistent_session))
+        publisher.greet(role.firing())
         if refused := await connection.subscribe([*publisher.filters, *publisher.audit_filters]):
             log.warning("the broker refused a subscription, so stale retained messages may stay", filters=refused)
         self._connection = connection
-        self._outbox.attach(connection)
         self._pump.emit(role.recap(self._pump.now()))
         self._audit = asyncio.get_running_loop().call_later(AUDIT_SECONDS, self._end_audit, connection)
         self._notifier.send(f"STATUS=connected to {connection.endpoint}")
@@ -125,7 +124,6 @@ class Daemon:
             self._audit.cancel()
             self._notifier.send("STATUS=waiting for the broker")
         self._connection = None
-        self._outbox.detach()
 
     def _end_audit(self, connection: Connection) -> None:
         connection.unsubscribe(self._publisher.audit_filters)

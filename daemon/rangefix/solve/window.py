@@ -60,6 +60,10 @@ def solve_window(work: Workspace, size: int, dimensions: int, method: int, sigma
     # The peak is the efficient estimate, so the way from it to any other adds to the error independently.
     covariance = plus_outer(covariance, 1.0, minus(position, fit.position))
 
+    if not math.isfinite(position[0] + position[1] + position[2] + covariance[0] + covariance[1] + covariance[2]):
+        # Ranges that dwarf the layout can overflow the paper's fourth powers.
+        return Solution(TOO_FEW, NOWHERE, EMPTY, NOWHERE, sigma, WORST_SQUARE, window.sensors, 0, steps)
+
     status, other = GOOD, NOWHERE
     if is_weak(window, fit, agreeing) or standard_errors(fit, position) > ASTRAY:
         status = DEGRADED

@@ -37,6 +37,8 @@ class Connection:
     def __init__(self, settings: MqttSettings, endpoint: Endpoint, identity: Identity) -> None:
         self.endpoint = endpoint
         self.acknowledged: Callable[[int], None] = lambda number: None
+        self.accepted: Callable[[], None] = lambda: None
+        """Called on login, before any delivery: a stored session's backlog follows at once."""
         self._settings, self._identity = settings, identity
         self._ended = asyncio.Event()
         self._answers: dict[int, asyncio.Future[Any]] = {}
@@ -49,7 +51,7 @@ class Connection:
         )
         pipe.connect_timeout = CONNECT_SECONDS
         pipe.max_inflight_messages = 0  # The outbox limits them.
-        pipe.on_connect = lambda _client, _data, _flags, code, _properties: self._answer(0, code)
+        pipe.on_connect = lambda _client, _data, _flags, code, _properties: self._log_in(code)
         pipe.on_subscribe = lambda _client, _data, number, codes, _properties: self._answer(number, codes)
         pipe.on_publish = lambda _client, _data, number, _code, _properties: self.acknowledged(number)
 
@@ -140,6 +142,11 @@ class Connection:
             del self._answers[number]
         self.close()
         raise self._error(self._pipe.failure or "no answer")
+
+    def _log_in(self, code: ReasonCode) -> None:
+        if not code.is_failure:
+            self.accepted()
+        self._answer(0, code)
 
     def _answer(self, number: int, result: Any) -> None:
         if (answer := self._answers.get(number)) and not answer.done():

@@ -5,6 +5,7 @@ import itertools
 import random
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import structlog
@@ -13,6 +14,7 @@ from rangefix.config.mqtt import MqttSettings
 from rangefix.errors import InputError, ServiceError
 from rangefix.service.logs import Limiter
 from rangefix.service.mqtt.connection import Connection, Identity
+from rangefix.service.mqtt.outbox import Outbox
 from rangefix.wire.packets import Delivery
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 2.0
@@ -37,10 +39,11 @@ class Guest(Protocol):
 class Link:
     """`trouble` says why there is no connection, and is empty while there is one."""
 
-    def __init__(self, settings: MqttSettings, identity: Identity) -> None:
+    def __init__(self, settings: MqttSettings, identity: Identity, outbox: Outbox | None = None) -> None:
         self.trouble = "connecting to the broker"
         self.connections = 0
         self._retired = False
+        self._outbox = outbox or Outbox()
         self._settings, self._identity = settings, identity
         self._complaints = Limiter(COMPLAINT_SECONDS, burst=1)
 
@@ -49,6 +52,7 @@ class Link:
         endpoints, pause = self._settings.endpoints, FIRST_PAUSE
         for endpoint in itertools.cycle(endpoints):
             connection, began = Connection(self._settings, endpoint, self._identity), None
+            connection.accepted = partial(self._outbox.attach, connection)
             try:
                 await connection.open(deliver)
                 await guest.arrive(connection)
@@ -64,6 +68,7 @@ class Link:
                 self._complain(str(error), lost=began is not None, brief=brief)
                 pause = min(2 * pause, LONGEST_PAUSE) if brief else FIRST_PAUSE
             finally:
+                self._outbox.detach()
                 guest.depart()
                 connection.close()
             await asyncio.sleep(random.uniform(0.5, 1.0) * pause / len(endpoints))
