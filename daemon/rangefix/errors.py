@@ -7,3 +7,7 @@ class InputError(Exception):
 
 class ServiceError(Exception):
     """The environment failed, as when a port is taken or a broker is gone. The exit status is 1."""
+
+
+class PortTaken(ServiceError):
+    """Another program listens there."""

@@ -1,7 +1,9 @@
 """The commands that talk to a broker: demo, play, record, bridge and check --live."""
 
 import re
+import socket
 import urllib.request
+from contextlib import ExitStack, suppress
 
 import pytest
 
@@ -14,8 +16,12 @@ LEC = "DIST,2,AN0,0A01,0.00,0.00,2.00,1.73,AN1,0A02,4.00,0.00,2.00,3.32,POS,1.00
 MAUWB = "AT+RANGE=tid:2,mask:03,seq:9,range:(215,340,0,0,0,0,0,0),rssi:(-70,-71,0,0,0,0,0,0)"
 
 
-def test_the_demo_shows_fixes_then_an_alert_that_fires_and_resolves():
-    with Process("demo", "--seconds", 9) as demo:
+def test_with_its_usual_ports_busy_the_demo_shows_fixes_then_an_alert_that_fires_and_resolves():
+    with ExitStack() as stack:
+        for usual in (1883, 8787):
+            with suppress(OSError):  # Taken already, which serves as well.
+                stack.enter_context(socket.create_server(("127.0.0.1", usual)))
+        demo = stack.enter_context(Process("demo", "--seconds", 9))
         url = wait_for(lambda: re.search(r"Dashboard: (\S+)", demo.output), seconds=COMPILE_SECONDS)[1]
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as page:
             assert b"rangefix" in page.read()

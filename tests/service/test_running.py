@@ -112,6 +112,8 @@ def test_the_embedded_broker_serves_devices(tmp_path):
     with Daemon(config, "--embedded-broker") as daemon, Client(port, "rangefix/fixes/#") as client:
         with Traffic(client, HALL, TARGETS):
             assert client.expect("rangefix/fixes/robot")["x"] == pytest.approx(11, abs=0.3)
+        assert {each.topic.split("/")[1] for each in client.heard} == {"fixes"}
+        assert list(retained(port, "rangefix/status")) == ["rangefix/status"]
         second = rangefix("run", "--config", config, "--embedded-broker")
         assert (second.returncode, "address already in use" in second.stderr) == (1, True)
         assert daemon.stop() == 0

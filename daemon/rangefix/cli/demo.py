@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from rangefix.cli.common import note_compiling, on_stop, positive, serve
 from rangefix.config import Config, load
 from rangefix.engine.events import Alert, Event, Fix
+from rangefix.errors import PortTaken
 from rangefix.service import logs
 from rangefix.service.broker import embedded_broker, free_port
 from rangefix.service.daemon import Daemon
@@ -21,6 +22,7 @@ from rangefix.service.mqtt.visit import Sender, visit
 from rangefix.study import demo_site
 from rangefix.wire.encode import Encoder
 
+MQTT_PORT, HTTP_PORT = 1883, 8787
 FIX_SECONDS = 1.0
 """Between the fixes that are printed."""
 
@@ -37,8 +39,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     logs.configure("error")
     with tempfile.TemporaryDirectory(prefix="rangefix-demo-") as folder:
-        config = load(demo_site.write_config(Path(folder), free_port(1883), free_port(8787)))
-        return serve(_demo(config, args.seconds))
+        for ports in ((MQTT_PORT, HTTP_PORT), (free_port(), HTTP_PORT)):
+            with suppress(PortTaken):
+                return serve(_demo(load(demo_site.write_config(Path(folder), *ports)), args.seconds))
+        return serve(_demo(load(demo_site.write_config(Path(folder), free_port(), 0)), args.seconds))
 
 
 async def _demo(config: Config, seconds: float | None) -> None:

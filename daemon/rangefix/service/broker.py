@@ -1,6 +1,7 @@
 """The embedded broker, amqtt, for a demo or a small site with no broker of its own."""
 
 import asyncio
+import errno
 import hmac
 import logging
 import socket
@@ -15,7 +16,7 @@ from amqtt.plugins.base import BaseAuthPlugin
 
 from rangefix.config.http import is_loopback
 from rangefix.config.mqtt import MqttSettings
-from rangefix.errors import InputError, ServiceError
+from rangefix.errors import InputError, PortTaken, ServiceError
 from rangefix.service.credentials import mqtt_login
 from rangefix.service.mqtt.pipe import describe
 
@@ -37,6 +38,13 @@ class Login(BaseAuthPlugin):  # type: ignore[misc]
         return not password or hmac.compare_digest(offered.encode(), f"{username}\0{password}".encode())
 
 
+class _Broker(Broker):  # type: ignore[misc]
+    async def _publish_retained_messages_for_subscription(self, subscription: tuple[str, int], session: Any) -> None:
+        """amqtt 0.12 sends each new client what is retained under every other client's filters."""
+        if any(holder is session for holder, _ in self._subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
+
+
 @asynccontextmanager
 async def embedded_broker(settings: MqttSettings) -> AsyncIterator[None]:
     """Serve MQTT at the address of `mqtt.url`."""
@@ -55,12 +63,13 @@ async def embedded_broker(settings: MqttSettings) -> AsyncIterator[None]:
     host = f"[{endpoint.host}]" if ":" in endpoint.host else endpoint.host
     listener = {"type": "tcp", "bind": f"{host}:{endpoint.port}", "max_connections": MAX_CLIENTS}
     login = {"username": username or "", "password": password or ""}
-    broker = Broker({"listeners": {"default": listener}, "plugins": {f"{__name__}.Login": login}})
+    broker = _Broker({"listeners": {"default": listener}, "plugins": {f"{__name__}.Login": login}})
     try:
         await broker.start()
     except BrokerError as error:
         cause = describe(error.__cause__) if isinstance(error.__cause__, OSError) else "it would not start"
-        raise ServiceError(f"cannot serve MQTT at {endpoint}: {cause.rpartition(': ')[2]}") from None
+        failure = PortTaken if getattr(error.__cause__, "errno", None) == errno.EADDRINUSE else ServiceError
+        raise failure(f"cannot serve MQTT at {endpoint}: {cause.rpartition(': ')[2]}") from None
     try:
         yield
     finally:
@@ -68,11 +77,7 @@ async def embedded_broker(settings: MqttSettings) -> AsyncIterator[None]:
             await asyncio.wait_for(broker.shutdown(), STOP_SECONDS)
 
 
-def free_port(usual: int) -> int:
-    """The usual loopback port if nothing has it, or else any."""
-    try:
-        probe = socket.create_server(("127.0.0.1", usual))
-    except OSError:
-        probe = socket.create_server(("127.0.0.1", 0))
-    with probe:
+def free_port() -> int:
+    """On loopback."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
         return int(probe.getsockname()[1])

@@ -2,7 +2,7 @@
 
 import math
 
-from rangefix.engine.kernels import track
+from rangefix.engine.kernels import correct, track
 from rangefix.engine.kernels.algebra import bearing
 from rangefix.engine.kernels.noise import bias_at, jitter_at, note_kink
 from rangefix.engine.kernels.records import DUPLICATE, LATE, USED, Record, State, Table
@@ -137,4 +137,4 @@ def _follow(state: State, target: Record, link: Record, value: float, age: float
     distance = _distance_then(state, target, sensor, age)
     repeats = 1.0 + BIAS_SECONDS / link.period if link.period > 0.0 else 1.0
     jitter, bias = jitter_at(site, sensor, link, distance), bias_at(site, sensor, link, distance)
-    track.update(site, target, sensor, scratch, value, age, jitter, link.sigma**2, bias, min(repeats, 1e3))
+    correct.update(site, target, sensor, scratch, value, age, jitter, link.sigma**2, bias, min(repeats, 1e3))

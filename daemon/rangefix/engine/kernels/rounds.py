@@ -6,7 +6,7 @@ enough samples for the solver to fit their tail.
 
 import math
 
-from rangefix.engine.kernels import track
+from rangefix.engine.kernels import correct, track
 from rangefix.engine.kernels.algebra import separation
 from rangefix.engine.kernels.noise import bias_at, jitter_at
 from rangefix.engine.kernels.records import Record, State, Table
@@ -52,5 +52,5 @@ def follow_round(state: State, work: Workspace, target: Record, sensors: Table, 
         return False
     variances, axes = eigen(solution.covariance, n)
     for index in range(n):
-        track.observe(site, target, state.scratch[0], solution.position, axes[index], variances[index])
+        correct.observe(site, target, state.scratch[0], solution.position, axes[index], variances[index])
     return True

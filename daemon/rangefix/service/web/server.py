@@ -11,7 +11,7 @@ from aiohttp import web
 from rangefix.config.http import HttpSettings, split_address
 from rangefix.engine.events import Event
 from rangefix.engine.settings import Site
-from rangefix.errors import InputError, ServiceError
+from rangefix.errors import InputError, PortTaken, ServiceError
 from rangefix.service.web.access import Access
 from rangefix.service.web.board import Board
 from rangefix.service.web.floor_plan import read_floor_plan
@@ -49,7 +49,8 @@ class Web:
         try:
             await web.TCPSite(self._runner, host, port).start()
         except OSError as error:
-            raise ServiceError(_cannot_listen(settings.listen, error)) from None
+            failure = PortTaken if error.errno == errno.EADDRINUSE else ServiceError
+            raise failure(_cannot_listen(settings.listen, error)) from None
         return _url(*self._runner.addresses[0][:2])
 
     async def stop(self) -> None:
