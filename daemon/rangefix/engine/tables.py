@@ -1,6 +1,7 @@
 """The memory that the kernels work in, and its upkeep as targets and sensors come and go."""
 
 import math
+import mmap
 
 import numpy as np
 
@@ -141,8 +142,9 @@ class Tables:
 
 
 def _grown(table: Table, least: int) -> Table:
-    """Fresh zeros take no memory until they are written."""
-    grown = np.zeros((max(least, int(GROWTH * len(table)), 16), *table.shape[1:]), table.dtype)
+    """In pages of its own: they take no memory until written, and unlike the heap's they go back when it is dropped."""
+    shape = (max(least, int(GROWTH * len(table)), 16), *table.shape[1:])
+    grown = np.ndarray(shape, table.dtype, mmap.mmap(-1, math.prod(shape) * table.itemsize, mmap.MAP_PRIVATE))
     grown[: len(table)] = table
     return grown
 
