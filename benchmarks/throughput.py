@@ -37,7 +37,11 @@ def run(quick):
 def rounds(make, rate, seconds):
     """Units for that long. Targets move at their true speed, or slower at a low rate, so that a warm start is near."""
     crowd = Crowd(grid(8), TARGETS)
-    return [unit for step in range(int(rate * seconds / TARGETS) + 1) for unit in make(crowd, step * min(TARGETS / rate, 0.1))]
+    return [
+        unit
+        for step in range(int(rate * seconds / TARGETS) + 1)
+        for unit in make(crowd, step * min(TARGETS / rate, 0.1))
+    ]
 
 
 def _at_load(bench, make, rate, most, seconds):
