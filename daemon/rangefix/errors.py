@@ -11,3 +11,10 @@ class ServiceError(Exception):
 
 class PortTaken(ServiceError):
     """Another program listens there."""
+
+
+def first_cause(error: BaseException) -> BaseException:
+    """The error that ended a task group, however deeply groups are nested."""
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    return error

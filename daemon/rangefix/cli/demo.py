@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from rangefix.cli.common import note_compiling, on_stop, positive, serve
 from rangefix.config import Config, load
 from rangefix.engine.events import Alert, Event, Fix
-from rangefix.errors import PortTaken
+from rangefix.errors import PortTaken, first_cause
 from rangefix.service import logs
 from rangefix.service.broker import embedded_broker, free_port
 from rangefix.service.daemon import Daemon
@@ -56,7 +56,7 @@ async def _demo(config: Config, seconds: float | None) -> None:
             await daemon.run()
             traffic.cancel()
     except ExceptionGroup as group:
-        raise group.exceptions[0] from None
+        raise first_cause(group) from None
 
 
 async def _simulate(config: Config, daemon: Daemon, seconds: float | None) -> None:

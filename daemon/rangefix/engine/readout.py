@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from rangefix.engine.calibration import Calibration
-from rangefix.engine.events import Fix, Quality, RangeDetail
+from rangefix.engine.events import Fix, RangeDetail
 from rangefix.engine.evidence import MAX_SIGHTINGS, Evidence, Testimony
 from rangefix.engine.kernels.census import take_census
 from rangefix.engine.kernels.records import VOTES, Table
 from rangefix.engine.kernels.step import FIX_POOL
 from rangefix.engine.kernels.survey import survey_slot
 from rangefix.engine.tables import Tables
+from rangefix.solve.window import QUALITIES
 
-QUALITIES: tuple[Quality, ...] = ("good", "degraded", "ambiguous")
 DIGITS = 6
 
 

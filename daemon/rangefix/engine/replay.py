@@ -5,19 +5,13 @@ from collections.abc import Iterable, Iterator
 from rangefix.engine.core import Engine
 from rangefix.engine.events import Event
 from rangefix.engine.reports import Report
-from rangefix.engine.settings import Settings
 
 MAX_BATCH = 256
 EXACT_QUIET = 600.0  # seconds of a gap through which timers run on time; a gap may be decades long
 
 
-def replay(reports: Iterable[Report], settings: Settings) -> Iterator[Event]:
-    """The events that timed reports, in time order, give on a new engine. The same each time."""
-    return drive(Engine(settings), reports)
-
-
 def drive(engine: Engine, reports: Iterable[Report]) -> Iterator[Event]:
-    """As `replay`, on an engine that the caller can inspect afterwards."""
+    """The events that timed reports, in time order, give. On a new engine they are the same each time."""
     now = None
     queued = 0
     for report in reports:

@@ -14,7 +14,7 @@ from rangefix.config.cluster import MONITOR
 from rangefix.config.http import HttpSettings
 from rangefix.engine.core import Engine
 from rangefix.engine.events import Event, RangeDetail
-from rangefix.errors import InputError, ServiceError
+from rangefix.errors import InputError, ServiceError, first_cause
 from rangefix.service.credentials import check_credentials
 from rangefix.service.logs import COMPILING, SLOW_START, Limiter
 from rangefix.service.mqtt.connection import Connection, Identity
@@ -78,9 +78,7 @@ class Daemon:
                 for task in work:
                     task.cancel()
         except ExceptionGroup as group:
-            while isinstance(group.exceptions[0], ExceptionGroup):
-                group = group.exceptions[0]
-            raise group.exceptions[0] from None
+            raise first_cause(group) from None
         finally:
             await self._web.stop()
 

@@ -53,13 +53,6 @@ def plus_outer(m: Symmetric, factor: float, v: Vector) -> Symmetric:
 
 
 @kernel
-def quadratic(m: Symmetric, v: Vector) -> float:
-    """vᵀmv."""
-    x, y, z = v
-    return m[0] * x * x + m[1] * y * y + m[2] * z * z + 2.0 * (m[3] * x * y + m[4] * x * z + m[5] * y * z)
-
-
-@kernel
 def solve(m: Symmetric, damping: float, b: Vector) -> Vector:
     """(m + damping·I)⁻¹b for a positive definite sum, by elimination."""
     xx = m[0] + damping

@@ -1,7 +1,7 @@
 """One window of samples in, one position out: the kernel that `locate` and the engine both call."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from rangefix.solve.algebra import EMPTY, NOWHERE, Symmetric, Vector, minus, plus_outer
 from rangefix.solve.assess import covariance_of, inflation, is_weak, tally
@@ -15,7 +15,7 @@ METHODS = ("auto", "sr-hybrid", "sr-irls", "sr-gd", "sr-ls")
 """A method's code is its index."""
 
 GOOD, DEGRADED, AMBIGUOUS, TOO_FEW = range(4)
-QUALITIES = ("good", "degraded", "ambiguous")
+QUALITIES: tuple[Literal["good", "degraded", "ambiguous"], ...] = ("good", "degraded", "ambiguous")
 
 WORST_SQUARE = 16.0  # Caps a sample's part of the cost at 4σ, so that the cost counts outliers.
 ASTRAY = 4.0  # Standard errors from the peak at which a reported position is no longer good.

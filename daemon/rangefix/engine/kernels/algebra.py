@@ -1,22 +1,10 @@
 """Sums on vectors of three and matrices of three by three, with no allocation."""
 
-import math
-
 from rangefix.engine.kernels.records import Table
+from rangefix.solve.algebra import separation
 from rangefix.solve.jit import kernel
 
 TINY_DISTANCE = 1e-9
-
-
-@kernel
-def separation(a: Table, b: Table) -> float:
-    """The distance between two points."""
-    return math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2)
-
-
-@kernel
-def dot(a: Table, b: Table) -> float:
-    return float(a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
 
 
 @kernel

@@ -2,9 +2,9 @@
 
 import math
 
-from rangefix.engine.kernels.algebra import separation
 from rangefix.engine.kernels.records import ABSTAIN, LONG, Record, State, Table
 from rangefix.engine.kernels.window import is_live, release_link, span
+from rangefix.solve.algebra import separation
 from rangefix.solve.jit import kernel
 
 SETTLE_SECONDS = 30.0

@@ -26,6 +26,8 @@ ASTRAY = 4.0
 def check_clutter(state: State, work: Workspace, target: Record) -> bool:
     """Weigh the track against every sample of its surveyed window; return whether that was called for."""
     site = state.site[0]
+    if math.isnan(site.sigma):
+        return False
     size = jumps = 0
     for index in range(state.scratch[0].views):
         view = state.views[index]

@@ -2,11 +2,13 @@
 
 import math
 
-from rangefix.engine.kernels.algebra import add_outer, dot, form, invert, median, set_diagonal
+from rangefix.engine.kernels.algebra import add_outer, form, invert, median, set_diagonal
 from rangefix.engine.kernels.noise import shared_doubt, weigh
-from rangefix.engine.kernels.records import AMBIGUOUS, DEGRADED, GOOD, State, Table
+from rangefix.engine.kernels.records import State, Table
 from rangefix.engine.kernels.survey import disagrees, leftover
+from rangefix.solve.algebra import dot
 from rangefix.solve.jit import kernel
+from rangefix.solve.window import AMBIGUOUS, DEGRADED, GOOD
 
 MAX_DILUTION = 5.0
 """Geometry is poor when the horizontal error is more than this many times a range's."""
@@ -34,8 +36,7 @@ def write_fix(state: State, slot: int, trusted: int) -> bool:
             fix.covariance[row * n + column] = target.spread[row, column]
     if site.follows:
         _add_bias(state, fix.covariance)
-    doubtful = 2 * trusted <= scratch.views
-    if doubtful:
+    if 2 * trusted <= scratch.views:
         _add_misfit(state, fix.covariance)
     accuracy = radius_95(fix.covariance[0], fix.covariance[1], fix.covariance[n + 1])
     fix.motion[6] = total = accuracy + target.rival
@@ -59,9 +60,7 @@ def write_fix(state: State, slot: int, trusted: int) -> bool:
     checked = trusted >= n + 2 and 2 * (trusted - n) > scratch.views - n
     if target.rival > 0.0 or target.contested:
         quality = AMBIGUOUS
-    elif (
-        doubtful or site.misread or not checked or accuracy > MAX_BLUR * site.extent or _dilution(state) > MAX_DILUTION
-    ):
+    elif site.misread or not checked or accuracy > MAX_BLUR * site.extent or _dilution(state) > MAX_DILUTION:
         quality = DEGRADED
     else:
         quality = GOOD

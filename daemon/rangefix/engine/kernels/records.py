@@ -17,7 +17,6 @@ SHAPES = 6
 """Rows of `noise.SHAPE`."""
 NONE = -1
 
-GOOD, DEGRADED, AMBIGUOUS = range(3)
 USED, LATE, DUPLICATE = range(3)
 FIXED, TOO_FEW, UNSOLVED = range(3)
 VERDICTS = 7
@@ -151,9 +150,8 @@ VIEW = _record(
 
 SCRATCH = _record(
     ("views", "i8"),
-    ("means", "f8", (MODES, 6)),
-    ("covariances", "f8", (MODES, 6, 6)),
-    ("odds", "f8", MODES),
+    ("mean", "f8", 6),
+    ("covariance", "f8", (6, 6)),
     ("gain", "f8", 6),
     ("unit", "f8", 3),
     ("point", "f8", 3),

@@ -2,12 +2,13 @@
 
 import math
 
-from rangefix.engine.kernels.algebra import assign, median, separation
+from rangefix.engine.kernels.algebra import assign, median
 from rangefix.engine.kernels.census import note_reach
 from rangefix.engine.kernels.records import SCATTERED, STUCK, Record, State
 from rangefix.engine.kernels.survey import leftover, survey
 from rangefix.engine.kernels.verdict import give_verdicts
 from rangefix.engine.kernels.window import is_shunned
+from rangefix.solve.algebra import separation
 from rangefix.solve.jit import kernel
 
 REVIEW_SECONDS = 0.5

@@ -7,12 +7,11 @@ enough samples for the solver to fit their tail.
 import math
 
 from rangefix.engine.kernels import correct, track
-from rangefix.engine.kernels.algebra import separation
 from rangefix.engine.kernels.noise import bias_at, jitter_at
 from rangefix.engine.kernels.records import Record, State, Table
 from rangefix.engine.kernels.search import fill_row, solve_rows
 from rangefix.engine.kernels.window import find_link, is_shunned
-from rangefix.solve.algebra import eigen
+from rangefix.solve.algebra import eigen, separation
 from rangefix.solve.jit import kernel
 from rangefix.solve.samples import Workspace
 from rangefix.solve.tail import TAIL_SAMPLES

@@ -3,12 +3,12 @@
 import math
 
 from rangefix.engine.kernels import track
-from rangefix.engine.kernels.algebra import assign, form, separation
+from rangefix.engine.kernels.algebra import assign, form
 from rangefix.engine.kernels.noise import assume_noise, bias_at, jitter_at, weigh
 from rangefix.engine.kernels.records import Record, State
 from rangefix.engine.kernels.survey import leftover
 from rangefix.engine.kernels.window import count_since, is_live, is_shunned, sample_at, span
-from rangefix.solve.algebra import NOWHERE
+from rangefix.solve.algebra import NOWHERE, separation
 from rangefix.solve.jit import kernel
 from rangefix.solve.modes import Prior
 from rangefix.solve.samples import Workspace
@@ -117,10 +117,7 @@ def solve_rows(site: Record, work: Workspace, size: int, target: Record, warm: b
 
 @kernel
 def _rival_distance(solution: Solution) -> float:
-    if solution.status != AMBIGUOUS:
-        return 0.0
-    here, there = solution.position, solution.rival
-    return math.sqrt((here[0] - there[0]) ** 2 + (here[1] - there[1]) ** 2 + (here[2] - there[2]) ** 2)
+    return separation(solution.position, solution.rival) if solution.status == AMBIGUOUS else 0.0
 
 
 @kernel

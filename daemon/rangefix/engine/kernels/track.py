@@ -78,7 +78,7 @@ def predict(site: Record, target: Record, scratch: Record, time: float) -> None:
 @kernel
 def _mix(target: Record, scratch: Record, switched: float, size: int) -> None:
     """Let a share of the probability choose its mode afresh, taking the blend of all modes with it."""
-    blend, spread = scratch.means[0], scratch.covariances[0]
+    blend, spread = scratch.mean, scratch.covariance
     for row in range(size):
         blend[row] = 0.0
         for mode in range(MODES):

@@ -8,7 +8,6 @@ writes each with one, which would set the daemon's pace and leave it no way to s
 import asyncio
 import socket
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 from paho.mqtt.client import Client
@@ -156,8 +155,7 @@ class Pipe(Client):
             return False
         except OSError as error:
             # A TLS alert that says why may be waiting to be read.
-            with suppress(BlockingIOError):
-                self._read()
+            self._read()
             self._fail(describe(error))
         return True
 

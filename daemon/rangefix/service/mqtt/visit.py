@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 
 from rangefix.config.mqtt import MqttSettings
-from rangefix.errors import ServiceError
+from rangefix.errors import ServiceError, first_cause
 from rangefix.service.mqtt.connection import Connection, Identity
 from rangefix.service.mqtt.outbox import MAX_IN_FLIGHT, Outbox
 from rangefix.wire.encode import Message
@@ -47,7 +47,7 @@ async def visit(
             yield connection
             holding.cancel()
     except BaseExceptionGroup as group:
-        raise group.exceptions[0] from None
+        raise first_cause(group) from None
     finally:
         connection.close(politely=True)
 
