@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from rangefix.engine.core import Engine
 from rangefix.engine.events import Alert, SensorHealth
-from rangefix.engine.monitor import Monitor
+from rangefix.engine.health.monitor import Monitor
 from rangefix.engine.replay import drive
 from rangefix.study.simulator import Fault, Radio, follow, inject, stand
 from tests.support.scenes import reports_for, rms, run, settings_for, walkers

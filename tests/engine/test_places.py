@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from rangefix.engine.events import Crossing, Fix
-from rangefix.engine.geodesy import Projection
-from rangefix.engine.places import Places
-from rangefix.engine.polygons import Grid, Polygon
 from rangefix.engine.settings import Origin, Site, Zone
+from rangefix.engine.site.geodesy import Projection
+from rangefix.engine.site.places import Places
+from rangefix.engine.site.polygons import Grid, Polygon
 
 SIGMAS_IN_ACCURACY = math.sqrt(-2 * math.log(0.05))
 
@@ -158,7 +158,7 @@ def test_site_coordinates_survive_the_round_trip(latitude, longitude, rotation, 
 
 def test_pyproj_is_not_imported_for_a_site_with_no_origin():
     code = (
-        "import sys; from rangefix.engine.places import Places, Site; Places(Site({})).annotate([]);"
+        "import sys; from rangefix.engine.site.places import Places, Site; Places(Site({})).annotate([]);"
         "print('pyproj' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

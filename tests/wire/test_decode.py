@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rangefix.config.sources import PRESETS, Source, TargetRules
+from rangefix.engine.reports import MAX_ID
 from rangefix.wire.decode import REASONS, Decoder, Refused
-from rangefix.wire.limits import MAX_DEPTH, MAX_ID, MAX_LENGTH, MAX_PAYLOAD, MAX_SAMPLES, MIN_SIGMA
+from rangefix.wire.limits import MAX_DEPTH, MAX_LENGTH, MAX_PAYLOAD, MAX_SAMPLES, MIN_SIGMA
 
 ONE = "site/1/ranges/cart-7/a1"
 SEVERAL = "site/1/ranges/cart-7"

@@ -11,11 +11,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rangefix.engine.reports import Report
+from rangefix.engine.reports import MAX_ID, Report
 from rangefix.errors import InputError
-from rangefix.wire.limits import MAX_ID, MAX_SAMPLES
+from rangefix.files.text import MAX_LINE_LENGTH
+from rangefix.wire.limits import MAX_SAMPLES
 from rangefix.wire.recording import RecordingWriter, read_reports
-from rangefix.wire.text import MAX_LINE_LENGTH
 
 HEADER = "time,target,sensor,range\n"
 ROWS = "1797854400.25,cart,a1,5.22\n1797854400.25,cart,Küche,1205.5\n1797854401.5,007,a1,-0.125\n"

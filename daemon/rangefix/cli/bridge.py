@@ -13,7 +13,7 @@ import structlog
 
 from rangefix.cli.common import add_config, load_config, on_stop, serve
 from rangefix.config import Config
-from rangefix.engine.reports import Report
+from rangefix.engine.reports import MAX_ID, Report
 from rangefix.errors import InputError, ServiceError
 from rangefix.service import logs
 from rangefix.service.mqtt.connection import Connection
@@ -22,7 +22,6 @@ from rangefix.service.mqtt.outbox import MAX_IN_FLIGHT, Outbox
 from rangefix.service.mqtt.visit import LEAVING_SECONDS, check_broker, visitor
 from rangefix.service.threads import in_thread
 from rangefix.wire.encode import Encoder
-from rangefix.wire.limits import MAX_ID
 from rangefix.wire.serial import FORMATS, MAX_LINE, Garbled
 
 log = structlog.get_logger()

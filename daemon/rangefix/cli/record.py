@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from rangefix.cli.common import add_config, load_config, on_stop, positive, serve
 from rangefix.config import Config
-from rangefix.engine.clocks import Clocks
+from rangefix.engine.ingest.clocks import Clocks
 from rangefix.engine.reports import Report
 from rangefix.errors import InputError, ServiceError
 from rangefix.service import logs

@@ -27,7 +27,7 @@ from rangefix.engine.settings import (
     WindowSettings,
 )
 from rangefix.errors import InputError
-from rangefix.wire.text import UNDECODED, Warn, open_text, repair, shown
+from rangefix.files.text import UNDECODED, Warn, open_text, repair, shown
 
 MAX_CONFIG_LENGTH = 4 << 20
 MAX_SOURCES = 100

@@ -12,16 +12,16 @@ import numpy as np
 
 from rangefix.config.layout import MAX_SENSORS, Bounds, SensorEntry, SensorPlace, SiteSettings, ZoneSettings
 from rangefix.config.validation import Invalid, convert
-from rangefix.engine.geodesy import Projection
-from rangefix.engine.polygons import Polygon
+from rangefix.engine.reports import MAX_ID
 from rangefix.engine.settings import Origin, Point, Site, Zone
-from rangefix.engine.zones import is_reachable
+from rangefix.engine.site.geodesy import Projection
+from rangefix.engine.site.polygons import Polygon
+from rangefix.engine.site.zones import is_reachable
 from rangefix.errors import InputError
+from rangefix.files.cells import BadCell
+from rangefix.files.tables import Kind, open_table
+from rangefix.files.text import Warn, shown
 from rangefix.solve.geometry import z_observable
-from rangefix.wire.cells import BadCell
-from rangefix.wire.limits import MAX_ID
-from rangefix.wire.tables import Kind, open_table
-from rangefix.wire.text import Warn, shown
 
 COLUMNS: dict[str, Kind] = {
     "sensor": "id",

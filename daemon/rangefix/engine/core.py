@@ -6,23 +6,23 @@ from collections import Counter
 import numpy as np
 from msgspec.structs import replace
 
-from rangefix.engine import readout
 from rangefix.engine.calibration import Calibration
 from rangefix.engine.calibration.recall import recall, remember
-from rangefix.engine.clocks import Clocks
 from rangefix.engine.events import Alert, Event, Notice, Presence, RangeDetail, SensorHealth
-from rangefix.engine.evidence import Evidence
-from rangefix.engine.kernels.records import DUPLICATE, LATE, MESSAGE, USED
-from rangefix.engine.kernels.step import run_batch
-from rangefix.engine.kernels.survey import NOMINAL_TOLERANCE
+from rangefix.engine.health.evidence import Evidence
+from rangefix.engine.health.monitor import TICK, Monitor
+from rangefix.engine.ingest.clocks import Clocks
+from rangefix.engine.ingest.units import MAX_SNAPSHOTS, UnitCheck
 from rangefix.engine.memory import Memory
-from rangefix.engine.monitor import TICK, Monitor
-from rangefix.engine.places import Places
-from rangefix.engine.register import Register
 from rangefix.engine.reports import Report
 from rangefix.engine.settings import Settings, Site
-from rangefix.engine.tables import MAX_BATCH, Tables
-from rangefix.engine.units import MAX_SNAPSHOTS, UnitCheck
+from rangefix.engine.site.places import Places
+from rangefix.engine.step import run_batch
+from rangefix.engine.store.records import DUPLICATE, LATE, MESSAGE, USED
+from rangefix.engine.store.register import Register
+from rangefix.engine.store.tables import MAX_BATCH, Tables
+from rangefix.engine.track import readout
+from rangefix.engine.track.residuals import NOMINAL_TOLERANCE
 
 OUTCOMES = {USED: "used", LATE: "late", DUPLICATE: "duplicate"}
 MAX_STRANGERS = 1000

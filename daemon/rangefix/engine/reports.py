@@ -4,6 +4,9 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
+MAX_ID = 256
+"""Characters in a target's or sensor's id. An iBeacon's takes about 60."""
+
 
 class Report(Struct, frozen=True, gc=False):
     """The ranges of one message, all to one target and for one instant.

@@ -9,9 +9,9 @@ from msgspec.structs import replace
 from rangefix.config import Config
 from rangefix.engine.core import Engine
 from rangefix.engine.events import Alert, Event, Forgotten, Presence, RangeDetail, SensorHealth
-from rangefix.engine.evidence import Evidence
+from rangefix.engine.health.evidence import Evidence
+from rangefix.engine.health.monitor import TICK, Monitor
 from rangefix.engine.memory import Memory
-from rangefix.engine.monitor import TICK, Monitor
 from rangefix.wire import topics
 from rangefix.wire.decode import Decoder, Refused
 from rangefix.wire.encode import Message

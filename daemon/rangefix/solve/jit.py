@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -12,6 +13,9 @@ import numba
 from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+PACKAGE = Path(__file__).parent.parent
+IMPORT = re.compile(r"^from rangefix\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 # Kernels allocate nothing, so they need no reference counts (`_nrt`), which would cost more than their sums.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "_nrt": False}
@@ -27,10 +31,26 @@ def kernel(function: Function) -> Function:
 
 
 @cache
-def _digest(folder: Path) -> str:
-    """A hash of what a kernel in `folder` can call or read: its neighbours, and the solver."""
-    paths = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]
+def source_digest(path: Path) -> str:
+    """A hash of all that a kernel in this file can call or read: the file, and what it imports of ours, in turn."""
+    sources: dict[Path, bytes] = {}
+    waiting = [path]
+    while waiting:
+        if (path := waiting.pop()) not in sources:
+            sources[path] = path.read_bytes()
+            waiting += _imported(path)
+    return hashlib.sha256(b"".join(sorted(sources.values()))).hexdigest()[:16]
+
+
+@cache
+def _imported(path: Path) -> list[Path]:
+    """Our modules that a file's `from` imports name. A pattern finds them far sooner than a parser would."""
+    files = []
+    for module, names in IMPORT.findall(path.read_text("utf-8")):
+        base = PACKAGE.joinpath(*module.split("."))
+        files += [base.with_suffix(".py"), base / "__init__.py"]
+        files += [base / f"{name}.py" for name in re.findall(r"\w+", names)] if base.is_dir() else []
+    return [file for file in files if file.is_file()]
 
 
 class _Cache(caching.FunctionCache):
@@ -42,7 +62,7 @@ class _Cache(caching.FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        digest = _digest(Path(inspect.getfile(function)).parent)
+        digest = source_digest(Path(inspect.getfile(function)))
         name = f"{self._impl.filename_base}.{digest}"
         self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, digest)
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from rangefix.config import Config
 from rangefix.config.site import listed
 from rangefix.config.validation import CLOSE, nearest
+from rangefix.engine.ingest.units import likely_unit, unit_warning
 from rangefix.engine.reports import Report
-from rangefix.engine.units import likely_unit, unit_warning
+from rangefix.files.text import shown
 from rangefix.wire.limits import Refused
-from rangefix.wire.text import shown
 
 MAX_NAMES = 10_000
 """Of topics, sensors and targets each. Further ones are counted in the total only."""

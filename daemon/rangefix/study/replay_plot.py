@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from rangefix.engine.events import Alert, Event, Fix
 from rangefix.engine.settings import Site
+from rangefix.files.tables import Kind, open_table
+from rangefix.files.text import Warn
 from rangefix.study import figures
 from rangefix.wire.recording import Clock
-from rangefix.wire.tables import Kind, open_table
-from rangefix.wire.text import Warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

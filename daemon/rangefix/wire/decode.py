@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from rangefix.config.sources import Source, TargetRules
-from rangefix.engine.reports import Report
-from rangefix.wire.limits import MAX_ID, REASONS, Refused
+from rangefix.engine.reports import MAX_ID, Report
+from rangefix.wire.limits import REASONS, Refused
 from rangefix.wire.mapping import Mapping
 from rangefix.wire.native import decode_one, decode_several
 from rangefix.wire.targets import Roster

@@ -8,8 +8,6 @@ MAX_DEPTH = 64
 """Lists and maps within each other. Devices use three or four."""
 MAX_SAMPLES = 4096
 """Ranges in a message: 200 sensors with 20 samples each."""
-MAX_ID = 256
-"""Characters in a target's or sensor's id. An iBeacon's takes about 60."""
 MAX_LENGTH = 1e8
 """Metres, of a range or a sigma. Beyond any orbit in use, yet its fourth power is far from overflow."""
 MIN_SIGMA = 1e-6

@@ -6,8 +6,8 @@ from typing import Any
 
 from msgspec import Struct
 
-from rangefix.engine.reports import Report
-from rangefix.wire.limits import MAX_ID, MAX_LENGTH, MAX_PAYLOAD, MAX_SAMPLES, Refused
+from rangefix.engine.reports import MAX_ID, Report
+from rangefix.wire.limits import MAX_LENGTH, MAX_PAYLOAD, MAX_SAMPLES, Refused
 from rangefix.wire.values import MAX_SECONDS, Parser, as_id, as_sigma, as_time, check_samples, unusable_range
 
 Ranges = dict[str, float | list[float | None] | None]

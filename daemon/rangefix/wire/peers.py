@@ -9,10 +9,11 @@ import msgspec
 from msgspec import Struct
 
 from rangefix.engine.events import Alert, Fix, Presence
-from rangefix.engine.evidence import MAX_SIGHTINGS, Evidence, Testimony
+from rangefix.engine.health.evidence import MAX_SIGHTINGS, Evidence, Testimony
+from rangefix.engine.reports import MAX_ID
 from rangefix.wire import topics
 from rangefix.wire.encode import Message, is_finite
-from rangefix.wire.limits import MAX_ID, MAX_LENGTH, MAX_PAYLOAD, Refused
+from rangefix.wire.limits import MAX_LENGTH, MAX_PAYLOAD, Refused
 
 T = TypeVar("T")
 

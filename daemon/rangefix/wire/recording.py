@@ -17,10 +17,10 @@ from tqdm import tqdm
 
 from rangefix.engine.reports import Report
 from rangefix.errors import InputError, ServiceError
-from rangefix.wire.cells import BadCell, guard
+from rangefix.files.cells import BadCell, guard
+from rangefix.files.tables import Kind, Table, open_table
+from rangefix.files.text import Warn, shown
 from rangefix.wire.limits import MAX_LENGTH, MAX_SAMPLES, Refused
-from rangefix.wire.tables import Kind, Table, open_table
-from rangefix.wire.text import Warn, shown
 from rangefix.wire.values import as_sigma, as_time, unusable_range
 
 T = TypeVar("T")

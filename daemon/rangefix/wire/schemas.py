@@ -8,7 +8,8 @@ from msgspec import Meta, Struct
 
 from rangefix.config.loader import Document
 from rangefix.engine.events import Alert, Crossing, Fix, Presence, SensorHealth
-from rangefix.wire.limits import MAX_ID, MAX_LENGTH, MAX_SAMPLES
+from rangefix.engine.reports import MAX_ID
+from rangefix.wire.limits import MAX_LENGTH, MAX_SAMPLES
 
 DIALECT = "https://json-schema.org/draft/2020-12/schema"
 

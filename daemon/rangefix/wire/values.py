@@ -7,7 +7,8 @@ from typing import Any, Generic, TypeVar
 
 import msgspec
 
-from rangefix.wire.limits import MAX_DEPTH, MAX_ID, MAX_LENGTH, MAX_PAYLOAD, MAX_SAMPLES, MIN_SIGMA, Refused
+from rangefix.engine.reports import MAX_ID
+from rangefix.wire.limits import MAX_DEPTH, MAX_LENGTH, MAX_PAYLOAD, MAX_SAMPLES, MIN_SIGMA, Refused
 
 T = TypeVar("T")
 

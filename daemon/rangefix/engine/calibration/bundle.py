@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rangefix.engine.kernels.noise import FLOOR, SHAPE, SHORT_FLOOR
+from rangefix.engine.radio.model import FLOOR, SHAPE, SHORT_FLOOR
 from rangefix.solve.geometry import Floats
 
 SCALE, COMMON, OWN = 0, 1, 2

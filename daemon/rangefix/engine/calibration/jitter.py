@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rangefix.engine.kernels.noise import CAPPED_MEAN, CAPPED_SLOPE, SURPRISE_CAP
-from rangefix.engine.kernels.records import Record, Table
+from rangefix.engine.radio.model import CAPPED_MEAN, CAPPED_SLOPE, SURPRISE_CAP
+from rangefix.engine.store.records import Record, Table
 from rangefix.solve.geometry import Floats
 
 LEAST_JITTER = 1e-4

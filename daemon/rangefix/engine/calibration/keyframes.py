@@ -6,7 +6,7 @@ passes by, and the calibration has nothing to drift on.
 
 import numpy as np
 
-from rangefix.engine.kernels.records import Table
+from rangefix.engine.store.records import Table
 
 MAX_FRAMES = 600
 """When this many places are filled, places grow."""

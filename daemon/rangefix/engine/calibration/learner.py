@@ -9,9 +9,9 @@ from rangefix.engine.calibration.jitter import learn_jitter
 from rangefix.engine.calibration.keyframes import Keyframes
 from rangefix.engine.calibration.noise import bias_variances, estimate_nominal, learn_noise
 from rangefix.engine.calibration.parameters import Parameters
-from rangefix.engine.kernels.records import Table
 from rangefix.engine.settings import CalibrationSettings
-from rangefix.engine.tables import Tables
+from rangefix.engine.store.records import Table
+from rangefix.engine.store.tables import Tables
 from rangefix.solve.geometry import Floats
 
 PLACE_SIGMAS, PLACE_SHARE = 1.2, 0.01

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from rangefix.engine.calibration.bundle import Sights, Verdicts
-from rangefix.engine.kernels.noise import FIRST_SHARES, MAX_GAIN, PROPORTIONAL
-from rangefix.engine.kernels.records import Record, Table
+from rangefix.engine.radio.model import FIRST_SHARES, MAX_GAIN, PROPORTIONAL
+from rangefix.engine.store.records import Record, Table
 from rangefix.solve.geometry import Floats
 
 NOMINAL_CORES = 2.0

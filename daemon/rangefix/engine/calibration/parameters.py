@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rangefix.engine.calibration.bundle import COMMON, OWN, SCALE, Sights, Verdicts, normal_equations
-from rangefix.engine.kernels.records import Table
+from rangefix.engine.store.records import Table
 from rangefix.solve.geometry import Floats
 
 SCALE_SIGMAS, SCALE_WIDTHS = 3.0, (0.03, 0.1)

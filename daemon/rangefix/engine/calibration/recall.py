@@ -6,7 +6,7 @@ from rangefix.engine.calibration.bundle import COMMON, OWN, SCALE
 from rangefix.engine.calibration.learner import Calibration
 from rangefix.engine.calibration.parameters import MAX_SCALE
 from rangefix.engine.memory import Learned, Memory, NoiseMemory, SensorMemory
-from rangefix.engine.tables import Tables
+from rangefix.engine.store.tables import Tables
 
 NOISE_FIELDS = ("nominal", "jitter", "jitter_slope", "bias", "bias_slope")
 

@@ -1,0 +1,1 @@
+"""From residuals to alerts: verdicts, evidence, rules and causes."""

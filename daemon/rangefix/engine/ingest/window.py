@@ -1,0 +1,166 @@
+"""Each target's links, and each link's ring of its newest samples."""
+
+import math
+
+from rangefix.engine.store.records import MAX_LINKS, NONE, SCATTERED, STUCK, Record, State, Table
+from rangefix.solve.jit import kernel
+
+WINDOW_PERIODS = 3.0
+"""A range stays for this many report periods, so that two lost reports do not drop a sensor."""
+WINDOW_SECONDS = 1.0
+"""A fast link's window is longer than that: up to this long, or `WINDOW_SAMPLES` periods."""
+WINDOW_SAMPLES = 20.0
+FIRST_WINDOW = 15.0
+"""The window until some sensor has reported twice."""
+MAX_PERIOD = 600.0
+PERIOD_GROWTH = 4.0
+"""A gap counts as at most this many periods, so that one outage does not look like a slow target."""
+
+
+@kernel
+def find_link(site: Record, links: Table, target: Record, sensor: int) -> int:
+    """The link from the sensor to the target, made if need be."""
+    for slot in range(target.link_count):
+        if target.sensors[slot] == sensor:
+            return int(target.links[slot])
+    if target.link_count == MAX_LINKS:
+        oldest = 0
+        for slot in range(MAX_LINKS):
+            if links[target.links[slot]].time < links[target.links[oldest]].time:
+                oldest = slot
+        release_link(site, links, target, oldest)
+    index: int = site.free_link
+    if index == NONE:
+        index = site.links_made
+        site.links_made += 1
+    else:
+        site.free_link = links[index].next_free
+    site.links_used += 1
+    link = links[index]
+    link.sensor = sensor
+    link.head = link.count = link.repeats = link.verdict = 0
+    link.fresh = link.vouched = False
+    link.time = link.judged = -math.inf
+    link.long_since = math.inf
+    link.period = link.sigma = link.farthest = link.error = 0.0
+    link.doubt = link.settled = link.repeats_from = math.nan
+    target.sensors[target.link_count] = sensor
+    target.links[target.link_count] = index
+    target.link_count += 1
+    return index
+
+
+@kernel
+def release_link(site: Record, links: Table, target: Record, slot: int) -> None:
+    """Give up one of the target's links; its last link takes the slot."""
+    index = target.links[slot]
+    links[index].next_free = site.free_link
+    site.free_link = index
+    site.links_used -= 1
+    target.link_count -= 1
+    target.sensors[slot] = target.sensors[target.link_count]
+    target.links[slot] = target.links[target.link_count]
+
+
+@kernel
+def keep_links(state: State, slots: Table, kept: Table) -> None:
+    """Release the targets' links, but for those of the sensors marked in `kept`."""
+    for slot in slots:
+        target = state.targets[slot]
+        for place in range(target.link_count - 1, -1, -1):
+            if not kept[target.sensors[place]]:
+                release_link(state.site[0], state.links, target, place)
+
+
+@kernel
+def sample_at(samples: Table, index: int, head: int, age: int) -> Record:
+    """A link's sample that has `age` newer ones."""
+    return samples[index, head - age if age <= head else head - age + samples.shape[1]]
+
+
+@kernel
+def holds(samples: Table, link: Record, index: int, time: float, value: float) -> bool:
+    """Whether the link already has this very sample."""
+    for age in range(link.count):
+        sample = sample_at(samples, index, link.head, age)
+        if sample.time < time:
+            break
+        if sample.time == time and sample.range == value:
+            return True
+    return False
+
+
+@kernel
+def store(samples: Table, link: Record, index: int, time: float, value: float, residual: float) -> None:
+    """Put a sample into the ring, which stays in time order."""
+    depth = samples.shape[1]
+    if link.count > 0 and time > link.time:
+        same = value == samples[index, link.head].range
+        link.repeats = min(link.repeats + 1, 1 << 30) if same else 0
+    link.head = link.head + 1 if link.head + 1 < depth else 0
+    link.count = min(link.count + 1, depth)
+    place = sample_at(samples, index, link.head, 0)
+    for age in range(1, link.count):
+        other = sample_at(samples, index, link.head, age)
+        if other.time <= time:
+            break
+        place.time, place.range, place.residual = other.time, other.range, other.residual
+        place = other
+    place.time, place.range, place.residual = time, value, residual
+    link.time = max(link.time, time)
+    link.fresh = True
+
+
+@kernel
+def learn_period(period: float, gap: float) -> float:
+    """A mean of the gaps that weighs each by its length, so that a burst does not hide the pauses."""
+    if not 0.0 < gap < math.inf:
+        return period
+    if period == 0.0:
+        return min(gap, MAX_PERIOD)
+    gap = min(gap, max(PERIOD_GROWTH * period, WINDOW_SECONDS), MAX_PERIOD)
+    return period + (gap - period) * gap / (gap + WINDOW_PERIODS * period)
+
+
+@kernel
+def span(site: Record, target: Record, period: float) -> float:
+    """How long the samples of a link with this period stay in the window."""
+    if site.window > 0.0:
+        return float(site.window)
+    period = max(period, target.period)
+    if period == 0.0:
+        return FIRST_WINDOW
+    return max(WINDOW_PERIODS * period, min(WINDOW_SECONDS, WINDOW_SAMPLES * period))
+
+
+@kernel
+def is_live(site: Record, target: Record, link: Record) -> bool:
+    """Whether the link has a sample in the window."""
+    return bool(link.count > 0 and target.time - link.time <= span(site, target, link.period))
+
+
+@kernel
+def is_shunned(sensor: Record, link: Record) -> bool:
+    """Whether a position should do without the link, if it can."""
+    return bool(sensor.shunned or link.verdict in (STUCK, SCATTERED))
+
+
+@kernel
+def count_live(state: State, target: Record) -> tuple[int, int]:
+    """How many links are live, and how many of those have been heard since the last fix."""
+    live = fresh = 0
+    for slot in range(target.link_count):
+        link = state.links[target.links[slot]]
+        if is_live(state.site[0], target, link):
+            live += 1
+            fresh += link.fresh
+    return live, fresh
+
+
+@kernel
+def count_since(samples: Table, link: Record, index: int, start: float, most: int) -> int:
+    """How many of the link's samples are no older than `start`."""
+    count = 0
+    while count < min(link.count, most) and sample_at(samples, index, link.head, count).time >= start:
+        count += 1
+    return count

@@ -1,0 +1,1 @@
+"""What the site knows of places: zones and geodesy."""

@@ -1,0 +1,43 @@
+"""Adds to fixes what the site knows of places: the zone, and the latitude and longitude."""
+
+import math
+
+from rangefix.engine.events import Crossing, Fix
+from rangefix.engine.settings import Site
+from rangefix.engine.site.geodesy import Projection
+from rangefix.engine.site.zones import Zones
+
+DEGREE_DIGITS = 9  # a tenth of a millimetre
+
+
+class Places:
+    """Costs nothing on a site with neither zones nor an origin."""
+
+    def __init__(self, site: Site) -> None:
+        self._zones = Zones(site) if site.zones else None
+        self._projection = Projection(site.origin) if site.origin else None
+
+    def annotate(self, fixes: list[Fix]) -> list[Crossing]:
+        """Fill in the fixes, which are in time order for each target, and give the borders they crossed."""
+        crossings: list[Crossing] = []
+        if self._zones:
+            for fix in fixes:
+                self._zones.update(fix, crossings)
+        if self._projection and fixes:
+            latitudes, longitudes = self._projection.to_earth([f.x for f in fixes], [f.y for f in fixes])
+            degrees = latitudes.round(DEGREE_DIGITS).tolist(), longitudes.round(DEGREE_DIGITS).tolist()
+            for fix, latitude, longitude in zip(fixes, *degrees, strict=True):
+                if math.isfinite(latitude + longitude):
+                    fix.latitude, fix.longitude = latitude, longitude
+        return crossings
+
+    def forget(self, target: str, time: float) -> list[Crossing]:
+        """A lost target leaves its zones."""
+        return self._zones.forget(target, time) if self._zones else []
+
+    def reconfigure(self, site: Site, time: float) -> list[Crossing]:
+        """Take up a changed site. Targets leave the zones that are gone."""
+        crossings = self._zones.reconfigure(site, time) if self._zones else []
+        self._zones = (self._zones or Zones(site)) if site.zones else None
+        self._projection = Projection(site.origin) if site.origin else None
+        return crossings

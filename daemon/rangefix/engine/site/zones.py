@@ -1,0 +1,164 @@
+"""Which zones each target is in.
+
+A target crosses a border only once noise cannot explain its being on the other side: either its fixes are
+well past the border for a moment, or it stays in one place and their mean, which is far steadier, is a
+little past it.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+from rangefix.engine.events import Crossing, Fix
+from rangefix.engine.settings import Point, Site, Zone
+from rangefix.engine.site.polygons import Grid, Polygon
+
+# Margins are in units of a fix's accuracy, which is about 2.4 standard deviations along one axis.
+FIX_MARGIN = 1.25
+NARROW_FIX_MARGIN = 0.75  # the least to enter a zone with no room for the full margin
+MEAN_MARGIN = 0.5
+DWELL = 0.5  # seconds, and so two fixes at least
+MEAN_SECONDS = 20.0  # time constant of the mean position: several times that of a track's errors
+STAY_RADIUS = 1.5  # accuracies; a fix farther from the mean starts a new one
+STAY_SECONDS = 10.0  # before a mean counts
+MAX_STEP = 5.0  # seconds that one fix may stand for, however long the gap before it
+LEAST_ACCURACY = 0.1  # metres; people sway by this much, however well they are located
+VERTICAL_ACCURACY = 2.45  # standard deviations of z that match a horizontal `accuracy`
+
+
+class Region:
+    """A zone, ready to be queried."""
+
+    def __init__(self, zone: Zone, dimensions: int) -> None:
+        self.name = zone.name
+        self.polygon = Polygon(zone.polygon)
+        self._low, self._high = zone.heights if dimensions == 3 else (-math.inf, math.inf)
+        # Depths that a target can easily reach: half way to the middle of a square room.
+        self._room = (self.polygon.area / self.polygon.perimeter, (self._high - self._low) / 4)
+
+    def contains(self, x: float, y: float, z: float) -> bool:
+        return self._low <= z < self._high and self.polygon.contains(x, y)
+
+    def is_past(
+        self, point: Point, entering: bool, accuracies: tuple[float, float], margin: float, least: float
+    ) -> bool:
+        """Whether a point is `margin` accuracies inside or outside. Lack of room cuts that to `least`."""
+        x, y, z = point
+        depths = (self.polygon.depth(x, y), min(z - self._low, self._high - z))
+        axes = zip(depths, accuracies, self._room, strict=True)
+        if entering:
+            return all(depth >= max(min(margin * error, room), least * error) for depth, error, room in axes)
+        return any(-depth >= margin * error for depth, error, _ in axes)
+
+
+@dataclass(slots=True)
+class Visitor:
+    """What is known of one target. Zones are indices into the regions."""
+
+    time: float
+    mean: Point
+    inside: list[int]
+    stay: float = 0.0
+    """The seconds that the mean rests on."""
+    past_since: dict[int, float] = field(default_factory=dict)
+
+
+class Zones:
+    """Follows targets through a site's zones, which may overlap."""
+
+    def __init__(self, site: Site) -> None:
+        self._visitors: dict[str, Visitor] = {}
+        self._lay_out(site)
+
+    def update(self, fix: Fix, crossings: list[Crossing]) -> None:
+        """Set the fix's zone, the smallest that its target is in, and add any crossings to the list."""
+        visitor = self._visitors.get(fix.target)
+        if fix.quality != "ambiguous":  # such a fix may be on the wrong side of the site
+            regions = self._regions
+            here = [i for i in self._grid.near(fix.x, fix.y) if regions[i].contains(fix.x, fix.y, fix.z)]
+            if visitor is None:
+                visitor = self._visitors[fix.target] = Visitor(fix.time, (fix.x, fix.y, fix.z), here)
+                crossings += self._crossings(fix.target, here, "enter", fix.time)
+            else:
+                _follow(visitor, fix)
+                if here != visitor.inside or visitor.past_since:
+                    crossings += self._cross(visitor, fix, here)
+        fix.zone = self._regions[visitor.inside[0]].name if visitor and visitor.inside else ""
+
+    def forget(self, target: str, time: float) -> list[Crossing]:
+        """The target leaves every zone that it is in."""
+        visitor = self._visitors.pop(target, None)
+        return self._crossings(target, visitor.inside, "leave", time) if visitor else []
+
+    def reconfigure(self, site: Site, time: float) -> list[Crossing]:
+        """Targets leave the zones that are gone, and stay in those that keep their names."""
+        old = self._regions
+        self._lay_out(site)
+        index = {region.name: i for i, region in enumerate(self._regions)}
+        crossings: list[Crossing] = []
+        for target, visitor in self._visitors.items():
+            names = [old[i].name for i in visitor.inside]
+            crossings += [Crossing(target, name, "leave", time) for name in names if name not in index]
+            visitor.inside = sorted(index[name] for name in names if name in index)
+            visitor.past_since = {}
+        return crossings
+
+    def _lay_out(self, site: Site) -> None:
+        regions = [Region(zone, site.dimensions) for zone in site.zones if is_reachable(zone, site)]
+        self._regions = sorted(regions, key=lambda region: region.polygon.area)
+        self._grid = Grid([region.polygon for region in self._regions])
+
+    def _cross(self, visitor: Visitor, fix: Fix, here: list[int]) -> list[Crossing]:
+        """Weigh each zone on which the fix and the target's state disagree."""
+        point, accuracies = (fix.x, fix.y, fix.z), _accuracies(fix)
+        earlier, visitor.past_since = visitor.past_since, {}
+        crossed = set()
+        for index in set(here).symmetric_difference(visitor.inside):
+            region, entering = self._regions[index], index in here
+            since = fix.time
+            if region.is_past(point, entering, accuracies, FIX_MARGIN, NARROW_FIX_MARGIN):
+                since = visitor.past_since[index] = min(earlier.get(index, since), since)
+            has_stayed = visitor.stay >= STAY_SECONDS
+            if fix.time - since >= DWELL or (
+                has_stayed and region.is_past(visitor.mean, entering, accuracies, MEAN_MARGIN, 0)
+            ):
+                crossed.add(index)
+                visitor.past_since.pop(index, None)
+        left, entered = sorted(crossed.difference(here)), sorted(crossed.intersection(here))
+        visitor.inside = sorted(crossed.symmetric_difference(visitor.inside))
+        return [
+            *self._crossings(fix.target, left, "leave", fix.time),
+            *self._crossings(fix.target, entered, "enter", fix.time),
+        ]
+
+    def _crossings(
+        self, target: str, indices: list[int], event: Literal["enter", "leave"], time: float
+    ) -> list[Crossing]:
+        """Nested zones are entered from the outside in, and left from the inside out."""
+        order = indices if event == "leave" else reversed(indices)
+        return [Crossing(target, self._regions[index].name, event, time) for index in order]
+
+
+def is_reachable(zone: Zone, site: Site) -> bool:
+    """In 2D every target is at one height, which a zone may leave out."""
+    return site.dimensions == 3 or zone.heights[0] <= site.target_height < zone.heights[1]
+
+
+def _follow(visitor: Visitor, fix: Fix) -> None:
+    """Take the fix into the mean position, or start a new mean if the target has moved."""
+    step = min(fix.time - visitor.time, MAX_STEP)
+    visitor.time = fix.time
+    x, y, z = visitor.mean
+    across, up = _accuracies(fix)
+    if math.hypot(fix.x - x, fix.y - y) > STAY_RADIUS * across or abs(fix.z - z) > STAY_RADIUS * up:
+        visitor.mean, visitor.stay = (fix.x, fix.y, fix.z), 0.0
+    elif step > 0:
+        visitor.stay += step
+        share = step / min(visitor.stay + step, MEAN_SECONDS)
+        visitor.mean = (x + share * (fix.x - x), y + share * (fix.y - y), z + share * (fix.z - z))
+
+
+def _accuracies(fix: Fix) -> tuple[float, float]:
+    """Horizontal and vertical."""
+    variance = max(fix.covariance[8], 0.0) if len(fix.covariance) == 9 else 0.0
+    return max(fix.accuracy, LEAST_ACCURACY), max(VERTICAL_ACCURACY * math.sqrt(variance), LEAST_ACCURACY)

@@ -1,0 +1,1 @@
+"""The tables of radios, sensors and targets, and their records."""

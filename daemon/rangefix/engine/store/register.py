@@ -1,0 +1,85 @@
+"""Which targets are held, in which slots, and what has been said of their presence."""
+
+import numpy as np
+
+from rangefix.engine.events import Forgotten, Presence
+from rangefix.engine.settings import TrackingSettings
+from rangefix.engine.store.records import FIXED, TOO_FEW, UNSOLVED, Table
+from rangefix.engine.store.tables import Tables
+
+LOST_PERIODS = 5.0
+"""A slow target is lost only after missing this many reports."""
+LOST, UNSAID, FREE = -1, -2, -3
+"""What was last said of a slot, beside a present target's status."""
+
+
+class Register:
+    """A full register refuses new targets, so that a flood of ids cannot evict the established ones."""
+
+    def __init__(self, tables: Tables, settings: TrackingSettings) -> None:
+        self.settings = settings
+        self.slots: dict[str, int] = {}
+        self.names: list[str] = []
+        self._tables = tables
+        self._free: list[int] = []
+        self._said = np.zeros(0, np.int8)
+
+    def admit(self, name: str) -> int | None:
+        """A slot for a new target, if there is room."""
+        if len(self.slots) >= self.settings.max_targets:
+            return None
+        if self._free:
+            slot = self._free.pop()
+            self.names[slot] = name
+        else:
+            slot = len(self.names)
+            self.names.append(name)
+        self._tables.open_target(slot)
+        if slot == len(self._said):
+            self._said = np.append(self._said, np.full(len(self._tables.state.targets) - slot, FREE, np.int8))
+        self._said[slot] = UNSAID
+        self.slots[name] = slot
+        return slot
+
+    def present(self) -> Table:
+        """The slots of the targets that are not lost."""
+        return np.flatnonzero((self._said != FREE) & (self._said != LOST))
+
+    def sweep(self, now: float) -> list[Presence | Forgotten]:
+        """What has changed since the last sweep."""
+        slots = np.flatnonzero(self._said != FREE)
+        targets, settings = self._tables.state.targets, self.settings
+        patience = np.maximum(settings.lost_after, LOST_PERIODS * targets["period"][slots])
+        overdue = now - targets["arrived"][slots] - patience
+        status = np.where(overdue >= 0, LOST, targets["status"][slots])
+        changed = status != self._said[slots]
+        events: list[Presence | Forgotten] = [
+            Presence(self.names[slot], "lost" if code == LOST else "present", now, self._reason(code))
+            for slot, code in zip(slots[changed].tolist(), status[changed].tolist(), strict=True)
+        ]
+        gone = overdue >= settings.forget_after
+        if len(self.slots) >= settings.max_targets:
+            gone |= (overdue >= 0) & np.isinf(targets["fixed"][slots])
+        self._said[slots] = np.where(gone, FREE, status)
+        if gone.any():
+            self._tables.close_targets(slots[gone])
+            events += map(self._release, slots[gone].tolist())
+        return events
+
+    def repeat(self) -> None:
+        """Have the next sweep tell of every target."""
+        self._said[self._said != FREE] = UNSAID
+
+    def _release(self, slot: int) -> Forgotten:
+        name, self.names[slot] = self.names[slot], ""
+        del self.slots[name]
+        self._free.append(slot)
+        return Forgotten(name)
+
+    def _reason(self, status: int) -> str:
+        return {
+            FIXED: "",
+            TOO_FEW: f"fewer than {self._tables.site['dimensions'] + 1} sensors range it",
+            UNSOLVED: "its ranges give no position",
+            LOST: "no ranges are heard",
+        }[status]

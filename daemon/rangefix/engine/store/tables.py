@@ -1,0 +1,161 @@
+"""The memory that the kernels work in, and its upkeep as targets and sensors come and go."""
+
+import math
+import mmap
+
+import numpy as np
+
+from rangefix.engine.ingest.window import keep_links
+from rangefix.engine.radio.model import FIRST_SHARES, assume_noise
+from rangefix.engine.settings import Settings, Site
+from rangefix.engine.store import records
+from rangefix.engine.store.records import MAX_LINKS, NONE, TOO_FEW, Record, State, Table
+from rangefix.solve.geometry import extent, is_level
+from rangefix.solve.samples import new_workspace
+from rangefix.solve.window import METHODS
+
+MAX_BATCH = 512
+"""Messages in one call of the kernel, which bounds how long it takes."""
+MAX_NEW_FRAMES = 32
+"""Keyframes taken between two rounds of calibration."""
+MAX_KINKS = 4096
+"""Samples of the jitter."""
+LEAST_DEPTH = 12
+"""A sensor is judged on this many samples, even if fewer are stacked."""
+GROWTH = 1.5
+
+_NEW_TARGET = np.zeros(1, records.TARGET)
+_NEW_TARGET["status"] = TOO_FEW
+_TARGET_TIMES = ("time", "arrived", "fixed", "state_time", "born", "checked", "reviewed", "framed")
+for _name in _TARGET_TIMES:
+    _NEW_TARGET[_name] = -math.inf
+
+
+class Tables:
+    """`state` is replaced whenever a table grows, so keep no part of it."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.state = State(
+            site=np.zeros(1, records.SITE),
+            sensors=np.zeros(0, records.SENSOR),
+            targets=np.zeros(0, records.TARGET),
+            links=np.zeros(0, records.LINK),
+            samples=np.zeros((0, LEAST_DEPTH), records.SAMPLE),
+            views=np.zeros(MAX_LINKS, records.VIEW),
+            scratch=np.zeros(1, records.SCRATCH),
+            due=np.zeros(0),
+            fixes=np.zeros(2 * MAX_BATCH, records.FIX),
+            outliers=np.zeros(2 * MAX_BATCH * MAX_LINKS, np.int64),
+            frames=np.zeros(MAX_NEW_FRAMES, records.FRAME),
+            kinks=np.zeros(MAX_KINKS, records.KINK),
+        )
+        self.site: Record = self.state.site[0]
+        self.site["free_link"], self.site["next_due"], self.site["nominal"] = NONE, math.inf, math.nan
+        self.index: dict[str, int] = {}
+        self.names: list[str] = []
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        """Take up settings. Tracks carry on, without the links of sensors that moved or left."""
+        site, record = settings.site, self.site
+        method = METHODS.index(settings.solver.method)
+        if (record["dimensions"], record["method"]) != (site.dimensions, method):
+            self.state.targets["tracking"] = False
+        if site.dimensions == 2:
+            self.state.targets["position"][:, 2] = site.target_height
+        self._place_sensors(site)
+        self._deepen(max(settings.window.samples, LEAST_DEPTH))
+        self.work = new_workspace(MAX_LINKS * max(settings.window.samples, LEAST_DEPTH))
+        positions = self.state.sensors["position"]
+        record["dimensions"], record["height"] = site.dimensions, site.target_height
+        record["low"], record["high"] = _bounds(site, positions)
+        record["side"], record["extent"] = -1.0 if site.side == "below" else 1.0, extent(positions)
+        record["method"], record["follows"] = method, settings.solver.method == "auto"
+        record["window"], record["samples"] = settings.window.seconds or 0.0, settings.window.samples
+        record["interval"], record["frames"] = settings.window.interval, 0
+        sigma = settings.solver.sigma
+        if sigma is not None and sigma != record["sigma"]:
+            assume_noise(record, sigma)
+        record["sigma"] = math.nan if sigma is None else sigma
+
+    def open_target(self, slot: int) -> None:
+        if slot == len(self.state.targets):
+            due = _grown(self.state.due, slot + 1)
+            due[slot:] = math.inf
+            self.state = self.state._replace(targets=_grown(self.state.targets, slot + 1), due=due)
+        self.state.targets[slot] = _NEW_TARGET[0]
+
+    def close_targets(self, slots: Table) -> None:
+        keep_links(self.state, slots, np.zeros(len(self.names), np.bool_))
+        self.state.due[slots] = math.inf
+
+    def reserve_links(self, count: int) -> None:
+        state = self.state
+        if (needed := int(self.site["links_used"]) + count) > len(state.links):
+            self.state = state._replace(links=_grown(state.links, needed), samples=_grown(state.samples, needed))
+
+    def compare_targets(self, slots: Table) -> None:
+        """Set the misfit by which a tag is found odd: the lower median of these targets'."""
+        misfits = self.state.targets["misfit"][slots]
+        misfits = misfits[misfits > 0]
+        if len(misfits):
+            self.site["misfit"] = np.partition(misfits, (len(misfits) - 1) // 2)[(len(misfits) - 1) // 2]
+
+    def shift_clock(self, seconds: float) -> None:
+        state = self.state
+        for name in _TARGET_TIMES:
+            state.targets[name] += seconds
+        for name in ("time", "judged", "long_since"):
+            state.links[name] += seconds
+        state.samples["time"] += seconds
+        state.due[:] += seconds
+        self.site["next_due"] += seconds
+
+    def _place_sensors(self, site: Site) -> None:
+        old, state = self.state.sensors, self.state
+        index = {name: number for number, name in enumerate(site.sensors)}
+        sensors = np.zeros(len(index), records.SENSOR)
+        sensors["position"] = list(site.sensors.values())
+        sensors["jitter_gain"] = sensors["bias_gain"] = 1.0
+        sensors["shares"] = FIRST_SHARES
+        if len(old):
+            moves = np.array([index.get(name, 0) for name in self.names])
+            kept = np.array([name in index for name in self.names])
+            kept &= (sensors["position"][moves] == old["position"]).all(axis=1)
+            sensors[moves[kept]] = old[kept]
+            keep_links(state, np.arange(len(state.targets)), kept)
+            state.targets["sensors"] = moves[state.targets["sensors"]]
+            state.links["sensor"] = moves[state.links["sensor"]]
+        self.state, self.index, self.names = state._replace(sensors=sensors), index, list(index)
+
+    def _deepen(self, depth: int) -> None:
+        """Give every ring this depth, keeping its newest samples."""
+        links, old = self.state.links, self.state.samples
+        if depth == old.shape[1]:
+            return
+        kept = min(depth, old.shape[1])
+        samples = np.zeros((len(old), depth), records.SAMPLE)
+        columns = (links["head"][:, None] + np.arange(1 - kept, 1)) % old.shape[1]
+        samples[:, :kept] = np.take_along_axis(old, columns, axis=1)
+        links["head"], links["count"] = kept - 1, np.minimum(links["count"], kept)
+        self.state = self.state._replace(samples=samples)
+
+
+def _grown(table: Table, least: int) -> Table:
+    """In pages of its own: they take no memory until written, and unlike the heap's they go back when it is dropped."""
+    shape = (max(least, int(GROWTH * len(table)), 16), *table.shape[1:])
+    grown = np.ndarray(shape, table.dtype, mmap.mmap(-1, math.prod(shape) * table.itemsize, mmap.MAP_PRIVATE))
+    grown[: len(table)] = table
+    return grown
+
+
+def _bounds(site: Site, positions: Table) -> tuple[list[float], list[float]]:
+    """The site's bounds, which in 3D end at a level plane of sensors unless they are all beyond it."""
+    low, high = map(list, site.bounds or ([-math.inf] * 3, [math.inf] * 3))
+    if site.dimensions == 3 and is_level(positions):
+        bottom, top = positions[:, 2].min(), positions[:, 2].max()
+        if site.side == "below" and low[2] < top:
+            high[2] = min(high[2], top)
+        elif site.side == "above" and high[2] > bottom:
+            low[2] = max(low[2], bottom)
+    return low, high
