@@ -4,21 +4,25 @@ import argparse
 import json
 import sys
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
+
+from msgspec.structs import replace
 
 from rangefix.cli.common import add_config, load_config, saying_if_slow
 from rangefix.config import Config
 from rangefix.engine.core import Engine
 from rangefix.engine.events import Alert, Crossing, Event, Fix, Notice, Presence, SensorHealth
 from rangefix.engine.replay import drive
+from rangefix.engine.reports import Report
 from rangefix.errors import InputError, ServiceError
 from rangefix.study.figures import check_plot_path
 from rangefix.study.replay_plot import ReplayPlot, read_truth
 from rangefix.wire.encode import Encoder
 from rangefix.wire.recording import print_warning, read_reports
+from rangefix.wire.targets import Roster
 
 NOTICES_SHOWN = 10  # for each reason
 
@@ -47,6 +51,7 @@ def main(args: argparse.Namespace) -> int:
     source = Path("/dev/stdin") if args.ranges == Path("-") else args.ranges
     reports = read_reports(source, progress=not sys.stdout.isatty())
     engine, summary = Engine(config.engine), Summary()
+    reports = _wanted(reports, config, engine.tally)
     try:
         with ExitStack() as stack:
             paths: dict[type, Path | None] = {
@@ -68,6 +73,8 @@ def main(args: argparse.Namespace) -> int:
     if plot:
         plot.save(args.plot)
     summary.print(engine.tally)
+    if engine.tally["excluded"] == engine.tally.total():
+        raise InputError(f"{args.ranges}: {args.config} leaves out every one of its targets: see [targets]")
     if not engine.tally["used"]:
         raise InputError(f"{args.ranges}: none of its ranges could be used with the sensors in {args.config}")
     return 0
@@ -119,6 +126,16 @@ def calibration_table(sensors: Iterable[SensorHealth]) -> str:
         key = json.dumps(health.sensor, ensure_ascii=False).replace("\x7f", "\\u007f")
         lines.append(f"{key} = {health.offset:.3f}  # {health.state}, noise {health.noise:.3f} m")
     return "\n".join(lines) + "\n"
+
+
+def _wanted(reports: Iterable[Report], config: Config, tally: Counter[str]) -> Iterator[Report]:
+    """The reports that the daemon would use, under the names that it would give their targets."""
+    roster = Roster(config.targets)
+    for report in reports:
+        if (name := roster.name_of(report.target)) is None:
+            tally["excluded"] += 1
+        else:
+            yield report if name == report.target else replace(report, target=name)
 
 
 def _write(events: Iterable[Event], files: dict[type, BinaryIO], summary: Summary, plot: ReplayPlot | None) -> None:
