@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from rangefix.engine.settings import Origin, Section
+from rangefix.engine.settings import Origin, RadioName, Section
 
 MAX_COORDINATE = 1e8  # metres; map grids reach some tens of millions
 MAX_SENSORS = 10_000
@@ -43,9 +43,13 @@ class SiteSettings(Section, frozen=True):
             "Default: 1 if the sensors' median height is between 1 and 10, else that median, else 0."
         ),
     ] = None
+    radio: Annotated[
+        RadioName | None,
+        Meta(description="The sensors' radio. Default: that of the source presets, or inferred from the ranges."),
+    ] = None
     sensors_file: Annotated[
         Path | None,
-        Meta(description="A CSV file with the columns `sensor,x,y[,z]` or `sensor,latitude,longitude[,z]`."),
+        Meta(description="A CSV file of `sensor,x,y[,z][,radio]`, or with `latitude,longitude` for `x,y`."),
     ] = None
     side: Annotated[
         Literal["below", "above"],
@@ -68,6 +72,7 @@ class SensorPlace(Section, frozen=True):
         None
     )
     z: Annotated[Metres | None, Meta(description="Its height.")] = None
+    radio: Annotated[RadioName | None, Meta(description="Default: the site's.")] = None
 
     def __post_init__(self) -> None:
         given = {name for name in ("x", "y", "latitude", "longitude") if getattr(self, name) is not None}

@@ -14,7 +14,7 @@ from rangefix.config.http import HttpSettings
 from rangefix.config.layout import MAX_ZONES, SensorEntry, SiteSettings, ZoneSettings
 from rangefix.config.mqtt import MqttSettings
 from rangefix.config.site import resolve_site
-from rangefix.config.sources import Source, TargetRules
+from rangefix.config.sources import Source, TargetRules, implied_radio
 from rangefix.config.state import StateSettings
 from rangefix.config.validation import Invalid, convert, nearest, subkey
 from rangefix.engine.settings import (
@@ -116,7 +116,7 @@ def load(path: str | PathLike[str]) -> Config:
 
 
 def _engine_settings(document: Document, warn: Warn) -> Settings:
-    site = resolve_site(document.site, document.sensors, document.zones, warn)
+    site = resolve_site(document.site, document.sensors, document.zones, warn, implied_radio(document.sources))
     for name in document.calibration.offsets:
         if name not in site.sensors:
             cause = f"there is no such sensor; the nearest is {shown(nearest(name, site.sensors)[1])}"

@@ -13,7 +13,7 @@ import numpy as np
 from rangefix.config.layout import MAX_SENSORS, Bounds, SensorEntry, SensorPlace, SiteSettings, ZoneSettings
 from rangefix.config.validation import Invalid, convert
 from rangefix.engine.reports import MAX_ID
-from rangefix.engine.settings import Origin, Point, Site, Zone
+from rangefix.engine.settings import Origin, Point, RadioName, Site, Zone
 from rangefix.engine.site.geodesy import Projection
 from rangefix.engine.site.polygons import Polygon
 from rangefix.engine.site.zones import is_reachable
@@ -30,6 +30,7 @@ COLUMNS: dict[str, Kind] = {
     "z": "length",
     "latitude": "angle",
     "longitude": "angle",
+    "radio": "id",
 }
 LAYOUTS = (("sensor", "x", "y"), ("sensor", "latitude", "longitude"))
 TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
@@ -42,10 +43,18 @@ Position = tuple[float, float, float | None]
 
 
 def resolve_site(
-    site: SiteSettings, sensors: Mapping[str, SensorEntry], zones: Sequence[ZoneSettings], warn: Warn
+    site: SiteSettings,
+    sensors: Mapping[str, SensorEntry],
+    zones: Sequence[ZoneSettings],
+    warn: Warn,
+    implied: RadioName | None = None,
 ) -> Site:
-    """The site with every default worked out. Raises `Invalid`, or `InputError` for the sensors' file."""
-    positions = _project(_gather(site.sensors_file, sensors, warn), site.origin)
+    """The site with every default worked out. Raises `Invalid`, or `InputError` for the sensors' file.
+
+    `implied` is the radio of the sources.
+    """
+    places = _gather(site.sensors_file, sensors, warn)
+    positions = _project(places, site.origin)
     dimensions = site.dimensions or _default_dimensions(site, positions)
     height = site.target_height
     if height is None:
@@ -61,6 +70,8 @@ def resolve_site(
         bounds=_corners(site.bounds),
         origin=site.origin,
         zones=_zones(zones),
+        radios={name: place.radio for name, place in places.items() if place.radio},
+        radio=site.radio or implied,
     )
     if closed := [zone.name for zone in resolved.zones if not is_reachable(zone, resolved)]:
         warn(f"in 2D targets stay at z = {height:g}, outside the heights of these zones: {listed(closed)}")
@@ -81,8 +92,10 @@ def _gather(file: Path | None, table: Mapping[str, SensorEntry], warn: Warn) -> 
         place = entry
         if not isinstance(place, SensorPlace):
             place = SensorPlace(x=place[0], y=place[1], z=place[2] if len(place) == 3 else None)
-        if places.setdefault(name, place) != place:
+        filed = places.get(name, place)
+        if msgspec.structs.replace(filed, radio=place.radio) != place:
             raise Invalid("sensors", f"{shown(name)} is also in {file}, at another position: keep one")
+        places[name] = msgspec.structs.replace(place, radio=place.radio or filed.radio)
     if not places:
         raise Invalid("sensors", "there are none: add lines like `a1 = [0.0, 0.0, 2.5]` under [sensors]")
     if len(places) > MAX_SENSORS:
@@ -100,11 +113,14 @@ def _read_sensors(path: Path, warn: Warn) -> dict[str, SensorPlace]:
             metric = "x" in table and ("latitude" not in table or table.cell(row, "x"))
             keys = [*LAYOUTS[0 if metric else 1][1:], *(["z"] if table.cell(row, "z") else [])]
             try:
-                place = convert({key: table.number(row, key) for key in keys}, SensorPlace, path.parent)
+                cells: dict[str, float | str] = {key: table.number(row, key) for key in keys}
+                if radio := table.cell(row, "radio"):
+                    cells["radio"] = radio.casefold().replace("-", "")  # People write UWB and Wi-Fi.
+                place = convert(cells, SensorPlace, path.parent)
             except Invalid as error:
                 raise BadCell(str(error)) from None
             if places.setdefault(name, place) != place:
-                raise BadCell(f"sensor {shown(name)} is listed twice, at different positions")
+                raise BadCell(f"sensor {shown(name)} is listed twice, at different positions or with different radios")
             if len(places) > MAX_SENSORS:
                 raise BadCell(f"there are more than {MAX_SENSORS:,} sensors")
     if not places:

@@ -1,10 +1,11 @@
 """The `[[sources]]` and `[targets]` tables: other devices' messages, and which targets are wanted."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field, structs
 
-from rangefix.engine.settings import Section, Unit
+from rangefix.engine.settings import RadioName, Section, Unit
 
 Text = Annotated[str, Meta(min_length=1, max_length=256)]
 PLACEHOLDERS = ("{target}", "{sensor}", "{range}", "{time}", "{variance}")
@@ -36,6 +37,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "default_target": "tag",
     },
 }
+PRESET_RADIOS: dict[str | None, RadioName] = {"espresense": "ble", "openmqttgateway": "ble", "mqtt_room": "ble"}
 
 
 class Source(Section, frozen=True):
@@ -95,6 +97,12 @@ class Source(Section, frozen=True):
         given = {key: value for key, value in structs.asdict(self).items() if value is not None}
         preset = PRESETS.get(given.pop("format", ""), {})
         return Source(**preset | given)
+
+
+def implied_radio(sources: Sequence[Source]) -> RadioName | None:
+    """The radio of every sensor, if all the sources are presets of one."""
+    radios = {PRESET_RADIOS.get(source.format) for source in sources}
+    return radios.pop() if len(radios) == 1 else None
 
 
 def refuse_sharing(levels: list[str]) -> None:

@@ -6,6 +6,7 @@ from msgspec import Meta, Struct, field
 
 Point = tuple[float, float, float]
 Unit = Literal["m", "cm", "mm", "km", "ft", "in"]
+RadioName = Literal["uwb", "wifi", "ble", "cellular"]
 
 METRES_PER_UNIT: dict[Unit, float] = {"m": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
 
@@ -44,6 +45,10 @@ class Site(Struct, frozen=True):
     """The lowest and highest corner of the box that holds every target; infinite where open."""
     origin: Origin | None = None
     zones: tuple[Zone, ...] = ()
+    radios: dict[str, RadioName] = {}
+    """Of the sensors whose radio the config gives."""
+    radio: RadioName | None = None
+    """Of the others, unless their reports' format implies one. With None it is inferred from the ranges."""
 
 
 class WindowSettings(Section, frozen=True):

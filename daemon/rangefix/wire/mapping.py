@@ -3,7 +3,7 @@
 from math import sqrt
 from typing import Any
 
-from rangefix.config.sources import PLACEHOLDERS, Source
+from rangefix.config.sources import PLACEHOLDERS, PRESET_RADIOS, Source
 from rangefix.engine.reports import Report
 from rangefix.engine.settings import METRES_PER_UNIT
 from rangefix.wire.limits import MAX_LENGTH, Refused
@@ -21,6 +21,7 @@ class Mapping:
     """Finds the ranges in the messages of one source."""
 
     def __init__(self, source: Source) -> None:
+        self._radio = PRESET_RADIOS.get(source.format)
         self._source = source = source.expanded()
         assert source.topic is not None
         self._levels = source.topic.split("/")
@@ -68,7 +69,7 @@ class Mapping:
         if not ranges:
             raise unusable_range() if wild else Refused("skipped", f"no range in `{source.range or WHOLE}`")
         time = max((as_time(each) for each in times if each is not None), default=None)
-        return Report(self._target(captures, body), sensors, ranges, time, self._sigma(variances))
+        return Report(self._target(captures, body), sensors, ranges, time, self._sigma(variances), self._radio)
 
     def _target(self, captures: Captures, body: Any) -> str:
         found = _find(captures, "{target}", self._source.target, body)
