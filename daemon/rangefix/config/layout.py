@@ -1,4 +1,4 @@
-"""The `[site]`, `[sensors]` and `[[zones]]` tables, as they are written."""
+"""The `[site]`, `[sensors]`, `[[floors]]` and `[[zones]]` tables, as they are written."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -10,6 +10,7 @@ from rangefix.engine.settings import Origin, RadioName, Section
 MAX_COORDINATE = 1e8  # metres; map grids reach some tens of millions
 MAX_SENSORS = 10_000
 MAX_ZONES = 10_000
+MAX_FLOORS = 200
 MAX_CORNERS = 1000
 MAX_ZONE_NAME = 128
 
@@ -34,7 +35,10 @@ class SiteSettings(Section, frozen=True):
 
     dimensions: Annotated[
         Literal[2, 3] | None,
-        Meta(description="Default: 3 if the sensors' heights make z observable and `target_height` is not set."),
+        Meta(
+            description="Default: 3 if the sensors' heights make z observable, and there is neither a "
+            "`target_height` nor a floor."
+        ),
     ] = None
     target_height: Annotated[
         Metres | None,
@@ -83,15 +87,36 @@ class SensorPlace(Section, frozen=True):
 SensorEntry = Annotated[list[Metres], Meta(min_length=2, max_length=3)] | SensorPlace
 
 
+class FloorSettings(Section, frozen=True):
+    """A storey. On a site with floors, each fix names its own."""
+
+    name: Annotated[str, Meta(min_length=1, max_length=MAX_ZONE_NAME, description="Unique on the site.")]
+    heights: Annotated[Span, Meta(description="From and to, in the sensors' z.")]
+    target_height: Annotated[
+        Metres | None,
+        Meta(
+            description="In 2D, the z of targets on this floor. Default: as far above it as `site.target_height` "
+            "is above its own floor, or else 1 m."
+        ),
+    ] = None
+
+    def __post_init__(self) -> None:
+        _check_span("heights", self.heights)
+        low, high = self.heights
+        if self.target_height is not None and not low <= self.target_height < high:
+            raise ValueError(f"`target_height` is in the sensors' z, so it must be from {low:g} to under {high:g}")
+
+
 class ZoneSettings(Section, frozen=True):
     """A named area. Targets are reported as they enter and leave it."""
 
-    name: Annotated[str, Meta(min_length=1, max_length=MAX_ZONE_NAME, description="Unique on the site.")]
+    name: Annotated[str, Meta(min_length=1, max_length=MAX_ZONE_NAME, description="Unique on its floor.")]
     polygon: Annotated[
         tuple[tuple[Metres, Metres], ...],
         Meta(min_length=3, max_length=MAX_CORNERS, description="The `[x, y]` corners, in order around it."),
     ]
     heights: Annotated[Span | None, Meta(description="The lowest and highest z. Default: all.")] = None
+    floor: Annotated[str | None, Meta(description="The name of its floor. Default: it is on every floor.")] = None
 
     def __post_init__(self) -> None:
         _check_span("heights", self.heights)

@@ -11,7 +11,7 @@ from msgspec import Meta, Struct, field
 from rangefix.config.cluster import ClusterSettings
 from rangefix.config.homeassistant import HomeAssistantSettings
 from rangefix.config.http import HttpSettings
-from rangefix.config.layout import MAX_ZONES, SensorEntry, SiteSettings, ZoneSettings
+from rangefix.config.layout import MAX_FLOORS, MAX_ZONES, FloorSettings, SensorEntry, SiteSettings, ZoneSettings
 from rangefix.config.mqtt import MqttSettings
 from rangefix.config.site import resolve_site
 from rangefix.config.sources import Source, TargetRules, implied_radio
@@ -60,6 +60,7 @@ class Document(Section, frozen=True):
     http: HttpSettings = field(default_factory=HttpSettings)
     state: StateSettings = field(default_factory=StateSettings)
     sources: Annotated[tuple[Source, ...], Meta(max_length=MAX_SOURCES)] = ()
+    floors: Annotated[tuple[FloorSettings, ...], Meta(max_length=MAX_FLOORS)] = ()
     zones: Annotated[tuple[ZoneSettings, ...], Meta(max_length=MAX_ZONES)] = ()
     homeassistant: HomeAssistantSettings = field(default_factory=HomeAssistantSettings)
     cluster: ClusterSettings = field(default_factory=ClusterSettings)
@@ -116,7 +117,8 @@ def load(path: str | PathLike[str]) -> Config:
 
 
 def _engine_settings(document: Document, warn: Warn) -> Settings:
-    site = resolve_site(document.site, document.sensors, document.zones, warn, implied_radio(document.sources))
+    radio = implied_radio(document.sources)
+    site = resolve_site(document.site, document.sensors, document.zones, warn, radio, document.floors)
     for name in document.calibration.offsets:
         if name not in site.sensors:
             cause = f"there is no such sensor; the nearest is {shown(nearest(name, site.sensors)[1])}"

@@ -2,18 +2,26 @@
 
 import math
 import statistics
-from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
 import msgspec
 import numpy as np
 
-from rangefix.config.layout import MAX_SENSORS, Bounds, SensorEntry, SensorPlace, SiteSettings, ZoneSettings
-from rangefix.config.validation import Invalid, convert
+from rangefix.config.layout import (
+    MAX_SENSORS,
+    Bounds,
+    FloorSettings,
+    SensorEntry,
+    SensorPlace,
+    SiteSettings,
+    ZoneSettings,
+)
+from rangefix.config.validation import Invalid, convert, nearest
 from rangefix.engine.reports import MAX_ID
-from rangefix.engine.settings import Origin, Point, RadioName, Site, Zone
+from rangefix.engine.settings import Floor, Origin, Point, RadioName, Site, Zone
 from rangefix.engine.site.geodesy import Projection
 from rangefix.engine.site.polygons import Polygon
 from rangefix.engine.site.zones import is_reachable
@@ -37,6 +45,7 @@ TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 CARRIED_HEIGHT = 1.0  # of a tag in a pocket or on a cart
 MOUNTED_HEIGHTS = (1.0, 10.0)  # sensors between these are on walls and ceilings, with z = 0 the floor
 MIN_ZONE_AREA = 1e-6  # square metres; any less is rounding
+HEIGHT_DIGITS = 6  # so that 2.8 + 1 is published as 3.8
 OPEN = (-math.inf, math.inf)
 
 Position = tuple[float, float, float | None]
@@ -48,6 +57,7 @@ def resolve_site(
     zones: Sequence[ZoneSettings],
     warn: Warn,
     implied: RadioName | None = None,
+    floors: Sequence[FloorSettings] = (),
 ) -> Site:
     """The site with every default worked out. Raises `Invalid`, or `InputError` for the sensors' file.
 
@@ -55,12 +65,13 @@ def resolve_site(
     """
     places = _gather(site.sensors_file, sensors, warn)
     positions = _project(places, site.origin)
-    dimensions = site.dimensions or _default_dimensions(site, positions)
-    height = site.target_height
+    storeys = _floors(floors, site.target_height)
+    dimensions = site.dimensions or (2 if storeys else _default_dimensions(site, positions))
+    height = storeys[0].target_height if storeys else site.target_height
     if height is None:
         height = _default_height(positions, warn) if dimensions == 2 else 0.0
     level = [name for name, (_, _, z) in positions.items() if z is None]
-    if level and (dimensions == 3 or len(level) < len(positions)):
+    if level and (dimensions == 3 or len(level) < len(positions) or len(storeys) > 1):
         warn(f"sensors with no height are taken to be at z = {height:g}: {listed(level)}")
     resolved = Site(
         sensors={name: (x, y, height if z is None else z) for name, (x, y, z) in positions.items()},
@@ -69,12 +80,14 @@ def resolve_site(
         side=site.side,
         bounds=_corners(site.bounds),
         origin=site.origin,
-        zones=_zones(zones),
+        zones=_zones(zones, storeys),
         radios={name: place.radio for name, place in places.items() if place.radio},
         radio=site.radio or implied,
+        floors=storeys,
     )
     if closed := [zone.name for zone in resolved.zones if not is_reachable(zone, resolved)]:
-        warn(f"in 2D targets stay at z = {height:g}, outside the heights of these zones: {listed(closed)}")
+        levels = ", ".join(f"{floor.target_height:g}" for floor in storeys) or f"{height:g}"
+        warn(f"in 2D targets stay at z = {levels}, outside the heights of these zones: {listed(closed)}")
     return resolved
 
 
@@ -175,14 +188,44 @@ def _corners(bounds: Bounds | None) -> tuple[Point, Point] | None:
     return (x[0], y[0], z[0]), (x[1], y[1], z[1])
 
 
-def _zones(zones: Sequence[ZoneSettings]) -> tuple[Zone, ...]:
-    uses = Counter(zone.name for zone in zones)
+def _floors(floors: Sequence[FloorSettings], target_height: float | None) -> tuple[Floor, ...]:
+    names = [floor.name for floor in floors]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise Invalid("floors", f"two are named {shown(twice[0])}")
+    rising = sorted(floors, key=lambda floor: floor.heights)
+    for lower, upper in pairwise(rising):
+        if lower.heights[1] > upper.heights[0]:
+            raise Invalid("floors", f"the heights of {shown(lower.name)} and {shown(upper.name)} overlap")
+    carried = CARRIED_HEIGHT
+    if floors and target_height is not None:
+        bases = [low for low, high in (floor.heights for floor in rising) if low <= target_height < high]
+        if not bases:
+            raise Invalid("site.target_height", f"z = {target_height:g} is within the heights of no floor")
+        carried = target_height - bases[0]
+    return tuple(Floor(floor.name, floor.heights, _height_on(floor, carried)) for floor in rising)
+
+
+def _height_on(floor: FloorSettings, carried: float) -> float:
+    if floor.target_height is not None:
+        return floor.target_height
+    low, high = floor.heights
+    return round(low + carried if low + carried < high else (low + high) / 2, HEIGHT_DIGITS)
+
+
+def _zones(zones: Sequence[ZoneSettings], floors: Sequence[Floor]) -> tuple[Zone, ...]:
+    names = [floor.name for floor in floors]
+    taken: dict[str, set[str | None]] = {}
     for zone in zones:
-        if uses[zone.name] > 1:
-            raise Invalid("zones", f"two are named {shown(zone.name)}")
+        if zone.floor is not None and zone.floor not in names:
+            hint = f"the nearest is {shown(nearest(zone.floor, names)[1])}" if names else "add it under [[floors]]"
+            raise Invalid("zones", f"{shown(zone.name)} is on {shown(zone.floor)}, which is no floor: {hint}")
+        others = taken.setdefault(zone.name, set())
+        if others and (zone.floor is None or others & {None, zone.floor}):
+            raise Invalid("zones", f"two are named {shown(zone.name)}" + " on one floor" * bool(floors))
+        others.add(zone.floor)
         polygon = Polygon(zone.polygon)
         if polygon.crosses_itself():
             raise Invalid("zones", f"the sides of {shown(zone.name)} cross: list its corners in order")
         if polygon.area < MIN_ZONE_AREA:
             raise Invalid("zones", f"{shown(zone.name)} has no area: its corners are in a line")
-    return tuple(Zone(zone.name, zone.polygon, zone.heights or OPEN) for zone in zones)
+    return tuple(Zone(zone.name, zone.polygon, zone.heights or OPEN, zone.floor) for zone in zones)

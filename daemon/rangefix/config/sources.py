@@ -8,19 +8,20 @@ from msgspec import Meta, field, structs
 from rangefix.engine.settings import RadioName, Section, Unit
 
 Text = Annotated[str, Meta(min_length=1, max_length=256)]
-PLACEHOLDERS = ("{target}", "{sensor}", "{range}", "{time}", "{variance}")
+PLACEHOLDERS = ("{target}", "{sensor}", "{range}", "{rssi}", "{time}", "{variance}")
 
 PRESETS: dict[str, dict[str, Any]] = {
     "espresense": {
         "topic": "espresense/devices/{target}/{sensor}",
         "range": "distance",
         "variance": "var",
-        "exclude": ("node:*",),  # the nodes hear each other too
+        "exclude": ("node:*", "iBeacon:e5ca1ade-f007-ba11-*"),  # a node's beacon, after and before it is known
     },
     "openmqttgateway": {
         "topic": "home/{sensor}/BTtoMQTT/+",
         "target": "id",
         "range": "distance",
+        "rssi": "rssi",  # a gateway sends a distance only with presence turned on
         "uppercase": True,
     },
     "mqtt_room": {
@@ -50,7 +51,7 @@ class Source(Section, frozen=True):
     topic: Annotated[
         Text | None,
         Meta(
-            description="An MQTT filter. A level written `{target}`, `{sensor}`, `{range}`, `{time}` or "
+            description="An MQTT filter. A level written `{target}`, `{sensor}`, `{range}`, `{rssi}`, `{time}` or "
             "`{variance}` gives that value, in place of a field."
         ),
     ] = None
@@ -78,6 +79,9 @@ class Source(Section, frozen=True):
     exclude: Annotated[
         tuple[Text, ...] | None, Meta(description="Patterns for ids in this source that are not targets.")
     ] = None
+    rssi: Annotated[
+        Text | None, Meta(description="The field with the signal strength in dBm, for messages with no range field.")
+    ] = None
 
     def __post_init__(self) -> None:
         if self.format is not None:
@@ -92,6 +96,17 @@ class Source(Section, frozen=True):
         if not ("{sensor}" in levels or self.sensor or self.items):
             raise ValueError("nothing names the sensor: put {sensor} in `topic`, or set `sensor` to a field")
 
+    @property
+    def radio(self) -> RadioName | None:
+        """That of its preset, or BLE if it gives only signal strengths."""
+        return PRESET_RADIOS.get(self.format) or (None if self.expanded().has_ranges else "ble")
+
+    @property
+    def has_ranges(self) -> bool:
+        """With neither `range` nor `rssi` named, the payload itself is a range."""
+        levels = (self.topic or "").split("/")
+        return bool(self.range or "{range}" in levels or not (self.rssi or "{rssi}" in levels))
+
     def expanded(self) -> "Source":
         """The same source with its preset written out, and no `format`."""
         given = {key: value for key, value in structs.asdict(self).items() if value is not None}
@@ -100,8 +115,8 @@ class Source(Section, frozen=True):
 
 
 def implied_radio(sources: Sequence[Source]) -> RadioName | None:
-    """The radio of every sensor, if all the sources are presets of one."""
-    radios = {PRESET_RADIOS.get(source.format) for source in sources}
+    """The radio of every sensor, if all the sources imply the same one."""
+    radios = {source.radio for source in sources}
     return radios.pop() if len(radios) == 1 else None
 
 

@@ -20,7 +20,7 @@ class Fix(Struct, omit_defaults=True, gc=False):
     time: Annotated[float, Meta(description="That of the newest range used; the position is for then.")]
     x: float
     y: float
-    z: Annotated[float, Meta(description="In 2D, the site's target height.")]
+    z: Annotated[float, Meta(description="In 2D, the target height of the site, or of the floor.")]
     vx: float
     vy: float
     accuracy: Annotated[float, Meta(description="The horizontal radius that holds the truth 95% of the time.")]
@@ -33,6 +33,7 @@ class Fix(Struct, omit_defaults=True, gc=False):
     zone: Annotated[str | None, Meta(description="On a site with zones; empty outside them all.")] = None
     latitude: Annotated[float | None, Meta(description="On a site with an origin; WGS 84.")] = None
     longitude: Annotated[float | None, Meta(description="On a site with an origin; WGS 84.")] = None
+    floor: Annotated[str | None, Meta(description="On a site with floors.")] = None
 
 
 class Alert(Struct, frozen=True, omit_defaults=True):
@@ -77,13 +78,14 @@ class Presence(Struct, frozen=True, omit_defaults=True):
     worker: Annotated[str | None, Meta(description="In a cluster, the worker that serves it.")] = None
 
 
-class Crossing(Struct, frozen=True):
+class Crossing(Struct, frozen=True, omit_defaults=True):
     """A target entered or left a zone."""
 
     target: str
     zone: str
     event: Literal["enter", "leave"]
     time: float
+    floor: Annotated[str | None, Meta(description="The zone's floor, if it has one.")] = None
 
 
 class Forgotten(Struct, frozen=True):

@@ -1,5 +1,6 @@
 """What goes into the engine."""
 
+import math
 from collections.abc import Sequence
 
 from msgspec import Struct
@@ -8,6 +9,11 @@ from rangefix.engine.settings import RadioName
 
 MAX_ID = 256
 """Characters in a target's or sensor's id. An iBeacon's takes about 60."""
+RSSI_AT_ONE_METRE = -59.0
+DECIBELS_PER_DECADE = 27.0
+"""ESPresense's defaults. They only set the scale on which strengths travel: gains and the slope are learned."""
+RSSI_SPAN = (-127.0, 0.0)
+"""In dBm, with both ends left out: receivers send those, and 127, when they have no reading."""
 
 
 class Report(Struct, frozen=True, gc=False):
@@ -25,3 +31,17 @@ class Report(Struct, frozen=True, gc=False):
     """The sender's own estimate of the noise, above zero."""
     radio: RadioName | None = None
     """The radio that the message's format implies for its sensors."""
+    from_rssi: bool = False
+    """The message held signal strengths, which `range_of` has put as ranges."""
+
+
+def range_of(rssi: float) -> float | None:
+    """The range that stands for a signal strength in dBm. None if no receiver can have measured it."""
+    if not RSSI_SPAN[0] < rssi < RSSI_SPAN[1]:
+        return None
+    return math.pow(10, (RSSI_AT_ONE_METRE - rssi) / DECIBELS_PER_DECADE)
+
+
+def rssi_of(distance: float) -> float:
+    """The inverse of `range_of`, to a thousandth of a decibel."""
+    return round(RSSI_AT_ONE_METRE - DECIBELS_PER_DECADE * math.log10(distance), 3)

@@ -31,6 +31,17 @@ class Zone(Struct, frozen=True):
     name: str
     polygon: tuple[tuple[float, float], ...]
     heights: tuple[float, float] = (-float("inf"), float("inf"))
+    floor: str | None = None
+    """The name of its floor. With None it is on all of them, as a stairwell is."""
+
+
+class Floor(Struct, frozen=True):
+    """A storey, between two heights."""
+
+    name: str
+    heights: tuple[float, float]
+    target_height: float
+    """In 2D, the z of every target on it."""
 
 
 class Site(Struct, frozen=True):
@@ -49,6 +60,14 @@ class Site(Struct, frozen=True):
     """Of the sensors whose radio the config gives."""
     radio: RadioName | None = None
     """Of the others, unless their reports' format implies one. With None it is inferred from the ranges."""
+    floors: tuple[Floor, ...] = ()
+    """From the lowest up. They do not overlap, and the first one's target height is the site's."""
+
+    def floor_at(self, z: float) -> Floor | None:
+        """The floor that holds this height, or else the nearest. None on a site with no floors."""
+        # From the top, since the height at which two floors meet belongs to the upper one.
+        downwards = reversed(self.floors)
+        return min(downwards, key=lambda floor: max(floor.heights[0] - z, z - floor.heights[1]), default=None)
 
 
 class WindowSettings(Section, frozen=True):

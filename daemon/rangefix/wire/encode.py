@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Struct, structs
 
 from rangefix.engine.events import Alert, Crossing, Event, Fix, Forgotten, Presence, SensorHealth
-from rangefix.engine.reports import Report
+from rangefix.engine.reports import Report, rssi_of
 from rangefix.wire import topics
 
 Record = TypeVar("Record", bound=Struct)
@@ -55,15 +55,17 @@ class Encoder:
     def encode_report(self, report: Report, qos: int = 0) -> Message:
         """A report as a device would send it."""
         body: dict[str, Any]
-        if len(report.ranges) == 1:
+        values = [rssi_of(each) for each in report.ranges] if report.from_rssi else report.ranges
+        if len(values) == 1:
             topic = topics.ranges(self._prefix, report.target, report.sensors[0])
-            body = {"range": report.ranges[0]}
+            body = {"rssi" if report.from_rssi else "range": values[0]}
         else:
             topic = topics.ranges(self._prefix, report.target)
             samples: dict[str, list[float]] = {}
-            for sensor, distance in zip(report.sensors, report.ranges, strict=True):
-                samples.setdefault(sensor, []).append(distance)
-            body = {"ranges": {sensor: each if len(each) > 1 else each[0] for sensor, each in samples.items()}}
+            for sensor, value in zip(report.sensors, values, strict=True):
+                samples.setdefault(sensor, []).append(value)
+            by_sensor = {sensor: each if len(each) > 1 else each[0] for sensor, each in samples.items()}
+            body = {"rssi" if report.from_rssi else "ranges": by_sensor}
         if report.time is not None:
             body["time"] = report.time
         if report.sigma is not None:

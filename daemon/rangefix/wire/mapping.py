@@ -3,10 +3,11 @@
 from math import sqrt
 from typing import Any
 
-from rangefix.config.sources import PLACEHOLDERS, PRESET_RADIOS, Source
-from rangefix.engine.reports import Report
+from rangefix.config.sources import PLACEHOLDERS, Source
+from rangefix.engine.reports import Report, range_of
 from rangefix.engine.settings import METRES_PER_UNIT
 from rangefix.wire.limits import MAX_LENGTH, Refused
+from rangefix.wire.native import unusable_rssi
 from rangefix.wire.targets import Patterns
 from rangefix.wire.values import Parser, as_id, as_number, as_sigma, as_time, check_samples, unusable_range
 
@@ -21,7 +22,7 @@ class Mapping:
     """Finds the ranges in the messages of one source."""
 
     def __init__(self, source: Source) -> None:
-        self._radio = PRESET_RADIOS.get(source.format)
+        self._radio = source.radio
         self._source = source = source.expanded()
         assert source.topic is not None
         self._levels = source.topic.split("/")
@@ -29,7 +30,9 @@ class Mapping:
         self._excluded = Patterns(source.exclude or ())
         self._missing = as_number(source.missing)
         fields = (source.target, source.sensor, source.time, source.variance)
-        self._reads_payload = "{range}" not in self._levels or any(fields)
+        self._reads_payload = not {"{range}", "{rssi}"} & set(self._levels) or any(fields)
+        self._has_ranges = source.has_ranges
+        self._has_rssi = bool(source.rssi) or "{rssi}" in self._levels
         self.filter = "/".join("+" if level in PLACEHOLDERS else level for level in self._levels)
 
     def match(self, levels: list[str]) -> Captures | None:
@@ -51,25 +54,38 @@ class Mapping:
     def decode(self, captures: Captures, payload: bytes) -> Report:
         source = self._source
         body = _parse(payload) if self._reads_payload else None
+        items = self._items(body)
+        from_rssi = self._has_rssi and not self._holds_ranges(captures, items)
+        placeholder, path = ("{rssi}", source.rssi) if from_rssi else ("{range}", source.range or WHOLE)
         sensors, ranges, variances, times = [], [], [], []
         wild = False
-        for key, item in self._items(body):
-            value = _find(captures, "{range}", source.range or WHOLE, item)
+        for key, item in items:
+            value = _find(captures, placeholder, path, item)
             if self._is_missing(value):
                 continue
-            number = as_number(value)
-            if number is None or not abs(number * self._metres) <= MAX_LENGTH:
+            distance = as_number(value)
+            if distance is not None:
+                distance = range_of(distance) if from_rssi else distance * self._metres
+            if distance is None or not abs(distance) <= MAX_LENGTH:
                 wild = True
                 continue
             sensor = _find(captures, "{sensor}", source.sensor, item, body)
             sensors.append(as_id(key if sensor is None and not source.sensor else sensor, "sensor"))
-            ranges.append(number * self._metres)
+            ranges.append(distance)
             variances.append(as_number(_find(captures, "{variance}", source.variance, item, body)))
             times.append(_find(captures, "{time}", source.time, item, body))
+        if not ranges and wild:
+            raise unusable_rssi() if from_rssi else unusable_range()
         if not ranges:
-            raise unusable_range() if wild else Refused("skipped", f"no range in `{source.range or WHOLE}`")
+            raise Refused("skipped", f"no {'signal strength' if from_rssi else 'range'} in `{path or placeholder}`")
         time = max((as_time(each) for each in times if each is not None), default=None)
+        if from_rssi:
+            return Report(self._target(captures, body), sensors, ranges, time, radio="ble", from_rssi=True)
         return Report(self._target(captures, body), sensors, ranges, time, self._sigma(variances), self._radio)
+
+    def _holds_ranges(self, captures: Captures, items: list[tuple[Any, Any]]) -> bool:
+        found = (_find(captures, "{range}", self._source.range, item) for _, item in items)
+        return self._has_ranges and any(value is not None for value in found)
 
     def _target(self, captures: Captures, body: Any) -> str:
         found = _find(captures, "{target}", self._source.target, body)

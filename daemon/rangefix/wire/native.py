@@ -4,25 +4,27 @@ import re
 from math import hypot
 from typing import Any
 
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 
-from rangefix.engine.reports import MAX_ID, Report
+from rangefix.engine.reports import MAX_ID, RSSI_SPAN, Report, range_of
 from rangefix.wire.limits import MAX_LENGTH, MAX_PAYLOAD, MAX_SAMPLES, Refused
-from rangefix.wire.values import MAX_SECONDS, Parser, as_id, as_sigma, as_time, check_samples, unusable_range
+from rangefix.wire.values import MAX_SECONDS, Parser, as_id, as_number, as_sigma, as_time, check_samples, unusable_range
 
 Ranges = dict[str, float | list[float | None] | None]
 
 
 class _One(Struct, gc=False):
-    range: float | None = None
+    range: float | UnsetType | None = UNSET
     time: Any = None
     sigma: float | None = None
+    rssi: Any = None
 
 
 class _Several(Struct, gc=False):
-    ranges: Ranges | None = None
+    ranges: Ranges | UnsetType | None = UNSET
     time: Any = None
     sigma: float | None = None
+    rssi: Any = None
 
 
 _parse_one = Parser(_One).parse
@@ -33,14 +35,16 @@ _BARE_NUMBER = re.compile(
 
 
 def decode_one(target: str, sensor: str, payload: bytes) -> Report:
-    """`{"range": 3.2}`, or a bare number."""
+    """`{"range": 3.2}`, `{"rssi": -70}`, or a bare number. A null range is a failed one, which no RSSI replaces."""
     if payload[:1] != b"{" and len(payload) <= MAX_PAYLOAD and (bare := _BARE_NUMBER.fullmatch(payload)):
         body = _One(float(bare[1]))
     else:
         body = _parse_one(payload)
     distance, time, sigma = body.range, body.time, body.sigma
-    if distance is None:
-        raise Refused("no_range", 'a sensor\'s topic takes {"range": 3.2} or a bare number')
+    if distance is UNSET and body.rssi is not None:
+        return _strengths(target, {sensor: body.rssi}, time)
+    if distance is None or distance is UNSET:
+        raise Refused("no_range", 'a sensor\'s topic takes {"range": 3.2}, {"rssi": -70} or a bare number')
     if not abs(distance) <= MAX_LENGTH:
         raise unusable_range()
     if time is not None and not (type(time) is float and abs(time) < MAX_SECONDS):
@@ -49,10 +53,12 @@ def decode_one(target: str, sensor: str, payload: bytes) -> Report:
 
 
 def decode_several(target: str, payload: bytes) -> Report:
-    """`{"ranges": {"a1": 3.2, "a2": [4.1, 4.0]}}`."""
+    """`{"ranges": {"a1": 3.2, "a2": [4.1, 4.0]}}`, or the same with `rssi`."""
     body = _parse_several(payload)
-    if not body.ranges:
-        raise Refused("no_range", 'a target\'s topic takes {"ranges": {"a1": 3.2}}')
+    if body.ranges is UNSET and isinstance(body.rssi, dict) and body.rssi:
+        return _strengths(target, body.rssi, body.time)
+    if body.ranges is UNSET or not body.ranges:
+        raise Refused("no_range", 'a target\'s topic takes {"ranges": {"a1": 3.2}} or {"rssi": {"a1": -70}}')
     sensors: list[str] = list(body.ranges)
     ranges: list[Any] = list(body.ranges.values())
     if not _are_plain(sensors, ranges):
@@ -61,6 +67,24 @@ def decode_several(target: str, payload: bytes) -> Report:
     if time is not None and not (type(time) is float and abs(time) < MAX_SECONDS):
         time = as_time(time)
     return Report(target, sensors, ranges, time, None if sigma is None else as_sigma(sigma))
+
+
+def unusable_rssi() -> Refused:
+    return Refused("bad_value", "rssi must be a number of dBm, above {:g} and below {:g}".format(*RSSI_SPAN))
+
+
+def _strengths(target: str, by_sensor: dict[Any, Any], time: Any) -> Report:
+    stacks = {sensor: entry if isinstance(entry, list) else [entry] for sensor, entry in by_sensor.items()}
+    check_samples(sum(map(len, stacks.values())))
+    sensors, ranges = [], []
+    for sensor, stack in stacks.items():
+        for rssi in map(as_number, stack):
+            if rssi is not None and (distance := range_of(rssi)):
+                sensors.append(as_id(sensor, "sensor"))
+                ranges.append(distance)
+    if not ranges:
+        raise unusable_rssi()
+    return Report(target, sensors, ranges, None if time is None else as_time(time), radio="ble", from_rssi=True)
 
 
 def _are_plain(sensors: list[str], ranges: list[Any]) -> bool:

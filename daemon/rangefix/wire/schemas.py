@@ -8,12 +8,14 @@ from msgspec import Meta, Struct
 
 from rangefix.config.loader import Document
 from rangefix.engine.events import Alert, Crossing, Fix, Presence, SensorHealth
-from rangefix.engine.reports import MAX_ID
+from rangefix.engine.reports import MAX_ID, RSSI_SPAN
 from rangefix.wire.limits import MAX_LENGTH, MAX_SAMPLES
 
 DIALECT = "https://json-schema.org/draft/2020-12/schema"
 
 Length = Annotated[float, Meta(ge=-MAX_LENGTH, le=MAX_LENGTH, description="Metres.")]
+Rssi = Annotated[float, Meta(gt=RSSI_SPAN[0], lt=RSSI_SPAN[1], description="Signal strength in dBm.")]
+SensorId = Annotated[str, Meta(min_length=1, max_length=MAX_ID)]
 Time = Annotated[
     float | str | None,
     Meta(description="Seconds or milliseconds since 1970, or ISO 8601. Default: the time of arrival."),
@@ -25,20 +27,25 @@ Sigma = Annotated[
 
 
 class Range(Struct):
-    """One sensor's range to a target. The decoder is more lenient than this."""
+    """One sensor's range to a target, or else its signal strength. The decoder is more lenient than this."""
 
-    range: Length
+    range: Length | None = None
+    rssi: Rssi | None = None
     time: Time = None
     sigma: Sigma = None
 
 
 class Ranges(Struct):
-    """Several sensors' ranges to a target. The decoder is more lenient than this."""
+    """Several sensors' ranges to a target, or else their signal strengths. The decoder is more lenient than this."""
 
     ranges: Annotated[
-        dict[Annotated[str, Meta(min_length=1, max_length=MAX_ID)], Length | list[Length]],
-        Meta(min_length=1, max_length=MAX_SAMPLES, description="By sensor, a range or a list of samples."),
-    ]
+        Annotated[dict[SensorId, Length | list[Length]], Meta(min_length=1, max_length=MAX_SAMPLES)] | None,
+        Meta(description="By sensor, a range or a list of samples."),
+    ] = None
+    rssi: Annotated[
+        Annotated[dict[SensorId, Rssi | list[Rssi]], Meta(min_length=1, max_length=MAX_SAMPLES)] | None,
+        Meta(description="By sensor, a signal strength or a list of samples."),
+    ] = None
     time: Time = None
     sigma: Sigma = None
 
@@ -63,6 +70,8 @@ def schemas() -> dict[str, dict[str, Any]]:
 def _schema(name: str, shape: type) -> dict[str, Any]:
     definitions = msgspec.json.schema(shape, schema_hook=_path)["$defs"]
     root = {"$schema": DIALECT, **definitions.pop(shape.__name__), "title": f"rangefix {name}"}
+    if shape in (Range, Ranges):
+        root["anyOf"] = [{"required": [name]}, {"required": ["rssi"]}]
     schema: dict[str, Any] = _without_null(root | ({"$defs": definitions} if definitions else {}))
     return schema
 

@@ -1,4 +1,4 @@
-"""Adds to fixes what the site knows of places: the zone, and the latitude and longitude."""
+"""Adds to fixes what the site knows of places: the floor, the zone, and the latitude and longitude."""
 
 import math
 
@@ -14,12 +14,16 @@ class Places:
     """Costs nothing on a site with neither zones nor an origin."""
 
     def __init__(self, site: Site) -> None:
+        self._site = site
         self._zones = Zones(site) if site.zones else None
         self._projection = Projection(site.origin) if site.origin else None
 
     def annotate(self, fixes: list[Fix]) -> list[Crossing]:
         """Fill in the fixes, which are in time order for each target, and give the borders they crossed."""
         crossings: list[Crossing] = []
+        if self._site.floors:
+            for fix in fixes:
+                fix.floor = floor.name if (floor := self._site.floor_at(fix.z)) else None
         if self._zones:
             for fix in fixes:
                 self._zones.update(fix, crossings)
@@ -38,6 +42,7 @@ class Places:
     def reconfigure(self, site: Site, time: float) -> list[Crossing]:
         """Take up a changed site. Targets leave the zones that are gone."""
         crossings = self._zones.reconfigure(site, time) if self._zones else []
+        self._site = site
         self._zones = (self._zones or Zones(site)) if site.zones else None
         self._projection = Projection(site.origin) if site.origin else None
         return crossings

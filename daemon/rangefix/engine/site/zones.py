@@ -30,21 +30,28 @@ class Region:
     """A zone, ready to be queried."""
 
     def __init__(self, zone: Zone, dimensions: int) -> None:
-        self.name = zone.name
+        self.name, self.floor = zone.name, zone.floor
         self.polygon = Polygon(zone.polygon)
-        self._low, self._high = zone.heights if dimensions == 3 else (-math.inf, math.inf)
+        self._low, self._high = zone.heights
+        self._is_flat = dimensions == 2
         # Depths that a target can easily reach: half way to the middle of a square room.
         self._room = (self.polygon.area / self.polygon.perimeter, (self._high - self._low) / 4)
 
-    def contains(self, x: float, y: float, z: float) -> bool:
-        return self._low <= z < self._high and self.polygon.contains(x, y)
+    def spans(self, z: float, floor: str | None) -> bool:
+        return self._low <= z < self._high and self.floor in (None, floor)
+
+    def contains(self, fix: Fix) -> bool:
+        return self.spans(fix.z, fix.floor) and self.polygon.contains(fix.x, fix.y)
+
+    def crossing(self, target: str, event: Literal["enter", "leave"], time: float) -> Crossing:
+        return Crossing(target, self.name, event, time, self.floor)
 
     def is_past(
         self, point: Point, entering: bool, accuracies: tuple[float, float], margin: float, least: float
     ) -> bool:
         """Whether a point is `margin` accuracies inside or outside. Lack of room cuts that to `least`."""
         x, y, z = point
-        depths = (self.polygon.depth(x, y), min(z - self._low, self._high - z))
+        depths = (self.polygon.depth(x, y), math.inf if self._is_flat else min(z - self._low, self._high - z))
         axes = zip(depths, accuracies, self._room, strict=True)
         if entering:
             return all(depth >= max(min(margin * error, room), least * error) for depth, error, room in axes)
@@ -58,6 +65,7 @@ class Visitor:
     time: float
     mean: Point
     inside: list[int]
+    floor: str | None
     stay: float = 0.0
     """The seconds that the mean rests on."""
     past_since: dict[int, float] = field(default_factory=dict)
@@ -75,13 +83,13 @@ class Zones:
         visitor = self._visitors.get(fix.target)
         if fix.quality != "ambiguous":  # such a fix may be on the wrong side of the site
             regions = self._regions
-            here = [i for i in self._grid.near(fix.x, fix.y) if regions[i].contains(fix.x, fix.y, fix.z)]
+            here = [i for i in self._grid.near(fix.x, fix.y) if regions[i].contains(fix)]
             if visitor is None:
-                visitor = self._visitors[fix.target] = Visitor(fix.time, (fix.x, fix.y, fix.z), here)
+                visitor = self._visitors[fix.target] = Visitor(fix.time, (fix.x, fix.y, fix.z), here, fix.floor)
                 crossings += self._crossings(fix.target, here, "enter", fix.time)
             else:
                 _follow(visitor, fix)
-                if here != visitor.inside or visitor.past_since:
+                if here != visitor.inside or visitor.past_since or fix.floor != visitor.floor:
                     crossings += self._cross(visitor, fix, here)
         fix.zone = self._regions[visitor.inside[0]].name if visitor and visitor.inside else ""
 
@@ -94,12 +102,12 @@ class Zones:
         """Targets leave the zones that are gone, and stay in those that keep their names."""
         old = self._regions
         self._lay_out(site)
-        index = {region.name: i for i, region in enumerate(self._regions)}
+        index = {(region.name, region.floor): i for i, region in enumerate(self._regions)}
         crossings: list[Crossing] = []
         for target, visitor in self._visitors.items():
-            names = [old[i].name for i in visitor.inside]
-            crossings += [Crossing(target, name, "leave", time) for name in names if name not in index]
-            visitor.inside = sorted(index[name] for name in names if name in index)
+            held = {(old[i].name, old[i].floor): old[i] for i in visitor.inside}
+            crossings += [region.crossing(target, "leave", time) for key, region in held.items() if key not in index]
+            visitor.inside = sorted(index[key] for key in held if key in index)
             visitor.past_since = {}
         return crossings
 
@@ -113,14 +121,17 @@ class Zones:
         point, accuracies = (fix.x, fix.y, fix.z), _accuracies(fix)
         earlier, visitor.past_since = visitor.past_since, {}
         crossed = set()
+        changed_floor, visitor.floor = visitor.floor != fix.floor, fix.floor
         for index in set(here).symmetric_difference(visitor.inside):
             region, entering = self._regions[index], index in here
             since = fix.time
             if region.is_past(point, entering, accuracies, FIX_MARGIN, NARROW_FIX_MARGIN):
                 since = visitor.past_since[index] = min(earlier.get(index, since), since)
             has_stayed = visitor.stay >= STAY_SECONDS
-            if fix.time - since >= DWELL or (
-                has_stayed and region.is_past(visitor.mean, entering, accuracies, MEAN_MARGIN, 0)
+            if (
+                fix.time - since >= DWELL
+                or (has_stayed and region.is_past(visitor.mean, entering, accuracies, MEAN_MARGIN, 0))
+                or changed_floor
             ):
                 crossed.add(index)
                 visitor.past_since.pop(index, None)
@@ -136,12 +147,13 @@ class Zones:
     ) -> list[Crossing]:
         """Nested zones are entered from the outside in, and left from the inside out."""
         order = indices if event == "leave" else reversed(indices)
-        return [Crossing(target, self._regions[index].name, event, time) for index in order]
+        return [self._regions[index].crossing(target, event, time) for index in order]
 
 
 def is_reachable(zone: Zone, site: Site) -> bool:
-    """In 2D every target is at one height, which a zone may leave out."""
-    return site.dimensions == 3 or zone.heights[0] <= site.target_height < zone.heights[1]
+    """In 2D every target is at the height of its floor, which a zone may leave out."""
+    levels = [floor.target_height for floor in site.floors if zone.floor in (None, floor.name)] or [site.target_height]
+    return site.dimensions == 3 or any(zone.heights[0] <= z < zone.heights[1] for z in levels)
 
 
 def _follow(visitor: Visitor, fix: Fix) -> None:
