@@ -35,7 +35,7 @@ class Splitter:
         while at + 1 < size:
             first, length, body = data[at], data[at + 1], at + 2
             if length > 127:
-                length, body = _long_length(data, at + 1)
+                length, body = long_length(data, at + 1)
             end = body + length
             if end > size and not (length > MAX_HEAD + MAX_PAYLOAD and body + MAX_HEAD <= size):
                 break
@@ -58,7 +58,7 @@ class Splitter:
         return deliveries
 
 
-def _long_length(data: bytes, at: int) -> tuple[int, int]:
+def long_length(data: bytes | bytearray, at: int) -> tuple[int, int]:
     """A length of seven bits a byte, and where it ends. If it is cut short, that is past the data."""
     length = 0
     for count, byte in enumerate(data[at : at + 4]):
@@ -70,12 +70,18 @@ def _long_length(data: bytes, at: int) -> tuple[int, int]:
     return 0, len(data) + 1
 
 
-def publish_packet(topic: str, payload: bytes) -> bytes:
-    """At QoS 0, not retained."""
-    name = topic.encode()
-    length = 2 + len(name) + len(payload)
-    head = [PUBLISH]
+def packed_length(length: int) -> bytes:
+    """The inverse of `long_length`."""
+    head = []
     while length > 127:
         head.append(length & 127 | 128)
         length >>= 7
-    return bytes((*head, length, len(name) >> 8, len(name) & 255)) + name + payload
+    return bytes((*head, length))
+
+
+def publish_packet(topic: str, payload: bytes) -> bytes:
+    """At QoS 0, not retained."""
+    name = topic.encode()
+    return b"".join(
+        (PUBLISH.to_bytes(), packed_length(2 + len(name) + len(payload)), len(name).to_bytes(2), name, payload)
+    )

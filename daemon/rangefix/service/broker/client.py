@@ -1,0 +1,232 @@
+"""One client's connection to the broker, from its login to its will."""
+
+import asyncio
+import math
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple, cast
+
+from rangefix.service.broker import codec
+from rangefix.service.broker.codec import Kind, Login, Property, Publication, Reader, packet
+from rangefix.service.broker.hub import Hub, Session
+from rangefix.wire.packets import ProtocolError, long_length
+
+PROTOCOLS = {("MQIsdp", 3): False, ("MQTT", 4): False, ("MQTT", 5): True}
+"""By name and level: whether it is MQTT 5."""
+MAX_PACKET = 1 << 20
+MAX_WAITING = 256
+"""Connections that have not logged in. Past this the oldest is closed, so that they can never lock a client out."""
+LOGIN_SECONDS = 10.0
+KEEPALIVE_GRACE = 1.5
+"""The standard's: a client that is silent for this many of its keepalive periods is gone."""
+MAX_IN_FLIGHT = 64
+WRITE_BYTES = 1 << 16
+MAX_UNREAD = 4 << 20
+"""Bytes in the transport. Messages stop long before; this is for a client that never reads its acknowledgements."""
+REFUSED, WITH_WILL = 0x80, 0x04
+
+
+class Refusal(NamedTuple):
+    """A CONNACK's code, before MQTT 5 and in it."""
+
+    old: int
+    modern: int
+
+
+BAD_PROTOCOL, FULL, BAD_LOGIN = Refusal(1, 0x84), Refusal(3, 0x88), Refusal(5, 0x87)
+
+
+@dataclass
+class Door:
+    """What all connections share."""
+
+    admits: Callable[[Login], bool]
+    hub: Hub = field(default_factory=Hub)
+    waiting: dict["Client", None] = field(default_factory=dict)
+    inside: set["Client"] = field(default_factory=set)
+
+
+class Client(asyncio.Protocol):
+    """Nothing of the broker's is touched until the login has been accepted."""
+
+    def __init__(self, door: Door) -> None:
+        self._door, self._hub = door, door.hub
+        self._loop = asyncio.get_running_loop()
+        self._session: Session | None = None
+        self._will: Publication | None = None
+        self._unread, self._answers = bytearray(), bytearray()
+        self._modern = self._paused = self._woken = False
+        self._patience, self._heard = LOGIN_SECONDS, self._loop.time()
+        self._window, self._largest, self._number = MAX_IN_FLIGHT, math.inf, 0
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._timer = self._loop.call_later(LOGIN_SECONDS, self._check_pulse)
+        self._door.waiting[self] = None
+        if len(self._door.waiting) > MAX_WAITING:
+            next(iter(self._door.waiting)).evict()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._timer.cancel()
+        self._door.waiting.pop(self, None)
+        self._door.inside.discard(self)
+        if session := self._session:
+            self._session = None
+            self._hub.leave(session)
+            if self._will:
+                self._hub.publish(self._will, session)
+
+    def data_received(self, data: bytes) -> None:
+        self._unread += data
+        try:
+            self._take_packets()
+        except ProtocolError:
+            self.evict()
+        self._write()
+
+    def pause_writing(self) -> None:
+        self._paused = True
+
+    def resume_writing(self) -> None:
+        self._paused = False
+        self.wake()
+
+    def wake(self) -> None:
+        if not self._woken:
+            self._woken = True
+            self._loop.call_soon(self._write)
+
+    def close(self) -> None:
+        """The broker is stopping. What is queued, such as the daemon's `offline`, goes out first."""
+        self._write()
+        self.evict()
+
+    def evict(self) -> None:
+        if not self._transport.is_closing():
+            self._transport.write(bytes(self._answers))
+            self._transport.abort()
+        self.connection_lost(None)
+
+    def _check_pulse(self) -> None:
+        left = self._heard + self._patience - self._loop.time()
+        if left <= 0:
+            self.evict()
+        elif left < math.inf:
+            self._timer = self._loop.call_later(left, self._check_pulse)
+
+    def _take_packets(self) -> None:
+        data, at = self._unread, 0
+        while at + 1 < len(data) and not self._transport.is_closing():
+            length, start = long_length(data, at + 1)
+            if length > MAX_PACKET or not (self._session or data[at] >> 4 == Kind.CONNECT):
+                raise ProtocolError
+            if start + length > len(data):
+                break
+            self._heard = self._loop.time()
+            body = Reader(bytes(data[start : start + length]), self._modern)
+            if self._session:
+                self._obey(self._session, data[at] >> 4, data[at] & 15, body)
+            else:
+                self._log_in(body)
+            at = start + length
+        del data[:at]
+
+    def _log_in(self, body: Reader) -> None:
+        modern = PROTOCOLS.get((body.text(), body.number(1)))
+        if modern is None:
+            return self._refuse(BAD_PROTOCOL)
+        self._modern = body.modern = modern
+        login = codec.read_login(body)
+        if not self._door.admits(login):
+            return self._refuse(BAD_LOGIN)
+        name = login.client_id or f"auto-{secrets.token_hex(8)}"
+        lifetime = login.properties.get(Property.SESSION_EXPIRY, 0 if modern or login.clean else math.inf)
+        joined = self._hub.join(name, self, login.clean, lifetime)
+        return self._welcome(login, *joined) if joined else self._refuse(FULL)
+
+    def _refuse(self, refusal: Refusal) -> None:
+        self._answers += packet(Kind.CONNACK, bytes([0, refusal.modern, 0] if self._modern else [0, refusal.old]))
+        self.evict()
+
+    def _welcome(self, login: Login, session: Session, resumed: bool) -> None:
+        del self._door.waiting[self]
+        self._door.inside.add(self)
+        self._session, self._will = session, login.will
+        self._window = min(login.properties.get(Property.RECEIVE_MAXIMUM) or MAX_IN_FLIGHT, MAX_IN_FLIGHT)
+        self._largest = login.properties.get(Property.MAXIMUM_PACKET) or math.inf
+        self._patience = KEEPALIVE_GRACE * login.keepalive or math.inf
+        self._timer.cancel()
+        self._check_pulse()
+        properties = bytes([Property.SHARED_AVAILABLE, 0, Property.MAXIMUM_PACKET]) + MAX_PACKET.to_bytes(4)
+        if not login.client_id:
+            properties += bytes([Property.ASSIGNED_ID]) + codec.string(session.name)
+        self._answers += packet(Kind.CONNACK, bytes([resumed, 0]) + self._block(properties))
+        for number, message in session.in_flight.items():
+            self._answers += codec.write_publication(message, number, self._modern, again=True)
+
+    def _obey(self, session: Session, kind: int, flags: int, body: Reader) -> None:
+        match kind:
+            case Kind.PUBLISH:
+                self._pass_on(session, *codec.read_publication(flags, body))
+            case Kind.PUBACK:
+                session.in_flight.pop(body.number(2), None)
+            case Kind.PUBREL:
+                session.unreleased.discard(number := body.take(2))
+                self._answers += packet(Kind.PUBCOMP, number)
+            case Kind.SUBSCRIBE:
+                number, wanted = body.take(2), codec.read_subscriptions(body)
+                codes = [each.qos if self._hub.subscribe(session, name, each) else REFUSED for name, each in wanted]
+                self._answers += packet(Kind.SUBACK, number + self._block() + bytes(codes))
+            case Kind.UNSUBSCRIBE:
+                number, _, count = body.take(2), body.properties(), 0
+                while body:
+                    self._hub.unsubscribe(session, body.text())
+                    count += 1
+                self._answers += packet(Kind.UNSUBACK, number + self._block() + bytes(count * self._modern))
+            case Kind.PINGREQ:
+                self._answers += packet(Kind.PINGRESP)
+            case Kind.DISCONNECT:
+                if not (body and body.number(1) == WITH_WILL):
+                    self._will = None
+                self.evict()
+            case _:
+                raise ProtocolError
+
+    def _pass_on(self, session: Session, message: Publication, number: bytes) -> None:
+        if message.qos < 2 or number not in session.unreleased:
+            self._hub.publish(message, session)
+        if message.qos == 2:
+            session.unreleased.add(number)
+        if message.qos:
+            self._answers += packet(Kind.PUBACK if message.qos == 1 else Kind.PUBREC, number)
+
+    def _write(self) -> None:
+        """Send the answers, and as much of the queue as the client has room for."""
+        self._woken = False
+        if (session := self._session) is None or self._transport.is_closing():
+            return
+        while (
+            session.queue and not self._paused and (len(session.in_flight) < self._window or not session.queue[0].qos)
+        ):
+            if len(self._answers) >= WRITE_BYTES:
+                self.wake()
+                break
+            self._launch(session, session.pop())
+        answers, self._answers = self._answers, bytearray()
+        self._transport.write(answers)
+        if self._transport.get_write_buffer_size() > MAX_UNREAD:
+            self.evict()
+
+    def _launch(self, session: Session, message: Publication) -> None:
+        self._number = self._number % 0xFFFF + 1
+        while self._number in session.in_flight:
+            self._number = self._number % 0xFFFF + 1
+        content = codec.write_publication(message, self._number, self._modern, again=False)
+        if len(content) <= self._largest:
+            self._answers += content
+            if message.qos:
+                session.in_flight[self._number] = message
+
+    def _block(self, properties: bytes = b"") -> bytes:
+        return codec.block(properties) if self._modern else b""
