@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from rangefix.engine.events import Alert, Crossing, Fix, Forgotten, Notice, Presence, SensorHealth
 from rangefix.engine.reports import Report
+from rangefix.files.text import canonical
 from rangefix.wire.decode import Decoder
 from rangefix.wire.encode import Encoder, Message
 
@@ -56,7 +57,7 @@ def test_no_number_that_is_not_finite_goes_out(encoding, wild):
 
 
 @given(
-    target=st.text(min_size=1, max_size=20),
+    target=st.text(min_size=1, max_size=20).map(canonical),
     samples=st.lists(st.tuples(st.text("a/% é", min_size=1, max_size=2), st.floats(-1e6, 1e6)), min_size=1),
     time=st.none() | st.floats(0, 4e9),
     sigma=st.none() | st.floats(0.01, 100),

@@ -2,6 +2,7 @@ import codecs
 import io
 import os
 import random
+import re
 import subprocess
 import sys
 import threading
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 
 from rangefix.engine.reports import MAX_ID, Report
 from rangefix.errors import InputError
-from rangefix.files.text import MAX_LINE_LENGTH
+from rangefix.files.text import MAX_LINE_LENGTH, canonical
 from rangefix.wire.limits import MAX_SAMPLES
 from rangefix.wire.recording import RecordingWriter, read_reports
 
@@ -240,9 +241,7 @@ def test_sigma_survives_when_asked_for(read):
     assert read(written(reports, sigma=True)) == (reports, "")
 
 
-IDS = (st.text(min_size=1, max_size=8) | st.text("'\"=,;# \r\n\0%20", min_size=1, max_size=8)).map(
-    lambda name: unicodedata.normalize("NFC", name)
-)
+IDS = (st.text(min_size=1, max_size=8) | st.text("'\"=,;# \r\n\0%20", min_size=1, max_size=8)).map(canonical)
 
 
 @given(IDS, IDS, st.floats(-1e8, 1e8), st.floats(-1e10, 1e10))
@@ -262,3 +261,109 @@ def test_damage_gives_sound_reports_or_a_message(read, junk, position):
         return
     assert [report.time for report in reports] == sorted(report.time for report in reports)
     assert all(report.target.encode() and max(map(abs, report.ranges)) <= 1e8 for report in reports)
+
+
+def walk(times, sensors=("a1", "a2")):
+    """Each range is its round's number, so that the order shows."""
+    return HEADER + "".join(f"{time},cart,{sensor},{n}\n" for n, time in enumerate(times) for sensor in sensors)
+
+
+@pytest.mark.parametrize("time", ["1.79785E+12", '"1,79785E+12"', "1.8e+09", "1.79785E+18"])
+def test_times_that_a_spreadsheet_rounded_are_refused(read, time):
+    with pytest.raises(InputError, match=r"line 2: time .* has lost its last digits"):
+        read(walk([time] * 20))
+
+
+def test_an_exponent_that_loses_nothing_is_read(read):
+    assert read(walk(["99999", "1e+05", "100001"]))[1] == ""
+    assert [report.time for report in read(walk(["1.7978544000E+09", "1.7978544005E+09"]))[0]] == [
+        1797854400.0,
+        1797854400.5,
+    ]
+
+
+def test_a_spreadsheets_days_are_read_as_days(read):
+    reports, warnings = read(walk(f"{46377.5 + 0.2 * n / 86400:.8f}" for n in range(20)))
+    assert [report.time for report in reports] == pytest.approx([1797854400 + 0.2 * n for n in range(20)], abs=1e-3)
+    assert "line 2: time is read as a spreadsheet's days" in warnings
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        (walk(range(5000, 9000, 100)), "line 2: .*100 s between reports; head the column time_ms"),
+        (walk([1797850000000] * 99), "line 2: 99 rows repeat one time"),
+        (walk(range(5000, 9000, 100)).replace("time", "time_s"), "^$"),
+        (walk(range(1797854400, 1797858400, 100)), "^$"),
+        (walk(46377 + n / 5 for n in range(20)), "^$"),
+    ],
+    ids=["uptime", "rounded", "stated", "dates", "seconds of a day"],
+)
+def test_only_a_doubtful_unit_of_time_is_warned_of(read, content, warning):
+    assert re.search(warning, read(content)[1])
+
+
+@pytest.mark.parametrize(
+    ("times", "gap"),
+    [
+        ([1.8e9 + t - 3600 * (t >= 4000) for t in range(0, 4400, 10)], 10),
+        ([1.8e9 + t - 3600 * (t >= 400) for t in range(440)], 1),
+        ([*range(400), *range(40)], 10),
+    ],
+    ids=["summer time", "before its start", "uptime"],
+)
+def test_a_clock_that_goes_back_keeps_the_rows_in_order(read, times, gap):
+    reports, warnings = read(walk(times))
+    assert [report.ranges for report in reports] == [[n, n] for n in range(440)]
+    assert reports[400].time - reports[399].time == gap
+    assert re.fullmatch(r".*line 802: time goes back by .*", warnings)
+
+
+def test_files_joined_in_the_wrong_order_keep_their_times(read):
+    times = [1.8e9 + day * 86400 + t for day in (1, 0) for t in range(20)]
+    reports, warnings = read(walk(times))
+    assert [report.time for report in reports] == sorted(times)
+    assert "line 42: time goes back" in warnings
+
+
+@pytest.mark.parametrize(
+    "arrange",
+    [
+        lambda rows: rows[::-1],
+        lambda rows: random.Random(1).sample(rows, len(rows)),
+        lambda rows: sorted(rows, key=lambda row: row.split(",")[2]),
+        lambda rows: rows[:240] + rows[480:960] + rows[240:480] + rows[960:],
+        lambda rows: rows[:100] + rows[-1:] + rows[100:-1],
+        lambda rows: rows[1:] + rows[:1],
+    ],
+    ids=["reversed", "shuffled", "by sensor", "a late block", "an early row", "a late row"],
+)
+def test_other_disorder_is_not_taken_for_a_clock_step(read, arrange):
+    clean = walk(range(0, 500, 5), [f"a{n}" for n in range(12)])
+    assert read(HEADER + "".join(arrange(clean.splitlines(keepends=True)[1:]))) == read(clean)
+
+
+STRONG = Report("t", ["b"], [10.0], 1.0, radio="ble", from_rssi=True)
+
+
+@pytest.mark.parametrize("header", ["rssi", "RSSI (dBm)", "rssi_dbm"])
+def test_rssi_may_stand_in_place_of_range(read, header):
+    assert read(f"time,target,sensor,{header}\n1,t,b,\u221286\n") == ([STRONG], "")
+
+
+def test_beside_range_rssi_counts_only_for_sensors_that_never_give_one(read):
+    reports, warnings = read("time,target,sensor,range,rssi\n1,t,a,2,junk\n1,t,b,,-86\n2,t,a,nan,-86\n")
+    assert reports == [Report("t", ["a"], [2.0], 1.0), STRONG]
+    assert "skipped 1 rows that have only an rssi" in warnings
+
+
+def test_strengths_with_no_sign_are_refused(read):
+    with pytest.raises(InputError, match="line 2: rssi must be a number of dBm"):
+        read("time,target,sensor,rssi\n1,t,b,86\n")
+
+
+def test_strengths_are_written_as_they_came(read):
+    reports = [Report("t", ["a"], [2.0], 1.0, 0.5), STRONG]
+    text = written(reports, sigma=True, rssi=True)
+    assert text.endswith("1.0,t,b,,,-86.0\n")
+    assert read(text) == (reports, "")

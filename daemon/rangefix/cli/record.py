@@ -22,7 +22,7 @@ from rangefix.service.mqtt.link import Link
 from rangefix.service.mqtt.visit import check_broker, subscribe_all, visitor
 from rangefix.wire.limits import Refused
 from rangefix.wire.packets import Delivery
-from rangefix.wire.recording import RecordingWriter
+from rangefix.wire.recording import RecordingWriter, print_warning
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,6 +58,8 @@ async def _record(config: Config, args: argparse.Namespace) -> None:
     print(f"Recorded {recorder.count:,} ranges{refusals}.", file=sys.stderr)
     if recorder.failure:
         raise ServiceError(f"{args.out}: cannot write it: {recorder.failure}")
+    if not recorder.count:
+        raise ServiceError("no range was heard: `rangefix check --live` shows what arrives")
 
 
 def _create(path: Path) -> TextIO:
@@ -70,14 +72,21 @@ def _create(path: Path) -> TextIO:
 
 
 class _Recorder:
-    """Times are corrected as the daemon would, so that a replay sees what it saw."""
+    """Times are corrected as the daemon would, so that a replay sees what it saw.
+
+    There is an `rssi` column if the config or the first report gives reason to expect strengths.
+    """
 
     def __init__(self, config: Config, file: TextIO, sigma: bool, stopping: asyncio.Event) -> None:
         self.count = 0
         self.refused: Counter[str] = Counter()
         self.failure = ""
         self._file, self._stopping = file, stopping
-        self._writer, self._clocks = RecordingWriter(file, sigma=sigma), Clocks()
+        self._sigma, self._clocks = sigma, Clocks()
+        self._writer: RecordingWriter | None = None
+        self._expects_rssi = "ble" in config.engine.site.radios.values() or any(
+            source.expanded().rssi for source in config.sources
+        )
         self._listener = Listener(config, self._write, self._refuse)
 
     async def arrive(self, connection: Connection) -> None:
@@ -95,6 +104,12 @@ class _Recorder:
             self._stopping.set()
 
     def _write(self, _topic: str, report: Report, now: float) -> None:
+        if self._writer is None:
+            self._expects_rssi |= report.from_rssi
+            self._writer = RecordingWriter(self._file, sigma=self._sigma, rssi=self._expects_rssi)
+        if report.from_rssi and not self._expects_rssi:
+            self._expects_rssi = True
+            print_warning(f'strengths are saved as ranges: give {report.sensors[0]!r} `radio = "ble"` in the config')
         self._writer.write(replace(report, time=self._clocks.time_of(report, now)), now)
         self._clocks.notices.clear()
         self.count += len(report.ranges)

@@ -11,6 +11,8 @@ from rangefix.engine.settings import Section
 
 MONITOR = "monitor"
 MAX_PARTITIONS = 1024
+MAX_STORED_PARTITIONS = 31
+"""NATS lets a stored session have 65,535 messages unacknowledged, and sets 2,048 of them aside for each partition."""
 
 
 class WorkerSettings(Section, frozen=True):
@@ -42,3 +44,12 @@ class ClusterSettings(Section, frozen=True):
         for number in range(max(uses, default=-1) + 1):
             if uses[number] != 1:
                 raise ValueError(f"partition {number} has {uses[number]} workers, and needs exactly one")
+
+    def check_session(self, persistent: bool) -> None:
+        """Raise `ValueError` for a worker that NATS would never let subscribe."""
+        for name, worker in self.workers.items():
+            if persistent and len(worker.partitions) > MAX_STORED_PARTITIONS:
+                raise ValueError(
+                    f"with mqtt.persistent_session, NATS lets a worker have at most {MAX_STORED_PARTITIONS} "
+                    f"partitions, and {name} has {len(worker.partitions)}: add workers, or use fewer partitions"
+                )

@@ -65,6 +65,15 @@ def parse_number(cell: str, marks: frozenset[str]) -> float:
     return number
 
 
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number with either decimal mark."""
+    try:
+        parse_number(cell, frozenset(".,"))
+    except BadCell:
+        return False
+    return True
+
+
 def guard(name: str) -> str:
     """An id as a cell. One such as `=1+1` gets an apostrophe, by which a spreadsheet keeps it as text.
 

@@ -2,7 +2,6 @@
 
 import csv
 import re
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain, islice
@@ -11,10 +10,11 @@ from typing import Literal
 
 from rangefix.engine.reports import MAX_ID
 from rangefix.errors import InputError
-from rangefix.files.cells import AmbiguousCell, BadCell, decimal_marks, parse_number, unguard
+from rangefix.files.cells import AmbiguousCell, BadCell, decimal_marks, is_number, parse_number, unguard
+from rangefix.files.headings import column_names, folded, heading
 from rangefix.files.text import Warn, open_text, read_lines, repair, shown
 
-Kind = Literal["id", "length", "time", "angle"]
+Kind = Literal["id", "length", "time", "angle", "power"]
 
 DELIMITERS = ",;\t|"
 MAX_HEADER_LINE = 100
@@ -25,8 +25,10 @@ UNITS: dict[Kind, dict[str, float]] = {  # how many of each make a metre, second
     "length": {"m": 1, "metres": 1, "meters": 1, "cm": 100, "mm": 1000, "km": 1e-3, "ft": 1 / 0.3048},
     "time": {"s": 1, "sec": 1, "seconds": 1, "utc": 1, "ms": 1e3, "us": 1e6, "μs": 1e6, "ns": 1e9},
     "angle": {"°": 1, "deg": 1, "degrees": 1},
+    "power": {"dbm": 1, "db": 1},
 }
-HEADING = re.compile(r"#?\s*([a-z]+)(?:\s*[(\[]\s*(.+?)\s*[)\]]|_(m|cm|mm|km|ft|s|ms|us|ns))?")
+NOT_HEIGHTS = frozenset(["uncertainty", "sigma", "accuracy", "moved", "latitude", "longitude"])
+"""Numeric columns that are known not to be a z by another name."""
 
 
 class Table:
@@ -48,14 +50,19 @@ class Table:
         self._warn = warn
         self._ids: dict[str, str] = {}
         self._index: dict[str, int] = {}
-        self._units = dict.fromkeys(columns, 1.0)
+        self._units: dict[str, float] = {}
         self.line, self._delimiter, self._header = _find_header(path, lines, layouts)
         self._read_header()
         sample = list(islice(lines, SAMPLED_LINES))
         if sample and self._read_units_row(_split(sample[0], self._delimiter)):
             sample[0] = "\n"
-        self._marks = decimal_marks(self._numeric_cells(sample), self._delimiter)
+        rows = enumerate((_split(line, self._delimiter) for line in sample), self.line + 1)
+        self.sample = {number: row for number, row in rows if not self._is_filler(row)}
+        """The first rows by their lines, from which to tell how the rest are written."""
+        self._marks = decimal_marks(self._numeric_cells(), self._delimiter)
         self._lines = chain(sample, lines)
+        if "z" in columns and "z" not in self:
+            self._warn_of_lost_heights()
 
     @property
     def place(self) -> str:
@@ -64,6 +71,10 @@ class Table:
 
     def __contains__(self, column: str) -> bool:
         return column in self._index
+
+    def has_unit(self, column: str) -> bool:
+        """Whether the file states the column's unit."""
+        return column in self._units
 
     def __iter__(self) -> Iterator[list[str]]:
         """Each row that holds anything, but for comments and repeats of the header."""
@@ -95,7 +106,7 @@ class Table:
     def number(self, row: list[str], column: str) -> float:
         """A cell in metres, seconds or degrees."""
         try:
-            return parse_number(self.cell(row, column), self._marks) / self._units[column]
+            return parse_number(self.cell(row, column), self._marks) / self._units.get(column, 1.0)
         except BadCell as error:
             raise BadCell(f"{column} {error}") from None
         except AmbiguousCell as error:
@@ -116,17 +127,24 @@ class Table:
         return name
 
     def _read_header(self) -> None:
-        for index, (name, unit) in enumerate(map(_heading, self._header)):
+        for index, name in enumerate(column_names(self._header)):
             if name not in self._kinds:
                 continue
             if name in self._index:
                 raise InputError(f"{self.place}: there are two {name} columns; rename or remove one")
             self._index[name] = index
-            self._set_unit(name, unit)
+            self._set_unit(name, heading(self._header[index])[1])
+
+    def _warn_of_lost_heights(self) -> None:
+        for index, title in enumerate(self._header):
+            cells = [cell for row in self.sample.values() if index < len(row) and (cell := row[index].strip())]
+            is_other = index not in self._index.values() and heading(title)[0] not in NOT_HEIGHTS
+            if is_other and 2 * sum(map(is_number, cells)) > len(cells):
+                self._warn(f"{self.place}: the column {shown(title)} is ignored; if it is the height, head it z")
 
     def _read_units_row(self, row: list[str]) -> bool:
         """Take the units from the row below the header, if that is what it holds."""
-        units = {name: _folded(self.cell(row, name)).strip("()[]") for name in self._index if self._kinds[name] != "id"}
+        units = {name: folded(self.cell(row, name)).strip("()[]") for name in self._index if self._kinds[name] != "id"}
         is_units = any(unit in UNITS[self._kinds[name]] for name, unit in units.items())
         if not is_units or any(re.search(r"\d", unit) for unit in units.values()):
             return False
@@ -141,11 +159,9 @@ class Table:
         elif unit and known:
             raise InputError(f"{self.place}: the unit of {column}, {shown(unit)}, is not one of {', '.join(known)}")
 
-    def _numeric_cells(self, lines: list[str]) -> Iterator[str]:
+    def _numeric_cells(self) -> Iterator[str]:
         numeric = [name for name in self._index if self._kinds[name] != "id"]
-        for line in lines:
-            row = _split(line, self._delimiter)
-            yield from (self.cell(row, name) for name in numeric)
+        return (self.cell(row, name) for row in self.sample.values() for name in numeric)
 
     def _is_filler(self, row: list[str]) -> bool:
         if not "".join(row).strip() or row == self._header:
@@ -178,7 +194,7 @@ def _find_header(path: Path, lines: Iterator[str], layouts: Sequence[Sequence[st
     for number, line in enumerate(islice(lines, MAX_HEADER_LINE), 1):
         for delimiter in DELIMITERS if line.strip() else "":
             cells = _split(line, delimiter)
-            names = {_heading(cell)[0] for cell in cells}
+            names = set(column_names(cells))
             for layout in layouts:
                 missing = [name for name in layout if name not in names]
                 if not missing:
@@ -197,13 +213,3 @@ def _split(line: str, delimiter: str) -> list[str]:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         return []
-
-
-def _folded(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).casefold().strip()
-
-
-def _heading(cell: str) -> tuple[str, str]:
-    """The name and unit in a heading such as `Range (mm)` or `range_mm`."""
-    match = HEADING.fullmatch(_folded(cell))
-    return (match[1], match[2] or match[3] or "") if match else ("", "")

@@ -33,6 +33,7 @@ NOT_TEXT = {
     b"\x1f\x8b": "compressed: unpack it with gunzip",
 }
 UNDECODED = re.compile("[\udc80-\udcff]+")
+NO_BREAK_SPACES = "\u00a0\u2007\u202f"
 LONGEST_ACCENT_RUN = 2  # as in "Größe"; other scripts give whole words of such bytes
 
 
@@ -58,7 +59,7 @@ def read_lines(path: Path, file: io.TextIOWrapper) -> Iterator[str]:
 
 
 def repair(text: str, place: str, warn: Warn, *, secret: bool = False) -> str:
-    """Text with its accents composed (NFC) and any bytes of a legacy code page decoded.
+    """Text with any bytes of a legacy code page decoded, and in the form of an id unless it is a secret.
 
     No code page declares itself. A few accented letters among Latin ones are read as Windows-1252, with a
     warning; anything else could be one of many scripts, and is an error. A `secret` is shown in neither.
@@ -75,7 +76,20 @@ def repair(text: str, place: str, warn: Warn, *, secret: bool = False) -> str:
         reading = "" if secret else f", giving {shown(western)}"
         warn(f"{place}: not UTF-8, so read as Windows-1252{reading}. If that is wrong, save it as UTF-8")
         text = western
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", text) if secret else canonical(text)
+
+
+def canonical(name: str) -> str:
+    """The one form of an id, in a file or on the wire, so that ids which look the same are the same.
+
+    Accents are composed (NFC). A no-break space is a plain one within the id, and is dropped at its ends.
+    """
+    if name.isascii() or name.isspace():
+        return name
+    name = unicodedata.normalize("NFC", name.strip(NO_BREAK_SPACES))
+    for space in NO_BREAK_SPACES:
+        name = name.replace(space, " ")
+    return name
 
 
 def shown(text: str) -> str:

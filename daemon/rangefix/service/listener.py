@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 from rangefix.config import Config
 from rangefix.engine.reports import Report
-from rangefix.wire import topics
 from rangefix.wire.decode import Decoder, Refused
 from rangefix.wire.packets import Delivery
 
@@ -19,10 +18,10 @@ class Listener:
         on_report: Callable[[str, Report, float], None],
         on_refusal: Callable[[str, Refused], None],
     ) -> None:
-        self._decoder = Decoder(config.mqtt.prefix, config.sources, config.targets)
         self._on_report, self._on_refusal = on_report, on_refusal
         partitions = [number for worker in config.cluster.workers.values() for number in worker.partitions]
-        self.filters = [topics.partition(config.mqtt.prefix, number) for number in partitions] or self._decoder.filters
+        self._decoder = Decoder(config.mqtt.prefix, config.sources, config.targets, partitions)
+        self.filters = self._decoder.filters
 
     def deliver(self, deliveries: list[Delivery]) -> None:
         now = time.time()

@@ -16,7 +16,7 @@ from rangefix.engine.settings import Site
 from rangefix.files.tables import Kind, open_table
 from rangefix.files.text import Warn
 from rangefix.study import figures
-from rangefix.wire.recording import Clock
+from rangefix.wire.times import Clock
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

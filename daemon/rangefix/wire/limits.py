@@ -26,6 +26,7 @@ Reason = Literal[
     "retained",
     "excluded",
     "skipped",
+    "other_partition",
 ]
 REASONS: tuple[Reason, ...] = get_args(Reason)
 
@@ -43,4 +44,4 @@ class Refused(Exception):
     @property
     def routine(self) -> bool:
         """Whether a healthy site sends such messages all day, so that they deserve no warning."""
-        return self.reason in ("excluded", "skipped")
+        return self.reason in ("excluded", "skipped", "other_partition")

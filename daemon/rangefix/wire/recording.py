@@ -1,4 +1,4 @@
-"""Recordings: CSV files of ranges, with the columns time, target, sensor and range, and perhaps sigma."""
+"""Recordings: CSV files of ranges, with the columns time, target, sensor and range or rssi, and perhaps sigma."""
 
 import csv
 import sqlite3
@@ -6,7 +6,6 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from datetime import datetime
 from itertools import groupby, islice
 from operator import itemgetter
 from os import PathLike
@@ -15,24 +14,29 @@ from typing import TextIO, TypeVar
 
 from tqdm import tqdm
 
-from rangefix.engine.reports import Report
+from rangefix.engine.reports import Report, range_of, rssi_of
 from rangefix.errors import InputError, ServiceError
 from rangefix.files.cells import BadCell, guard
 from rangefix.files.tables import Kind, Table, open_table
-from rangefix.files.text import Warn, shown
+from rangefix.files.text import Warn
 from rangefix.wire.limits import MAX_LENGTH, MAX_SAMPLES, Refused
-from rangefix.wire.values import as_sigma, as_time, unusable_range
+from rangefix.wire.native import unusable_rssi
+from rangefix.wire.times import Clock, Steps
+from rangefix.wire.values import as_sigma, unusable_range
 
 T = TypeVar("T")
-Row = tuple[float, str, str, float, float | None]
+Row = tuple[float, str, str, float, float | None, bool]
+"""A time, target, sensor, range and sigma, and whether the range stands for a signal strength."""
 
 HEADER = ("time", "target", "sensor", "range")
+LAYOUTS = (HEADER, ("time", "target", "sensor", "rssi"))
 COLUMNS: dict[str, Kind] = {
     "time": "time",
     "target": "id",
     "sensor": "id",
     "range": "length",
     "sigma": "length",
+    "rssi": "power",
 }
 NO_VALUE = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none", "-"])
 NAMED_ROWS = 5
@@ -54,11 +58,16 @@ def read_reports(path: str | PathLike[str], *, warn: Warn = print_warning, progr
     # With no name, SQLite keeps a few megabytes in memory and the rest in a file that it has unlinked.
     store = sqlite3.connect("", check_same_thread=False)
     try:
-        with open_table(Path(path), COLUMNS, [HEADER], warn) as table:
-            store.execute("CREATE TABLE ranges (time, target, sensor, range, sigma)")
-            rows = _with_bar(_usable_rows(table, warn), progress, "reading")
-            count = store.executemany("INSERT INTO ranges VALUES (?, ?, ?, ?, ?)", rows).rowcount
-        ordered = store.execute("SELECT * FROM ranges ORDER BY time, target, sigma, sensor, rowid")
+        with open_table(Path(path), COLUMNS, LAYOUTS, warn) as table:
+            store.execute("CREATE TABLE ranges (time, target, sensor, range, sigma, from_rssi)")
+            steps = Steps()
+            rows = _with_bar(_usable_rows(table, steps, warn), progress, "reading")
+            count = store.executemany("INSERT INTO ranges VALUES (?, ?, ?, ?, ?, ?)", rows).rowcount
+            shifts = steps.shifts(table, warn)
+            store.executemany("UPDATE ranges SET time = time + ? WHERE rowid > ? AND rowid <= ?", shifts)
+            if "range" in table and "rssi" in table:
+                count -= _drop_failed_ranges(store, table.path, warn)
+        ordered = store.execute("SELECT * FROM ranges ORDER BY time, target, from_rssi, sigma, sensor, rowid")
     except BaseException as error:
         store.close()
         if isinstance(error, sqlite3.OperationalError):
@@ -68,12 +77,15 @@ def read_reports(path: str | PathLike[str], *, warn: Warn = print_warning, progr
 
 
 class RecordingWriter:
-    """Writes the header, then each report as rows. Open the file as UTF-8, with `newline=""`."""
+    """Writes the header, then each report as rows. Open the file as UTF-8, with `newline=""`.
 
-    def __init__(self, file: TextIO, *, sigma: bool = False) -> None:
-        self._sigma = sigma
+    Without an `rssi` column, signal strengths are written as the ranges that they stand for.
+    """
+
+    def __init__(self, file: TextIO, *, sigma: bool = False, rssi: bool = False) -> None:
+        self._sigma, self._rssi = sigma, rssi
         self._rows = csv.writer(file, lineterminator="\n")
-        self._rows.writerow([*HEADER, "sigma"] if sigma else HEADER)
+        self._rows.writerow([*HEADER, *["sigma"] * sigma, *["rssi"] * rssi])
 
     def write(self, report: Report, arrival: float | None = None) -> None:
         """Add a report. One with no time of its own is given `arrival`."""
@@ -83,53 +95,34 @@ class RecordingWriter:
         target = guard(report.target)
         extra = [report.sigma] if self._sigma else []
         for sensor, distance in zip(report.sensors, report.ranges, strict=True):
-            self._rows.writerow([time, target, guard(sensor), distance, *extra])
+            if self._rssi and report.from_rssi:
+                self._rows.writerow([time, target, guard(sensor), None, *extra, rssi_of(distance)])
+            else:
+                self._rows.writerow([time, target, guard(sensor), distance, *extra, *[None] * self._rssi])
 
 
-class Clock:
-    """Reads the time column of a table: seconds, a finer unit since 1970, or ISO 8601."""
-
-    def __init__(self, table: Table, warn: Warn) -> None:
-        self._table = table
-        self._warn = warn
-        self._has_warned = False
-
-    def read(self, row: list[str]) -> float:
-        cell = self._table.cell(row, "time")
-        try:
-            return as_time(self._moment(cell) if ":" in cell else self._table.number(row, "time"))
-        except Refused as error:
-            raise BadCell(error.detail) from None
-
-    def _moment(self, cell: str) -> datetime:
-        try:
-            moment = datetime.fromisoformat(cell.upper().replace(" UTC", "Z"))
-        except ValueError:
-            raise BadCell(f"time {shown(cell)} is not seconds, or like 2026-12-21T12:00:00.25Z") from None
-        if moment.tzinfo is None and not self._has_warned:
-            self._has_warned = True
-            self._warn(f"{self._table.place}: time {shown(cell)} names no time zone, so it is taken as UTC")
-        return moment
-
-
-def _usable_rows(table: Table, warn: Warn) -> Iterator[Row]:
+def _usable_rows(table: Table, steps: Steps, warn: Warn) -> Iterator[Row]:
     clock = Clock(table, warn)
-    has_sigma = "sigma" in table
+    has_sigma, has_range, has_rssi = (name in table for name in ("sigma", "range", "rssi"))
     counts: Counter[str] = Counter()
     problems: list[str] = []
     for row in table:
+        from_rssi = has_rssi and _is_blank(table, row, "range") and not (has_range and _is_blank(table, row, "rssi"))
         try:
             table.check_width(row)
-            yield (
+            usable = (
                 clock.read(row),
                 table.id(row, "target"),
                 table.id(row, "sensor"),
-                _range(table, row),
+                _strength(table, row) if from_rssi else _range(table, row),
                 _sigma(table, row) if has_sigma else None,
+                from_rssi,
             )
+            steps.note(usable[0], usable[1:3], table.line)
             counts["good"] += 1
+            yield usable
         except (BadCell, Refused) as error:
-            counts["missing" if table.cell(row, "range").lower() in NO_VALUE else "bad"] += 1
+            counts["missing" if _is_blank(table, row, "rssi" if from_rssi else "range") else "bad"] += 1
             if len(problems) < NAMED_ROWS:
                 problems.append(f"\n  line {table.line}: {error}")
     _sum_up(table.path, counts, problems, warn)
@@ -142,8 +135,28 @@ def _range(table: Table, row: list[str]) -> float:
     return distance
 
 
+def _strength(table: Table, row: list[str]) -> float:
+    distance = range_of(table.number(row, "rssi"))
+    if distance is None:
+        raise unusable_rssi()
+    return distance
+
+
+def _is_blank(table: Table, row: list[str], column: str) -> bool:
+    return table.cell(row, column).lower() in NO_VALUE
+
+
+def _drop_failed_ranges(store: sqlite3.Connection, path: Path, warn: Warn) -> int:
+    """A sensor that measures ranges may log a strength when it gets none. That is no stand-in for one."""
+    ranging = "SELECT DISTINCT sensor FROM ranges WHERE NOT from_rssi"
+    count = store.execute(f"DELETE FROM ranges WHERE from_rssi AND sensor IN ({ranging})").rowcount
+    if count:
+        warn(f"{path}: skipped {count:,} rows that have only an rssi, from sensors that give ranges in other rows")
+    return count
+
+
 def _sigma(table: Table, row: list[str]) -> float | None:
-    return None if table.cell(row, "sigma").lower() in NO_VALUE else as_sigma(table.number(row, "sigma"))
+    return None if _is_blank(table, row, "sigma") else as_sigma(table.number(row, "sigma"))
 
 
 def _sum_up(path: Path, counts: Counter[str], problems: list[str], warn: Warn) -> None:
@@ -160,9 +173,10 @@ def _sum_up(path: Path, counts: Counter[str], problems: list[str], warn: Warn) -
 
 def _reports(store: sqlite3.Connection, rows: Iterable[Row]) -> Iterator[Report]:
     with closing(store):
-        for (time, target, sigma), group in groupby(rows, itemgetter(0, 1, 4)):
+        for (time, target, sigma, from_rssi), group in groupby(rows, itemgetter(0, 1, 4, 5)):
             while part := list(islice(group, MAX_SAMPLES)):
-                yield Report(target, [row[2] for row in part], [row[3] for row in part], time, sigma)
+                sensors, ranges = [row[2] for row in part], [row[3] for row in part]
+                yield Report(target, sensors, ranges, time, sigma, "ble" if from_rssi else None, bool(from_rssi))
 
 
 def _with_bar(rows: Iterable[T], progress: bool, label: str, total: int | None = None) -> Iterable[T]:

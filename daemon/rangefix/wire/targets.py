@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 from rangefix.config.sources import TargetRules
+from rangefix.files.text import canonical
 
 MAX_REMEMBERED = 16_384
 """Verdicts kept, so that a long list of patterns is not tried on every message."""
@@ -14,10 +15,11 @@ class Patterns:
     """Shell-style patterns that ignore case."""
 
     def __init__(self, patterns: Iterable[str]) -> None:
-        self._expressions = [re.compile(fnmatch.translate(each), re.IGNORECASE) for each in patterns]
+        self._expressions = [re.compile(fnmatch.translate(canonical(each)), re.IGNORECASE) for each in patterns]
 
     def first(self, name: str) -> int | None:
         """The index of the first pattern that matches."""
+        name = canonical(name)
         return next((index for index, each in enumerate(self._expressions) if each.match(name)), None)
 
     def __contains__(self, name: str) -> bool:
@@ -32,7 +34,7 @@ class Roster:
         self._include = Patterns(rules.include)
         self._exclude = Patterns(rules.exclude)
         self._named = Patterns(rules.names)
-        self._names = list(rules.names.values())
+        self._names = [canonical(name) for name in rules.names.values()]
         self._verdicts: dict[str, str | None] = {}
 
     def name_of(self, target: str) -> str | None:

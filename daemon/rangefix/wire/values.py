@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 import msgspec
 
 from rangefix.engine.reports import MAX_ID
+from rangefix.files.text import canonical
 from rangefix.wire.limits import MAX_DEPTH, MAX_LENGTH, MAX_PAYLOAD, MAX_SAMPLES, MIN_SIGMA, Refused
 
 T = TypeVar("T")
@@ -92,6 +93,8 @@ def as_id(value: Any, role: str) -> str:
     """Text or a whole number, as the id of a target or a sensor."""
     if type(value) is int:
         value = str(value)
+    elif type(value) is str:
+        value = canonical(value)
     if type(value) is not str or not 0 < len(value) <= MAX_ID:
         raise Refused("bad_id", f"the {role}'s id must be text of 1 to {MAX_ID} characters")
     return value
