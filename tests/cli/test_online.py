@@ -2,13 +2,17 @@
 
 import re
 import socket
+import subprocess
+import tomllib
 import urllib.request
 from contextlib import ExitStack, suppress
 
 import pytest
 
+from tests.conftest import ROOT
 from tests.support.client import Client, Traffic
 from tests.support.command import COMPILE_SECONDS, Process, rangefix
+from tests.support.mosquitto import Mosquitto
 from tests.support.sites import HALL, ROOM, TARGETS, write_config
 from tests.support.waiting import free_port, wait_for
 
@@ -71,3 +75,60 @@ def test_an_absent_broker_is_a_plain_error(tmp_path, words):
     config = write_config(tmp_path, mqtt__url=f"mqtt://127.0.0.1:{free_port()}")
     result = rangefix(*words, "--config", config, cwd=tmp_path, input="")
     assert (result.returncode, result.stderr.count("\n"), "connection refused" in result.stderr) == (1, 1, True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "lines", "advice"),
+    [
+        ("mauwb", [LEC] * 3, "use --format dwm1001"),
+        ("lec", [MAUWB] * 3, "use --format mauwb"),
+        ("lec", ["\xfe~"] * 20, "check the baud rate"),
+    ],
+)
+def test_a_bridge_that_finds_no_ranges_says_why_before_its_input_ends(tmp_path, broker, kind, lines, advice):
+    config = write_config(tmp_path, mqtt__url=broker.url)
+    with Process("bridge", "--config", config, "--format", kind, stdin=subprocess.PIPE) as bridge:
+        with bridge.process.stdin as serial:
+            serial.write("".join(f"{line}\n" for line in lines).encode())
+            serial.flush()
+            wait_for(lambda: advice in bridge.errors)
+        assert bridge.process.wait(60) == 2
+
+
+def test_the_bridge_offers_the_anchors_that_the_config_lacks(tmp_path, broker):
+    config = write_config(tmp_path, {"0A01": (0, 0, 2)}, mqtt__url=broker.url)
+    result = rangefix("bridge", "--config", config, "--format", "lec", input=f"{LEC}\n" * 5)
+    assert tomllib.loads("\n".join(re.findall(r"(?m)^\w+ = .*", result.stderr))) == {"0A02": [4, 0, 2]}
+
+
+@pytest.mark.parametrize("words", [("play", "ranges.csv"), ("bridge", "--format", "lec")], ids=["play", "bridge"])
+def test_published_is_said_only_of_reports_that_the_broker_passes_on(tmp_path, words):
+    (tmp_path / "ranges.csv").write_text("time,target,sensor,range\n0,cart,a1,2\n0.1,cart,a1,2\n")
+    rights = f"allow_anonymous true\nacl_file {ROOT / 'config/mosquitto/mosquitto.acl'}"
+    with (
+        Mosquitto(tmp_path, general=rights) as broker,
+        Client(broker.port, "rangefix/ranges/#", prepare=lambda client: client.username_pw_set("rangefix")) as daemon,
+    ):
+        for login, status, said in (("consumer", 1, "check its ACL"), ("gateway", 0, "Published 2 reports")):
+            config = write_config(tmp_path, mqtt__url=broker.url, mqtt__username=login)
+            result = rangefix(*words, "--config", config, cwd=tmp_path, input=f"{LEC}\n" * 2)
+            assert (result.returncode, said in result.stderr) == (status, True)
+        wait_for(lambda: len(daemon.heard) == 2)
+
+
+def test_strengths_are_recorded_and_played_as_strengths(tmp_path, broker):
+    config, out = write_config(tmp_path, mqtt__url=broker.url), tmp_path / "out.csv"
+    with Client(broker.port, "rangefix/ranges/#") as client:
+        with Process("record", "--config", config, out) as recorder:
+            wait_for(
+                lambda: client.publish("rangefix/ranges/t/a1", {"rssi": -71.5}) or (out.exists() and out.read_text())
+            )
+            assert recorder.stop() == 0
+        assert re.match(r"time,target,sensor,range,rssi\n[\d.]+,t,a1,,-71.5\n", out.read_text())
+        assert rangefix("play", "--config", config, out).returncode == 0
+        wait_for(lambda: [body for body in client.bodies("rangefix/ranges/t/a1", rssi=-71.5) if "time" in body])
+
+
+def test_a_recording_of_nothing_is_a_failure(tmp_path, broker):
+    result = rangefix("record", "--config", write_config(tmp_path, mqtt__url=broker.url), "-", "--seconds", 0.1)
+    assert (result.returncode, "no range was heard" in result.stderr) == (1, True)

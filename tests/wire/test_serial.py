@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rangefix.wire.serial import Garbled, Reading, read_dwm1001, read_mauwb
+from rangefix.wire.serial import Garbled, Reading, anchor_places, read_dwm1001, read_mauwb
 
 LEC = "DIST,2,AN0,0A01,0.00,-1.50,2.00,1.73,AN1,0a02,4.00,0.00,2.00,13.32"
 LES = "0A01[0.00,-1.50,2.00]=1.73 0a02[4.00,0.00,2.00]=13.32"
@@ -22,6 +22,8 @@ ANCID = ",ancid:(5,-1,11,-1,-1,-1,-1,-1)"
         (read_dwm1001, LES + " le_us=900 est[1.00,1.00,-1.00,50]", DWM),
         (read_dwm1001, "DIST,0", Reading(None, {})),
         (read_mauwb, MAUWB + "\r\n", Reading("2", {"0": 2.15, "2": 3.4})),
+        (read_mauwb, '{"id":1,"range":[215,340,0,0]}', Reading("1", {"0": 2.15, "1": 3.4})),
+        (read_mauwb, '{"id": 1, "range": [0, 340, 0, 0, 0, 0, 0, 9]}', Reading("1", {"1": 3.4, "7": 0.09})),
         (read_mauwb, MAUWB + RSSI, Reading("2", {"0": 2.15, "2": 3.4})),
         (read_mauwb, MAUWB + ANCID, Reading("2", {"5": 2.15, "11": 3.4})),
         (read_mauwb, (MAUWB + RSSI + ANCID).replace(",", ", "), Reading("2", {"5": 2.15, "11": 3.4})),
@@ -47,6 +49,7 @@ def test_other_output_is_not_garbled(line):
         (read_dwm1001, LEC.replace("13.32", "1332")),
         (read_dwm1001, LEC.replace("13.32", "1\ufffd.32")),
         (read_dwm1001, LEC + LEC),
+        (read_mauwb, '{"id":1,"range":[215,34'),
         (read_dwm1001, LEC[9:]),
         (read_dwm1001, f"{LES} {LES}"),
         (read_dwm1001, LES[2:]),
@@ -84,3 +87,8 @@ def test_fuzz(line, position, damage):
     damaged = line[:position] + damage + line[position + 1 :]
     for read in (read_dwm1001, read_mauwb):
         assert all(anchor.isalnum() and abs(each) < 1e5 for anchor, each in ranges_in(read, damaged).items())
+
+
+@pytest.mark.parametrize("line", [LEC + ",POS,1.00,-1.00,1.00,50", LES + " le_us=9000 est[1.00,1.00,-1.00,50]"])
+def test_a_dwm1001_line_holds_its_anchors_positions(line):
+    assert anchor_places(line) == {"0A01": (0, -1.5, 2), "0A02": (4, 0, 2)}

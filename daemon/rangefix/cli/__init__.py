@@ -7,9 +7,10 @@ asked for is imported, so that `rangefix --help` does not wait for Numba.
 import argparse
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
-from importlib import import_module, metadata
+from importlib import import_module
 
 from rangefix.errors import InputError, ServiceError
 
@@ -28,11 +29,15 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    if words[:1] == ["run"]:  # A reload would be fatal until the daemon handles it, so it waits.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+    from importlib import metadata  # Slow enough to come after that.
+
     # The arrays here are small, and an idle pool of BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may hold letters that the locale lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
-    words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="rangefix", description="Positions and sensor alerts from MQTT range reports."
     )
@@ -50,6 +55,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, ServiceError) as error:
         print(f"rangefix {args.command}: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        print(f"rangefix {args.command}: out of memory", file=sys.stderr)
+        return 1
     except BrokenPipeError:
         # The reader left, as `head` does. Python flushes stdout again at exit, which must not fail.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -43,7 +43,7 @@ def positive(text: str) -> float:
 def saying_if_slow() -> Iterator[None]:
     """Around a first call of the kernels."""
     notice = threading.Timer(SLOW_START, note_compiling)
-    notice.start()
+    threads.start(notice)
     try:
         yield
     finally:
@@ -90,5 +90,5 @@ def serve(work: Coroutine[Any, Any, None]) -> int:
 
 
 def _is_ours(error: BaseException) -> bool:
-    """A client of the embedded broker can make amqtt's callbacks fail, which harms only that client."""
+    """A library's callback that fails harms only the connection that it served."""
     return any(frame.f_globals.get("__name__", "").startswith("rangefix.") for frame, _ in walk_tb(error.__traceback__))

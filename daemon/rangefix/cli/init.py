@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--template",
         default=STARTER,
+        type=lambda name: f"{name}.toml" if f"{name}.toml" in names else name,
         choices=names,
         metavar="NAME",
         help=f"what to write (default: {STARTER}); one of {', '.join(names)}",

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from rangefix.cli.common import add_config, load_config, positive, serve
 from rangefix.config import Config
 from rangefix.engine.reports import Report
+from rangefix.service.mqtt.proof import account, publish_with_proof
 from rangefix.service.mqtt.visit import Sender, visit
 from rangefix.wire.encode import Encoder
 from rangefix.wire.recording import read_reports
@@ -32,7 +33,7 @@ def main(args: argparse.Namespace) -> int:
 
 
 async def _play(config: Config, reports: Iterable[Report], speed: float) -> None:
-    encoder, count = Encoder(config.mqtt.prefix, config.mqtt.encoding), 0
+    encoder, count, proven = Encoder(config.mqtt.prefix, config.mqtt.encoding), 0, False
     async with visit(config.mqtt, "play") as connection:
         sender, first, start = Sender(connection), None, time.time()
         for report in reports:
@@ -44,7 +45,11 @@ async def _play(config: Config, reports: Iterable[Report], speed: float) -> None
                 await asyncio.sleep(wait)
             elif wait < -MAX_LAG:
                 start -= wait
-            await sender.send(encoder.encode_report(replace(report, time=start + elapsed)))
+            message = encoder.encode_report(replace(report, time=start + elapsed))
+            if count:
+                await sender.send(message)
+            else:
+                proven = await publish_with_proof(config, message, "play")
             count += 1
         await sender.finish()
-    print(f"Published {count:,} reports.", file=sys.stderr)
+    print(account(count, proven), file=sys.stderr)

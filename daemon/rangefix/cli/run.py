@@ -23,15 +23,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    # Until the loop handles it, a reload would be fatal. The config has yet to be read anyway.
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
     logs.configure(args.log_level)
     config = load(args.config)
     for warning in config.warnings:
         log.warning(warning)
     try:
         return serve(_run(config, args))
-    except (InputError, ServiceError):
+    except (InputError, ServiceError, MemoryError):
         raise
     except Exception:
         log.exception("a task failed; exiting so as to be restarted")
@@ -46,6 +44,7 @@ async def _run(config: Config, args: argparse.Namespace) -> None:
     daemon = Daemon(config, args.role)
     daemon.stopping = stopping
     asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, daemon.reloading.set)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])  # It has been held since the command began.
     async with AsyncExitStack() as stack:
         if args.embedded_broker:
             from rangefix.service.broker import embedded_broker

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
+from rangefix.errors import ServiceError
+
 T = TypeVar("T")
 
 
@@ -20,8 +22,15 @@ def in_thread(work: Callable[[], T]) -> asyncio.Future[T]:
             except Exception as error:
                 result.set_exception(error)
 
-    threading.Thread(target=run, name="rangefix-work", daemon=True).start()
+    start(threading.Thread(target=run, name="rangefix-work", daemon=True))
     return asyncio.wrap_future(result)
+
+
+def start(thread: threading.Thread) -> None:
+    try:
+        thread.start()
+    except RuntimeError:
+        raise ServiceError("cannot start a thread: too little memory, or a limit on tasks is reached") from None
 
 
 def any_running() -> bool:

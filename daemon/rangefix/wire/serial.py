@@ -5,7 +5,8 @@ line counts only if the whole of it is well formed.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 MAX_LINE = 4096
@@ -29,6 +30,7 @@ _PLACE = rf"{_NUMBER},{_NUMBER},{_NUMBER}"
 _RANGE = r"-?\d{1,4}\.\d{2,4}"  # always printed with two decimals, so one fewer means a cut line
 _ESTIMATE = r"(?:[-\d.,]|nan)+"
 
+_PLACED_ANCHOR = re.compile(rf"({_ANCHOR})[,\[]({_PLACE})[,\]]", re.ASCII)
 _LEC_ANCHOR = re.compile(rf",AN(\d+),({_ANCHOR}),{_PLACE},({_RANGE})", re.ASCII)
 _LEC = re.compile(rf"DIST,(\d\d?)(?:{_LEC_ANCHOR.pattern})*(?:,POS,{_ESTIMATE})?", re.ASCII)
 _LES_ANCHOR = re.compile(rf"({_ANCHOR})\[{_PLACE}\]=({_RANGE})", re.ASCII)
@@ -43,7 +45,10 @@ _MAUWB = re.compile(
     rf"(?:,rssi:\([^():]*\))?(?:,ancid:\((?P<anchors>{_INTEGERS})\))?",
     re.ASCII,
 )
-_MAUWB_TRACE = re.compile(r"RANGE=|tid:|mask:|range:|rssi:|ancid:")
+_MAUWB_JSON = re.compile(
+    rf'\{{"id":(?P<tag>\d{{1,5}}),"range":\[(?P<ranges>{_INTEGERS}),?\](?:,"rssi":\[[^\[\]:]*\])?\}}', re.ASCII
+)
+_MAUWB_TRACE = re.compile(r'RANGE=|tid:|mask:|range:|rssi:|ancid:|"range"|\{"id"')
 _MAUWB_SLOTS = 8
 _CENTIMETRES_PER_METRE = 100
 
@@ -64,9 +69,21 @@ def read_dwm1001(line: str) -> Reading | None:
     return None
 
 
+def anchor_places(line: str) -> dict[str, tuple[float, ...]]:
+    """The positions that a DWM1001 network was given for its anchors, from a line that has been read whole."""
+    return {anchor.upper(): tuple(map(float, place.split(","))) for anchor, place in _PLACED_ANCHOR.findall(line)}
+
+
 def read_mauwb(line: str) -> Reading | None:
-    """An `AT+RANGE` report, or None for other output. Slot n is anchor n, unless `ancid` says otherwise."""
-    whole = _MAUWB.fullmatch(re.sub(r"(?<=[,:]) +", "", line.strip()))
+    """An `AT+RANGE` report or the JSON that the `get_range` sketch makes of it; None for other output.
+
+    Slot n is anchor n, unless `ancid` says otherwise.
+    """
+    line = re.sub(r"(?<=[,:]) +", "", line.strip())
+    if whole := _MAUWB_JSON.fullmatch(line):
+        lengths = _integers(whole["ranges"])
+        return _from_slots(whole["tag"], range(len(lengths)), lengths)
+    whole = _MAUWB.fullmatch(line)
     if whole is None:
         if _MAUWB_TRACE.search(line):
             raise Garbled
@@ -76,9 +93,13 @@ def read_mauwb(line: str) -> Reading | None:
     # With no `ancid`, a lost or stray comma would hand each later range to the wrong anchor.
     if len(lengths) != (len(anchors) if whole["anchors"] else _MAUWB_SLOTS):
         raise Garbled
+    return _from_slots(whole["tag"], anchors, lengths)
+
+
+def _from_slots(tag: str, anchors: Iterable[int], lengths: list[int]) -> Reading:
     slots = zip(anchors, lengths, strict=True)
     heard = [(str(anchor), length / _CENTIMETRES_PER_METRE) for anchor, length in slots if length and anchor >= 0]
-    return Reading(str(int(whole["tag"])), _by_anchor(heard))
+    return Reading(str(int(tag)), _by_anchor(heard))
 
 
 def _integers(text: str) -> list[int]:
@@ -98,3 +119,12 @@ FORMATS: dict[str, Callable[[str], Reading | None]] = {
     "les": read_dwm1001,
     "mauwb": read_mauwb,
 }
+
+
+def format_of(line: str) -> str | None:
+    """The name of the format in which the line is whole."""
+    for name, read in FORMATS.items():
+        with suppress(Garbled):
+            if read(line):
+                return name
+    return None

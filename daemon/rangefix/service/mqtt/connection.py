@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from paho.mqtt.client import WebsocketConnectionError
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from rangefix.config.mqtt import Endpoint, MqttSettings
@@ -29,6 +29,8 @@ class Identity(NamedTuple):
     client_id: str
     persistent: bool = False
     will: Message | None = None
+    modern: bool = False
+    """MQTT 5, on which nothing can be received."""
 
 
 class Connection:
@@ -45,7 +47,8 @@ class Connection:
         self._pipe = pipe = Pipe(
             CallbackAPIVersion.VERSION2,
             identity.client_id,
-            clean_session=not identity.persistent,
+            clean_session=None if identity.modern else not identity.persistent,
+            protocol=MQTTProtocolVersion.MQTTv5 if identity.modern else MQTTProtocolVersion.MQTTv311,
             transport="websockets" if endpoint.websocket else "tcp",
             reconnect_on_failure=False,
         )
@@ -53,7 +56,7 @@ class Connection:
         pipe.max_inflight_messages = 0  # The outbox limits them.
         pipe.on_connect = lambda _client, _data, _flags, code, _properties: self._log_in(code)
         pipe.on_subscribe = lambda _client, _data, number, codes, _properties: self._answer(number, codes)
-        pipe.on_publish = lambda _client, _data, number, _code, _properties: self.acknowledged(number)
+        pipe.on_publish = lambda _client, _data, number, code, _properties: self._published(number, code)
 
     async def open(self, deliver: Callable[[list[Delivery]], None]) -> None:
         """Connect and log in, or raise `ServiceError`; `InputError` if a password or certificate is missing."""
@@ -94,6 +97,13 @@ class Connection:
     def publish(self, message: Message) -> int:
         """Queue a message at QoS 1, and return the number that `acknowledged` will be given."""
         return self._pipe.publish(message.topic, message.payload, 1, message.retain).mid
+
+    async def ask_to_publish(self, message: Message) -> str:
+        """Publish, and return why the broker refused, if it did. Only MQTT 5 tells."""
+        number = self.publish(message)
+        self.flush()
+        code: ReasonCode = await self._answer_to(number)
+        return str(code).lower() if code.is_failure else ""
 
     def flush(self) -> None:
         self._pipe.flush()
@@ -147,6 +157,10 @@ class Connection:
         if not code.is_failure:
             self.accepted()
         self._answer(0, code)
+
+    def _published(self, number: int, code: ReasonCode) -> None:
+        self._answer(number, code)
+        self.acknowledged(number)
 
     def _answer(self, number: int, result: Any) -> None:
         if (answer := self._answers.get(number)) and not answer.done():

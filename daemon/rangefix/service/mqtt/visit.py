@@ -15,8 +15,8 @@ from rangefix.wire.packets import Delivery
 LEAVING_SECONDS = 10.0
 
 
-def visitor(purpose: str) -> Identity:
-    return Identity(f"rangefix-{purpose}-{secrets.token_hex(4)}")
+def visitor(purpose: str, modern: bool = False) -> Identity:
+    return Identity(f"rangefix-{purpose}-{secrets.token_hex(4)}", modern=modern)
 
 
 async def subscribe_all(connection: Connection, filters: Sequence[str], qos: int = 0) -> None:
@@ -28,12 +28,15 @@ async def subscribe_all(connection: Connection, filters: Sequence[str], qos: int
 
 @asynccontextmanager
 async def visit(
-    settings: MqttSettings, purpose: str, deliver: Callable[[list[Delivery]], None] = lambda _: None
+    settings: MqttSettings,
+    purpose: str,
+    deliver: Callable[[list[Delivery]], None] = lambda _: None,
+    modern: bool = False,
 ) -> AsyncIterator[Connection]:
     """Connects to the first node that will have it. If the connection breaks, the block ends in a `ServiceError`."""
     failures = []
     for endpoint in settings.endpoints:
-        connection = Connection(settings, endpoint, visitor(purpose))
+        connection = Connection(settings, endpoint, visitor(purpose, modern))
         try:
             await connection.open(deliver)
             break
