@@ -60,7 +60,7 @@ def test_what_was_learned_of_a_sensor_goes_when_its_position_changes(learned):
     reloaded.reconfigure(moved, 0.0)
     for after in (Engine(moved, before).export(), reloaded.export()):
         assert after.sensors["a1"].offset is None
-        assert (after.sensors["a3"], after.scale) == (before.sensors["a3"], before.scale)
+        assert (after.sensors["a3"], after.radios) == (before.sensors["a3"], before.radios)
 
 
 def test_a_still_target_teaches_little_and_nothing_drifts():

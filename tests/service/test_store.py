@@ -31,7 +31,7 @@ def test_format_1_opens_whole():
     saved = Store(RELEASED).load()
     engine = Engine(settings_for(HALL), saved.memory)
     assert engine.export() == saved.memory
-    assert saved.memory.scale.value == pytest.approx(1.03, abs=0.01)
+    assert saved.memory.radios[""].scale.value == pytest.approx(1.03, abs=0.01)
     assert [(alert.sensor, alert.cause) for alert in (*engine.firing(), *saved.unsent)] == [("a2", "offset")] * 2
 
 
@@ -41,7 +41,7 @@ def test_format_1_opens_whole():
         b"",
         b"\0" * 99,
         RELEASED.read_bytes()[:500],
-        b'{"format": 2}',
+        b'{"format": 99}',
         b"[" * 99_999,
         b'{"format": 1, "memory": {"scale": 3}}',
     ],

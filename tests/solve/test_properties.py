@@ -13,7 +13,7 @@ import rangefix
 from rangefix.solve.algebra import NOWHERE
 from rangefix.solve.gtrs import gtrs_step
 from rangefix.solve.paper import Effort, begin_descent, descent_step, minimise, reweigh
-from rangefix.solve.samples import new_workspace, survey
+from rangefix.solve.samples import new_workspace, prepare
 from rangefix.solve.window import METHODS
 
 seeds, axes = st.integers(0, 2**32), st.sampled_from([2, 3])
@@ -33,7 +33,7 @@ def loaded(sensors, ranges):
     for name, column in zip("xyz", sensors.T, strict=False):
         samples[name] = column
     samples["range"], samples["noise"], samples["epsilon"] = ranges, 1.0, 5.0
-    return samples, survey(samples, len(ranges), sensors.shape[1], SIGMA)
+    return samples, prepare(samples, len(ranges), sensors.shape[1], SIGMA)
 
 
 @given(seeds, axes, st.sampled_from(METHODS), st.sampled_from([1e-3, 1.0, 3.28, 1e3]), st.sampled_from([0, 1e3, 6e6]))

@@ -6,14 +6,14 @@ from collections import Counter
 import numpy as np
 from msgspec.structs import replace
 
-from rangefix.engine.calibration import Calibration
-from rangefix.engine.calibration.recall import recall, remember
+from rangefix.engine.calibration.site import SiteCalibration
 from rangefix.engine.events import Alert, Event, Notice, Presence, RangeDetail, SensorHealth
 from rangefix.engine.health.evidence import Evidence
 from rangefix.engine.health.monitor import TICK, Monitor
+from rangefix.engine.health.testify import take_evidence
 from rangefix.engine.ingest.clocks import Clocks
-from rangefix.engine.ingest.units import MAX_SNAPSHOTS, UnitCheck
 from rangefix.engine.memory import Memory
+from rangefix.engine.radio.implied import ImpliedRadios
 from rangefix.engine.reports import Report
 from rangefix.engine.settings import Settings, Site
 from rangefix.engine.site.places import Places
@@ -22,7 +22,7 @@ from rangefix.engine.store.records import DUPLICATE, LATE, MESSAGE, USED
 from rangefix.engine.store.register import Register
 from rangefix.engine.store.tables import MAX_BATCH, Tables
 from rangefix.engine.track import readout
-from rangefix.engine.track.residuals import NOMINAL_TOLERANCE
+from rangefix.engine.track.residuals import NOMINAL_GATE
 
 OUTCOMES = {USED: "used", LATE: "late", DUPLICATE: "duplicate"}
 MAX_STRANGERS = 1000
@@ -43,6 +43,8 @@ class Engine:
         """Reports by outcome: used, late, duplicate, unknown_sensor or too_many_targets."""
         self.evidence = Evidence(settings.calibration.scale, {})
         """As of the last tick."""
+        self._settings, self._implied = settings, ImpliedRadios(memory)
+        settings = self._implied.applied(settings)
         self._tables = Tables(settings)
         self._register = Register(self._tables, settings.tracking)
         self._monitor = Monitor(settings, memory.alerts)
@@ -82,6 +84,8 @@ class Engine:
         slot = self._register.slots.get(report.target)
         if slot is None and (slot := self._admit(report.target)) is None:
             return
+        if report.radio is not None:
+            self._implied.note(report, self._settings.site)
         time = self._clocks.time_of(report, now)
         self._messages += (
             slot,
@@ -121,13 +125,12 @@ class Engine:
     def reconfigure(self, settings: Settings, now: float) -> list[Event]:
         """Take up new settings, keeping the tracks and what was learned of the sensors that stay put."""
         self._run(now)
-        memory = self.export()
-        self._tables.configure(settings)
+        self._settings = settings
         self._register.settings = settings.tracking
         self._events += self._monitor.reconfigure(settings, now)
+        self._configure()
         self._events += self._places.reconfigure(settings.site, now)
         self._strangers.clear()
-        self._calibrate(settings, memory)
         return self._take_events()
 
     def shift_clock(self, seconds: float) -> None:
@@ -138,7 +141,7 @@ class Engine:
         self._ticked += seconds
 
     def export(self) -> Memory:
-        return replace(remember(self._calibration, self._tables), alerts=self._monitor.firing())
+        return replace(self._implied.marked(self._calibration.export()), alerts=self._monitor.firing())
 
     def firing(self) -> list[Alert]:
         return self._monitor.firing()
@@ -162,10 +165,13 @@ class Engine:
         slot = self._register.slots.get(target)
         return [] if slot is None else readout.range_details(self._tables, slot)
 
+    def _configure(self) -> None:
+        memory, settings = self.export(), self._implied.applied(self._settings)
+        self._tables.configure(settings)
+        self._calibrate(settings, memory)
+
     def _calibrate(self, settings: Settings, memory: Memory) -> None:
-        self._calibration = Calibration(self._tables, settings.calibration)
-        recall(memory, self._calibration, self._tables)
-        self._units = UnitCheck(settings.site, settings.calibration.scale)
+        self._calibration = SiteCalibration(self._tables, settings, memory)
         for alert in self._monitor.firing():
             self._heed(alert)
 
@@ -193,6 +199,8 @@ class Engine:
 
     def _run(self, now: float) -> None:
         tables = self._tables
+        if self._implied.changed:
+            self._configure()
         while self._messages or tables.site["next_due"] <= now:
             tables.reserve_links(len(self._sensors))
             messages, outcomes = (
@@ -219,13 +227,8 @@ class Engine:
                 self._events += self._places.forget(event.target, now)
                 self._clocks.forget(event.target)
         present = self._register.present()
-        if len(present) and self._units.is_due():
-            richest = present[np.argsort(-tables.state.targets["link_count"][present])[:MAX_SNAPSHOTS]]
-            self._events += self._units.check([readout.newest_ranges(tables, slot) for slot in richest])
-            tables.site["misread"] = self._units.misread
-        tables.compare_targets(present)
-        self._calibration.update()
-        self.evidence = readout.take_evidence(tables, self._calibration, present, float(now), elapsed)
+        self._events += self._calibration.update(present)
+        self.evidence = take_evidence(tables, self._calibration, present, float(now), elapsed)
         self._monitor.merge("", self.evidence)
         for news in self._monitor.judge(now):
             self._events.append(news)
@@ -233,8 +236,9 @@ class Engine:
                 self._heed(news)
         sensors = tables.state.sensors
         sensors["shunned"] = sensors["accused"]
-        for name in self._monitor.uncorrected(NOMINAL_TOLERANCE * tables.site["nominal"]):
-            sensors["shunned"][tables.index[name]] = True
+        for name, residual in self._monitor.residuals().items():
+            sensor = sensors[tables.index[name]]
+            sensor["shunned"] |= abs(residual) > NOMINAL_GATE * tables.state.radios["nominal"][sensor["radio"]]
 
     def _heed(self, alert: Alert) -> None:
         """An offset can be calibrated away. Other faults spoil what was learned, as does the mending of any."""

@@ -5,7 +5,7 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from rangefix.engine.events import Alert
-from rangefix.engine.settings import Point
+from rangefix.engine.settings import Point, RadioName
 
 Variance = Annotated[float, Meta(gt=0, le=1e18)]
 Gain = Annotated[float, Meta(ge=0.01, le=100)]
@@ -20,16 +20,19 @@ class Learned(Struct, frozen=True):
 
 
 class SensorMemory(Struct, frozen=True):
-    """Discarded if the sensor's position has changed."""
+    """Discarded if the sensor's position or radio has changed."""
 
     position: Point
     offset: Learned | None
     jitter_gain: Gain
     bias_gain: Gain
+    radio: str = ""
+    implied: RadioName | None = None
+    """The radio that its reports' format implied, where the config gave another or none."""
 
 
 class NoiseMemory(Struct, frozen=True):
-    """The site's range noise. Discarded if the configured σ has changed."""
+    """A radio's range noise. Discarded if the configured σ has changed."""
 
     sigma: float | None
     nominal: Annotated[float, Meta(gt=0, le=1e9)]
@@ -39,12 +42,19 @@ class NoiseMemory(Struct, frozen=True):
     bias_slope: Variance
 
 
-class Memory(Struct, frozen=True):
-    """Empty for a site that is new."""
+class RadioMemory(Struct, frozen=True):
+    """What its sensors share."""
 
     scale: Learned | None = None
     common_offset: Learned | None = None
     noise: NoiseMemory | None = None
+
+
+class Memory(Struct, frozen=True):
+    """Empty for a site that is new."""
+
+    radios: dict[str, RadioMemory] = {}
+    """By name, which is empty for sensors whose radio was not given."""
     sensors: dict[str, SensorMemory] = {}
     alerts: list[Alert] = []
     """Those that are firing."""

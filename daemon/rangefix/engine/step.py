@@ -4,20 +4,18 @@ import math
 
 from rangefix.engine.health.review import review
 from rangefix.engine.ingest.intake import take_in
-from rangefix.engine.ingest.window import count_live, span
+from rangefix.engine.ingest.window import SLACK, choose_radio, span
 from rangefix.engine.store.records import FIXED, TOO_FEW, UNSOLVED, USED, Record, State, Table
 from rangefix.engine.track import motion
 from rangefix.engine.track.clutter import check_clutter
 from rangefix.engine.track.fix import write_fix
 from rangefix.engine.track.recovery import check_track, solve_stack
-from rangefix.engine.track.residuals import survey
+from rangefix.engine.track.residuals import fill_views
 from rangefix.solve.jit import kernel
 from rangefix.solve.samples import Workspace
 
 LINGER = 0.05
 """How long a fix waits for the rest of a round of single ranges."""
-SLACK = 1e-6
-"""Seconds since 1970 are rounded to about a quarter of this."""
 FIX_POOL = 3
 """A fix judges each sensor by the median of this many of its newest ranges."""
 CHECK_SECONDS = 1.0
@@ -64,13 +62,13 @@ def _has_waited(site: Record, target: Record) -> bool:
 def _schedule(state: State, work: Workspace, slot: int) -> bool:
     """Start the target's track if it can and must be, and return whether a fix is due at once."""
     site, target = state.site[0], state.targets[slot]
-    live, fresh = count_live(state, target)
+    live, fresh = choose_radio(state, target)
     if live <= site.dimensions:
         target.status, target.lingering, state.due[slot] = TOO_FEW, False, math.inf
         return False
     # The first sensors to answer cannot outvote a liar among them, so a young track starts over with more.
     young = live > target.born_with and target.time - target.born <= span(site, target, 0.0)
-    if site.follows and (young or not target.tracking):
+    if site.filtered and (young or not target.tracking):
         if not solve_stack(state, work, target, target.born_with > 0 and not young):
             target.status = UNSOLVED
             return False
@@ -94,20 +92,20 @@ def _schedule(state: State, work: Workspace, slot: int) -> bool:
 def _give_fix(state: State, work: Workspace, slot: int) -> None:
     site, target = state.site[0], state.targets[slot]
     target.lingering, state.due[slot] = False, math.inf
-    if count_live(state, target)[0] <= site.dimensions:
+    if choose_radio(state, target)[0] <= site.dimensions:
         return
-    if not site.follows:
+    if not site.filtered:
         target.tracking = solve_stack(state, work, target, target.tracking)
     if not target.tracking:
         target.status = UNSOLVED
         return
     review(state, target)
-    trusted = survey(state, target, FIX_POOL)
-    wait = URGENT_SECONDS if 2 * trusted <= state.scratch[0].views else CHECK_SECONDS
-    if site.follows and target.time - target.checked >= wait - SLACK:
+    trusted = fill_views(state, target, FIX_POOL)
+    wait = URGENT_SECONDS if 2 * trusted <= site.views else CHECK_SECONDS
+    if site.filtered and target.time - target.checked >= wait - SLACK:
         target.checked = target.time
         if check_clutter(state, work, target) or check_track(state, work, target):
-            trusted = survey(state, target, FIX_POOL)
+            trusted = fill_views(state, target, FIX_POOL)
     if not write_fix(state, slot, trusted):
         target.status, target.tracking, target.born_with = UNSOLVED, False, 0
         return

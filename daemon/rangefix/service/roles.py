@@ -94,11 +94,9 @@ class Tracker(Engine):
         return [replace(each, worker=self._worker) if type(each) is Presence else each for each in ours]
 
     def _listen(self, config: Config) -> None:
-        self._decoder = Decoder(self._prefix, config.sources, config.targets)
+        partitions = config.cluster.workers[self._worker].partitions if self._worker else None
+        self._decoder = Decoder(self._prefix, config.sources, config.targets, partitions)
         self.filters = self._decoder.filters
-        if self._worker:
-            partitions = config.cluster.workers[self._worker].partitions
-            self.filters = [topics.partition(self._prefix, number) for number in partitions]
 
 
 class Overseer(Monitor):

@@ -6,13 +6,15 @@ from pathlib import Path
 import msgspec
 import structlog
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from rangefix.config import Config
 from rangefix.engine.events import Alert
-from rangefix.engine.memory import Memory
+from rangefix.engine.memory import Memory, RadioMemory
+from rangefix.engine.radio.kinds import INFERRED
 from rangefix.wire.topics import escape
 
-FORMAT = 1
+FORMAT = 2
 MAX_BYTES = 64 << 20
 SPARES = 10
 """Files that are tried in turn when one cannot be read."""
@@ -30,6 +32,12 @@ class Saved(Struct, frozen=True):
 
 class _Header(Struct):
     format: int
+
+
+class _SharedOfFormat1(Struct):
+    """Format 1 knew of one radio, whose keys stood in `memory` itself."""
+
+    memory: RadioMemory = field(default_factory=RadioMemory)
 
 
 def state_path(config: Config, role: str | None) -> Path:
@@ -96,6 +104,10 @@ def _read(path: Path) -> Saved:
     if len(content) > MAX_BYTES:
         raise ValueError(f"it is over {MAX_BYTES >> 20} MiB")
     version = msgspec.json.decode(content, type=_Header).format
-    if version != FORMAT:
-        raise ValueError(f"it has format {version}, from a newer rangefix; this one reads format {FORMAT}")
-    return msgspec.json.decode(content, type=Saved)
+    if not 1 <= version <= FORMAT:
+        raise ValueError(f"it has format {version}, from a newer rangefix; this one reads formats up to {FORMAT}")
+    saved = msgspec.json.decode(content, type=Saved)
+    if version == 1:
+        radios = {INFERRED: msgspec.json.decode(content, type=_SharedOfFormat1).memory}
+        saved = Saved(FORMAT, replace(saved.memory, radios=radios), saved.unsent)
+    return saved

@@ -1,6 +1,9 @@
 """Three-dimensional vectors and symmetric matrices as tuples, which kernels keep in registers."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from rangefix.solve.jit import kernel
 
@@ -13,8 +16,28 @@ ORIGIN = (0.0, 0.0, 0.0)
 NOWHERE = (math.nan, math.nan, math.nan)
 EMPTY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
+ENTRY = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+"""Where each row's and column's entry is in a `Symmetric`."""
+
 ROTATIONS = 30  # Jacobi's method converges quadratically: a 3×3 matrix takes about nine.
 ROUNDING = 1e-16
+TINY_DISTANCE = 1e-9  # Keeps a bearing finite on top of a sensor.
+
+
+@kernel
+def as_vector(row: Any) -> Vector:
+    return row[0], row[1], row[2]
+
+
+@kernel
+def as_symmetric(row: Any) -> Symmetric:
+    return row[0], row[1], row[2], row[3], row[4], row[5]
+
+
+@kernel
+def assign(row: Any, values: Vector | Symmetric) -> None:
+    for index in range(len(values)):
+        row[index] = values[index]
 
 
 @kernel
@@ -39,6 +62,13 @@ def separation(a: Vector, b: Vector) -> float:
 
 
 @kernel
+def bearing(origin: Vector, point: Vector) -> tuple[float, Vector]:
+    """The distance from the origin to the point, and the unit vector."""
+    distance = max(separation(origin, point), TINY_DISTANCE)
+    return distance, plus(ORIGIN, 1.0 / distance, minus(point, origin))
+
+
+@kernel
 def plus_outer(m: Symmetric, factor: float, v: Vector) -> Symmetric:
     """m + factor·vvᵀ."""
     x, y, z = factor * v[0], factor * v[1], factor * v[2]
@@ -50,6 +80,53 @@ def plus_outer(m: Symmetric, factor: float, v: Vector) -> Symmetric:
         m[4] + x * v[2],
         m[5] + y * v[2],
     )
+
+
+@kernel
+def diagonal(value: float) -> Symmetric:
+    return value, value, value, 0.0, 0.0, 0.0
+
+
+@kernel
+def add(m: Symmetric, factor: float, other: Symmetric) -> Symmetric:
+    """m + factor·other."""
+    xx, yy, zz = plus((m[0], m[1], m[2]), factor, (other[0], other[1], other[2]))
+    xy, xz, yz = plus((m[3], m[4], m[5]), factor, (other[3], other[4], other[5]))
+    return xx, yy, zz, xy, xz, yz
+
+
+@kernel
+def times(m: Symmetric, v: Vector) -> Vector:
+    return dot((m[0], m[3], m[4]), v), dot((m[3], m[1], m[5]), v), dot((m[4], m[5], m[2]), v)
+
+
+@kernel
+def form(m: Symmetric, v: Vector) -> float:
+    """vᵀmv."""
+    return dot(v, times(m, v))
+
+
+@kernel
+def sandwich(outer: Symmetric, inner: Symmetric) -> Symmetric:
+    """outer · inner · outer."""
+    x, y, z = (outer[0], outer[3], outer[4]), (outer[3], outer[1], outer[5]), (outer[4], outer[5], outer[2])
+    by_x, by_y = times(inner, x), times(inner, y)
+    return dot(x, by_x), dot(y, by_y), form(inner, z), dot(y, by_x), dot(z, by_x), dot(z, by_y)
+
+
+@kernel
+def invert(m: Symmetric) -> Symmetric:
+    """The inverse of a positive definite matrix, by its cofactors."""
+    xx, yy, zz, xy, xz, yz = m
+    cofactors = (
+        yy * zz - yz * yz,
+        xx * zz - xz * xz,
+        xx * yy - xy * xy,
+        xz * yz - xy * zz,
+        xy * yz - xz * yy,
+        xy * xz - xx * yz,
+    )
+    return add(EMPTY, 1.0 / (xx * cofactors[0] + xy * cofactors[3] + xz * cofactors[4]), cofactors)
 
 
 @kernel

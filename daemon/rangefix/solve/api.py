@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rangefix.solve.algebra import NOWHERE, Vector
+from rangefix.solve.algebra import ENTRY, NOWHERE, Vector
 from rangefix.solve.batch import Floats, Results, solve_rows
 from rangefix.solve.modes import Prior
 from rangefix.solve.samples import LONGEST, new_workspace
@@ -18,7 +18,6 @@ Side = Literal["below", "above"]
 
 SIDES = {"below": -1.0, "above": 1.0, None: 0.0}
 WORDS = np.array([*QUALITIES, "unsolved"])
-MATRIX = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])  # Where each entry is in a `Symmetric`.
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +170,7 @@ def _solve(
     out.covariance[unsolved] = out.sigma[unsolved] = np.nan
     return Estimates(
         out.position[:, :n].copy(),
-        out.covariance[:, MATRIX[:n, :n]],
+        out.covariance[:, ENTRY[:n, :n]],
         out.outliers,
         out.iterations,
         WORDS[out.status],

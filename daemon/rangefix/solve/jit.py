@@ -5,12 +5,13 @@ import inspect
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 from numba.core import caching
+from numba.core.registry import CPUDispatcher
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,10 +25,18 @@ OPTIONS["fastmath"] = {"arcp", "contract"}  # Only roundings change: NaN, infini
 
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call. Division by zero gives inf or NaN, as in NumPy."""
-    compiled: Any = numba.njit(**OPTIONS)(function)
-    with suppress(RuntimeError, OSError):  # No folder is writable, so each process compiles for itself.
-        compiled._cache = _Cache(function)
-    return cast(Function, compiled)
+    return cast(Function, _Kernel.of(function, "inner", no_cpython_wrapper=True))
+
+
+def inlined(function: Function) -> Function:
+    """A kernel that is compiled into each caller, where a constant argument then unrolls its loops."""
+    return cast(Function, _Kernel.of(function, "inner", no_cpython_wrapper=True, forceinline=True))
+
+
+def formula(function: Function) -> Function:
+    """Leave `function` plain, for NumPy's arrays, and let kernels call it too."""
+    register_jitable(error_model="numpy", fastmath=OPTIONS["fastmath"], _nrt=False)(function)
+    return function
 
 
 @cache
@@ -53,6 +62,29 @@ def _imported(path: Path) -> list[Path]:
     return [file for file in files if file.is_file()]
 
 
+class _Kernel(CPUDispatcher):
+    """A kernel as other kernels call it, with no way in from Python.
+
+    The code that unpacks Python's arguments often takes longer to compile than the kernel, and few kernels need it. So
+    a call from Python goes to a second compilation, which has it.
+    """
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], role: str, **options: bool) -> CPUDispatcher:
+        kind = cls if options.get("no_cpython_wrapper") else CPUDispatcher
+        compiled: Any = kind(function, targetoptions={"nopython": True, **OPTIONS, **options})
+        with suppress(RuntimeError, OSError):  # No folder is writable, so each process compiles for itself.
+            compiled._cache = _Cache(function, role)
+        return cast(CPUDispatcher, compiled)
+
+    @cached_property
+    def _entry(self) -> CPUDispatcher:
+        return self.of(self.py_func, "entry")
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._entry(*arguments, **keywords)
+
+
 class _Cache(caching.FunctionCache):
     """Numba's cache, mended in two ways.
 
@@ -60,10 +92,10 @@ class _Cache(caching.FunctionCache):
     changes. And Numba lets a full disk or a damaged entry fail the call, which can do without either.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], role: str) -> None:
         super().__init__(function)
         digest = source_digest(Path(inspect.getfile(function)))
-        name = f"{self._impl.filename_base}.{digest}"
+        name = f"{self._impl.filename_base}.{role}.{digest}"
         self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, digest)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

@@ -7,7 +7,7 @@ given different numbers of steps of each kind. docs/solver.md lists the departur
 import math
 from typing import NamedTuple
 
-from rangefix.solve.algebra import EMPTY, ORIGIN, Vector, dot, minus, plus, plus_outer, separation
+from rangefix.solve.algebra import EMPTY, ORIGIN, Vector, dot, minus, plus, plus_outer, separation, times
 from rangefix.solve.gtrs import from_axes, gtrs_step, normal_equations, secular_point, squared_range
 from rangefix.solve.jit import kernel
 from rangefix.solve.samples import Table, Window, distance, place, select
@@ -100,7 +100,7 @@ def descent_step(samples: Table, window: Window, state: Descent) -> Descent:
     omega = MOMENTUM * math.sqrt(state.lipschitz / lipschitz)
     x = plus(state.x, omega, minus(state.x, state.last_x))
     alpha = state.alpha + omega * (state.alpha - state.last_alpha)
-    slope = minus(plus((dot(rows[0], x), dot(rows[1], x), dot(rows[2], x)), alpha, edge), load)
+    slope = minus(plus(times(block, x), alpha, edge), load)
     alpha -= (dot(edge, x) + corner * alpha - load_alpha) / lipschitz
     x = plus(x, -1.0 / lipschitz, slope)
 

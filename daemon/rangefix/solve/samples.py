@@ -1,4 +1,4 @@
-"""The table of samples that every kernel works on, and the survey of it that starts a solve."""
+"""The table of samples that every kernel works on, and its preparation for a solve."""
 
 import math
 from typing import Any, NamedTuple
@@ -55,7 +55,7 @@ class Workspace(NamedTuple):
 
 
 class Window(NamedTuple):
-    """What the survey found."""
+    """What `prepare` found."""
 
     size: int
     """Rows in use."""
@@ -158,7 +158,7 @@ def deal_shares(samples: Table, sensors: int, lowest: float) -> int:
 
 
 @kernel
-def survey(samples: Table, size: int, dimensions: int, sigma: float) -> Window:
+def prepare(samples: Table, size: int, dimensions: int, sigma: float) -> Window:
     """Prepare the first `size` rows, of which there must be at least one."""
     sensors = group_by_sensor(samples, size)
     # Sums are taken from the first sensor, which keeps the digits of map coordinates.

@@ -8,7 +8,7 @@ from rangefix.solve.assess import covariance_of, inflation, is_weak, tally
 from rangefix.solve.jit import kernel
 from rangefix.solve.modes import RIVAL_MARGIN, Prior, confine
 from rangefix.solve.refine import standard_errors
-from rangefix.solve.samples import Workspace, distance, survey
+from rangefix.solve.samples import Workspace, distance, prepare
 from rangefix.solve.search import AUTO, search
 
 METHODS = ("auto", "sr-hybrid", "sr-irls", "sr-gd", "sr-ls")
@@ -17,7 +17,6 @@ METHODS = ("auto", "sr-hybrid", "sr-irls", "sr-gd", "sr-ls")
 GOOD, DEGRADED, AMBIGUOUS, TOO_FEW = range(4)
 QUALITIES: tuple[Literal["good", "degraded", "ambiguous"], ...] = ("good", "degraded", "ambiguous")
 
-WORST_SQUARE = 16.0  # Caps a sample's part of the cost at 4σ, so that the cost counts outliers.
 ASTRAY = 4.0  # Standard errors from the peak at which a reported position is no longer good.
 
 
@@ -30,11 +29,6 @@ class Solution(NamedTuple):
     rival: Vector
     """The other position that fits, if the status is AMBIGUOUS; else NaN."""
     sigma: float
-    cost: float
-    """The mean of min(z², 16) over the samples, with z the residual in σ: about 1 for a clean fit."""
-    sensors: int
-    agreeing: int
-    """Sensors that support the position."""
     iterations: int
 
 
@@ -45,10 +39,10 @@ def solve_window(work: Workspace, size: int, dimensions: int, method: int, sigma
     for i in range(size):
         samples[i].outlier, samples[i].residual = False, math.nan
     if size == 0:
-        return Solution(TOO_FEW, NOWHERE, EMPTY, NOWHERE, sigma, WORST_SQUARE, size, size, size)
-    window = survey(samples, size, dimensions, sigma)
+        return Solution(TOO_FEW, NOWHERE, EMPTY, NOWHERE, sigma, size)
+    window = prepare(samples, size, dimensions, sigma)
     if window.usable <= dimensions:
-        return Solution(TOO_FEW, NOWHERE, EMPTY, NOWHERE, sigma, WORST_SQUARE, window.sensors, 0, 0)
+        return Solution(TOO_FEW, NOWHERE, EMPTY, NOWHERE, sigma, 0)
     if dimensions == 2:
         prior = Prior((prior.start[0], prior.start[1], 0.0), prior.low, prior.high, prior.side)
 
@@ -62,7 +56,7 @@ def solve_window(work: Workspace, size: int, dimensions: int, method: int, sigma
 
     if not math.isfinite(position[0] + position[1] + position[2] + covariance[0] + covariance[1] + covariance[2]):
         # Ranges that dwarf the layout can overflow the paper's fourth powers.
-        return Solution(TOO_FEW, NOWHERE, EMPTY, NOWHERE, sigma, WORST_SQUARE, window.sensors, 0, steps)
+        return Solution(TOO_FEW, NOWHERE, EMPTY, NOWHERE, sigma, steps)
 
     status, other = GOOD, NOWHERE
     if is_weak(window, fit, agreeing) or standard_errors(fit, position) > ASTRAY:
@@ -71,11 +65,8 @@ def solve_window(work: Workspace, size: int, dimensions: int, method: int, sigma
         status, other = AMBIGUOUS, confine(rival.fit.position, window, prior)
         covariance = plus_outer(covariance, 1.0 / (1.0 + math.exp(rival.cost - best.cost)), minus(other, position))
 
-    cost = 0.0
     for i in range(size):
         sample = samples[i]
         sample.outlier = sample.clear < 0.5
         sample.residual = sample.range - distance(sample, position)
-        square = (sample.residual / (fit.noise.sigma * sample.noise)) ** 2
-        cost += (square if square < WORST_SQUARE else WORST_SQUARE) / size
-    return Solution(status, position, covariance, other, fit.noise.sigma, cost, window.sensors, agreeing, steps)
+    return Solution(status, position, covariance, other, fit.noise.sigma, steps)

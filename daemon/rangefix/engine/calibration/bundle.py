@@ -10,12 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rangefix.engine.radio.model import FLOOR, SHAPE, SHORT_FLOOR
+from rangefix.engine.radio.mixture import SHAPE, floor_density, shape_density
+from rangefix.engine.radio.model import shared_variance
+from rangefix.engine.store.records import Record
 from rangefix.solve.geometry import Floats
 
 SCALE, COMMON, OWN = 0, 1, 2
 """Places in the parameters; the sensors' own offsets run from the last."""
 MAX_LEVERAGE = 0.999
+"""A range that alone decides an axis would otherwise be divided by zero."""
+MAX_SQUARE = 200.0
+"""Of a deviation, so that no density becomes zero."""
 
 
 class Sights(NamedTuple):
@@ -36,13 +41,13 @@ class Verdicts(NamedTuple):
 
     errors: Floats
     """Against the position that the others give."""
-    known: Floats
+    predicted: Floats
     """The variance of the range that they predict."""
-    odds: Floats
+    probabilities: Floats
     """(shapes, frames, ranges): the probability of each shape of error."""
     weights: Floats
     shifts: Floats
-    """How long the range is expected to read, given those odds."""
+    """How long the range is expected to read, given those probabilities."""
     growth: Floats
     """The slope of its log-likelihood in the logarithm of the core's variance."""
 
@@ -55,21 +60,21 @@ def classify(sights: Sights, core: Floats, shares: Floats, weights: Floats, shif
     others = 1.0 - np.minimum(weights * leverage, MAX_LEVERAGE)
     pulled = sights.errors - shifts
     pulled -= _along(sights, position_steps(sights, weights, pulled, inverse))
-    errors, known = shifts + pulled / others, leverage / others
+    errors, predicted = shifts + pulled / others, leverage / others
 
     means = SHAPE[:, 0, None, None] * np.sqrt(core)
     variances = SHAPE[:, 1, None, None] ** 2 * core
-    precisions = 1.0 / (variances + known)
+    precisions = 1.0 / (variances + predicted)
     deviations = errors - means
-    squares = np.minimum(deviations**2 * precisions, 200.0)
-    odds = np.moveaxis(shares, -1, 0) * np.exp(-0.5 * squares) * np.sqrt(precisions)
-    odds *= sights.present / (odds.sum(axis=0) + np.where(errors > 0, FLOOR, SHORT_FLOOR) * np.sqrt(precisions[0]))
+    squares = np.minimum(deviations**2 * precisions, MAX_SQUARE)
+    probabilities = shape_density(np.moveaxis(shares, -1, 0), squares, variances + predicted)
+    probabilities *= sights.present / (probabilities.sum(axis=0) + floor_density(errors, core + predicted))
     # All ranges of a frame are judged at once, each by the others, which would swing back and forth undamped.
-    total = weights + (odds / variances).sum(axis=0)
-    shifts = (weights * shifts + (odds * means / variances).sum(axis=0)) / np.maximum(total, 1e-300)
+    total = weights + (probabilities / variances).sum(axis=0)
+    shifts = (weights * shifts + (probabilities * means / variances).sum(axis=0)) / np.maximum(total, 1e-300)
     weights = total / (1 + weights.any(axis=1, keepdims=True))
-    growth = 0.5 * (odds * precisions * (variances * (squares - 1.0) + deviations * means)).sum(axis=0)
-    return Verdicts(errors, known, odds, weights, shifts, growth)
+    growth = 0.5 * (probabilities * precisions * (variances * (squares - 1.0) + deviations * means)).sum(axis=0)
+    return Verdicts(errors, predicted, probabilities, weights, shifts, growth)
 
 
 def normal_equations(sights: Sights, verdicts: Verdicts, columns: Floats, count: int) -> tuple[Floats, Floats]:
@@ -79,13 +84,13 @@ def normal_equations(sights: Sights, verdicts: Verdicts, columns: Floats, count:
     """
     weights, size = verdicts.weights, count + 1
     leaning = sights.slopes * weights[..., None]
-    spare = -leaning @ _inverse(sights, weights) @ leaning.swapaxes(1, 2)  # (frames, ranges, ranges)
+    reduced = -leaning @ _inverse(sights, weights) @ leaning.swapaxes(1, 2)  # (frames, ranges, ranges)
     diagonal = np.arange(weights.shape[1])
-    spare[:, diagonal, diagonal] += weights
+    reduced[:, diagonal, diagonal] += weights
     pairs = (columns[:, :, None] * size + columns[:, None, :]).ravel().astype(np.int64)
-    own = np.bincount(pairs, spare.ravel(), size * size).reshape(size, size)
-    by_scale = (spare @ sights.distances[..., None])[..., 0]
-    pulls = (spare @ (sights.errors - verdicts.shifts)[..., None])[..., 0]
+    own = np.bincount(pairs, reduced.ravel(), size * size).reshape(size, size)
+    by_scale = (reduced @ sights.distances[..., None])[..., 0]
+    pulls = (reduced @ (sights.errors - verdicts.shifts)[..., None])[..., 0]
     flat = columns.ravel().astype(np.int64)
     with_scale, pull = np.bincount(flat, by_scale.ravel(), size), np.bincount(flat, pulls.ravel(), size)
 
@@ -100,15 +105,14 @@ def normal_equations(sights: Sights, verdicts: Verdicts, columns: Floats, count:
     return matrix, np.array([(pulls * sights.distances).sum(), pull.sum(), *pull[:-1]])
 
 
-def doubt_left(sights: Sights, weights: Floats, doubts: Floats) -> Floats:
-    """The variance that doubt about the scale and the common offset leaves once the positions are fitted."""
+def shared_variance_left(sights: Sights, weights: Floats, radio: Record) -> Floats:
+    """The variance that an unknown scale and common offset leave once the positions are fitted."""
     inverse = _inverse(sights, weights)
     by_scale, by_offset = (
         change - _along(sights, position_steps(sights, weights, change, inverse))
         for change in (sights.distances, np.ones_like(weights))
     )
-    variances: Floats = doubts[0] * by_scale**2 + doubts[1] * by_offset**2 + 2 * doubts[2] * by_scale * by_offset
-    return np.maximum(variances, 0.0)
+    return shared_variance(radio, by_scale, by_offset)
 
 
 def position_steps(sights: Sights, weights: Floats, errors: Floats, inverse: Floats | None = None) -> Floats:

@@ -16,6 +16,7 @@ MOST_FRAMES = 2000
 WIDTH = 20
 """Ranges in a frame."""
 COARSEN = 1.3
+"""How much they grow: enough to free about 40% of the table."""
 
 FRAME = np.dtype(
     [

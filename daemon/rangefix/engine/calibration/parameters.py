@@ -25,6 +25,7 @@ OFF_SIGMAS = 4.0
 LEAST_PLACES = 15
 """An offset is the sensor's, and not a pillar's, when it is seen from this many places."""
 JUMP_SHARE = 0.7
+"""A sensor that is far off from this share of its places has an offset."""
 MAX_FREE = 128
 """Own offsets fitted in one round. On a larger site they take turns."""
 FEW_PLACES = 5.0
@@ -53,7 +54,7 @@ class Parameters:
         self.values[index] = self._centres[index] = value
         self.variances[index], self._widths[index] = variance, math.sqrt(variance)
 
-    def doubts(self, nominal: float, reach: float) -> Floats:
+    def uncertainties(self, nominal: float, reach: float) -> Floats:
         """The variances, with the prior's for what is not fitted yet."""
         return np.where(np.isnan(self.variances), self._first_widths(nominal, reach) ** 2, self.variances)
 
@@ -88,7 +89,7 @@ class Parameters:
         columns = np.full(len(self._places), len(seen))
         columns[seen] = np.arange(len(seen))
         matrix, pull = normal_equations(sights, verdicts, columns[sights.sensors], len(seen))
-        precision = verdicts.weights.sum() / max(verdicts.odds.sum(), 1e-30)
+        precision = verdicts.weights.sum() / max(verdicts.probabilities.sum(), 1e-30)
         discount = (1 + self._places[seen].mean() / MOST_PLACES) * (1 + precision * (MODEL_ERROR * nominal) ** 2)
         discount *= 1 + (FEW_PLACES / len(sights.present)) ** 2
         discount *= 1 + (precision * (NOISY_SHARE * reach) ** 2 + 1e-9) ** -2
@@ -113,10 +114,10 @@ class Parameters:
     def _jumps(self, sights: Sights, verdicts: Verdicts, core: Floats, limit: float) -> Floats:
         """A large offset looks like a blocked path from each place alone, and no small step would reach it."""
         step = np.zeros(len(self.values))
-        checked = sights.present & (verdicts.known < 4 * core)
+        checked = sights.present & (verdicts.predicted < 4 * core)
         sensors, errors = sights.sensors[checked], verdicts.errors[checked]
         counts = np.bincount(sensors, minlength=len(self._places))
-        far = np.bincount(sensors, np.abs(errors) > 2 * np.sqrt(core + verdicts.known)[checked], len(counts))
+        far = np.bincount(sensors, np.abs(errors) > 2 * np.sqrt(core + verdicts.predicted)[checked], len(counts))
         for sensor in np.flatnonzero((counts >= LEAST_PLACES) & (far > JUMP_SHARE * counts)):
             low, middle, high = np.quantile(errors[sensors == sensor], (0.2, 0.5, 0.8))
             if high - low < abs(middle) and abs(self.values[OWN + sensor] + middle) < limit:

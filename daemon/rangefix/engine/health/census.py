@@ -17,8 +17,8 @@ KEEP_SECONDS = 60.0
 
 @kernel
 def note_reach(state: State, elapsed: float) -> None:
-    """Remember how far the surveyed target is from the sensors that hear it."""
-    for index in range(state.scratch[0].views):
+    """Remember how far the target in view is from the sensors that hear it."""
+    for index in range(state.site[0].views):
         view = state.views[index]
         link = state.links[view.link]
         link.farthest = max(link.farthest, view.distance)
@@ -66,4 +66,6 @@ def _count(target: Record, link: Record, vote: Record, sightings: Table) -> None
 def _should_hear(state: State, target: Record, link: Record) -> bool:
     """Whether the target is still where the link's sensor used to hear it."""
     distance = separation(state.sensors[link.sensor].position, target.position)
-    return bool(distance <= SURE_REACH * link.farthest or distance <= link.settled + 3.0 * state.site[0].nominal)
+    return bool(
+        distance <= SURE_REACH * link.farthest or distance <= link.settled + 3.0 * state.radios[link.radio].nominal
+    )

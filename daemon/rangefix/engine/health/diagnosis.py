@@ -20,7 +20,7 @@ MOVE_GAIN = 25.0
 MOVE_RATIO = 0.35
 """A move must lower χ² by that much against an offset, and to this share."""
 MOVE_STEPS = 8
-WORST_SQUARE = 25.0
+MAX_SIGHTING_SQUARE = 25.0
 """Caps a sighting's part in χ², since a path may be blocked as well."""
 
 
@@ -88,8 +88,8 @@ def _likely_move(sightings: Floats, surveyed: Floats, offset: float) -> tuple[fl
         move[:2] += np.linalg.lstsq(slopes, trust * (ranges - distances) / sigmas, rcond=0.02)[0]
         squares = ((ranges - np.linalg.norm(arrows + move, axis=1)) / sigmas) ** 2
         trust = 1 / np.sqrt(1 + squares / max(4.0, float(np.median(squares))))
-    moved = np.minimum(squares, WORST_SQUARE).sum()
-    still = np.minimum(((errors - offset) / sigmas) ** 2, WORST_SQUARE).sum()
+    moved = np.minimum(squares, MAX_SIGHTING_SQUARE).sum()
+    still = np.minimum(((errors - offset) / sigmas) ** 2, MAX_SIGHTING_SQUARE).sum()
     return (float(move[0]), float(move[1])) if moved < min(still - MOVE_GAIN, MOVE_RATIO * still) else None
 
 

@@ -33,12 +33,15 @@ class Monitor:
             self.adopt(alert)
 
     def adopt(self, alert: Alert) -> None:
-        """Carry on an alert that fired in an earlier run. One for an unknown sensor is resolved."""
+        """Take the newest word on an alert from an earlier run. One for an unknown sensor is resolved."""
         watch = self._watches.get(alert.sensor)
         if watch is None:
             watch = Watch(alert.sensor, (0.0, 0.0, 0.0))
             self._orphans.append(watch)
-        watch.firing.setdefault(alert.kind, alert)
+        if alert.state == "firing":
+            watch.firing[alert.kind] = alert
+        else:
+            watch.firing.pop(alert.kind, None)
 
     def merge(self, source: str, evidence: Evidence) -> None:
         if source in self._evidence or len(self._evidence) < MAX_SOURCES:
@@ -64,10 +67,9 @@ class Monitor:
     def health(self, now: float) -> list[SensorHealth]:
         return [self._health(watch, now) for watch in self._watches.values()]
 
-    def uncorrected(self, limit: float) -> list[str]:
-        """The sensors with an outlier alert whose ranges, after calibration, are off by more than `limit`."""
-        firing = (watch for watch in self._watches.values() if "outlier" in watch.firing)
-        return [watch.name for watch in firing if abs(watch.residual) > limit]
+    def residuals(self) -> dict[str, float]:
+        """How far off the sensors with an outlier alert are, after calibration."""
+        return {name: watch.residual for name, watch in self._watches.items() if "outlier" in watch.firing}
 
     def firing(self) -> list[Alert]:
         return [alert for watch in (*self._watches.values(), *self._orphans) for alert in watch.firing.values()]

@@ -3,9 +3,18 @@
 import math
 
 from rangefix.engine.ingest.window import sample_at
+from rangefix.engine.radio.model import jitter_variance
 from rangefix.engine.store.records import ABSTAIN, AGREES, BLOCKED, LONG, SCATTERED, SHORT, STUCK, Record, State
-from rangefix.engine.track.algebra import add_outer, assign, bearing, form, invert, median, set_diagonal
-from rangefix.engine.track.residuals import LEARNED_TOLERANCE, disagrees, tolerance, usual_variance
+from rangefix.engine.track.residuals import (
+    LEARNED_GATE,
+    disagrees,
+    gate,
+    median,
+    sample_residual,
+    usual_variance,
+    vague_information,
+)
+from rangefix.solve.algebra import ORIGIN, as_vector, bearing, diagonal, dot, form, invert, plus, plus_outer, times
 from rangefix.solve.jit import kernel
 
 FROZEN_REPEATS = 8
@@ -24,39 +33,38 @@ RIVAL_MISFIT = 8.0
 
 @kernel
 def give_verdicts(state: State, target: Record, trusted: int) -> None:
-    """Judge each link of the target, whose window has just been surveyed."""
-    site, scratch = state.site[0], state.scratch[0]
+    """Judge each link of the target, whose views have just been filled."""
+    site = state.site[0]
     n = site.dimensions
-    set_diagonal(scratch.matrix, 1.0 / (site.extent + state.views[0].distance) ** 2)
-    scratch.pull[0] = scratch.pull[1] = scratch.pull[2] = 0.0
+    information, score = vague_information(state, target), ORIGIN
     frozen = 0
-    for index in range(scratch.views):
+    for index in range(site.views):
         view = state.views[index]
-        view.weight = 1.0 / usual_variance(site, view) if view.trusted else 0.0
-        add_outer(scratch.matrix, view.unit, view.weight, n)
-        for axis in range(n):
-            scratch.pull[axis] += view.weight * view.residual * view.unit[axis]
+        view.weight = 1.0 / usual_variance(state.radios[view.radio], view) if view.trusted else 0.0
+        information = plus_outer(information, view.weight, as_vector(view.slope))
+        score = plus(score, view.weight * view.residual, as_vector(view.slope))
         frozen += state.links[view.link].repeats >= FROZEN_REPEATS // 2
-    invert(scratch.matrix, scratch.inverse)
+    inverse = invert(information)
+    shift = times(inverse, score)
 
     # Any n ranges fit some position. A tag that most of the rest disagree about is itself at fault, or lost.
-    credible = 2 * (trusted - n) >= scratch.views - n and target.rival == 0.0 and not target.odd
-    for index in range(scratch.views):
+    credible = 2 * (trusted - n) >= site.views - n and target.rival == 0.0 and not target.misfitting
+    for index in range(site.views):
         view = state.views[index]
         link = state.links[view.link]
-        leverage = form(view.unit, scratch.inverse, view.unit, n)
+        leverage = form(inverse, as_vector(view.slope))
         others = max(1.0 - view.weight * leverage, 1e-9)
-        without = (view.residual - form(view.unit, scratch.inverse, scratch.pull, n)) / others
+        without = (view.residual - dot(shift, as_vector(view.slope))) / others
         before, link.error = link.error, without + state.sensors[view.sensor].own_offset
-        link.error_variance = usual_variance(site, view) + leverage / others
+        link.error_variance = usual_variance(state.radios[view.radio], view) + leverage / others
         link.judged = link.time
         if link.repeats == 0 or math.isnan(link.repeats_from):
             link.repeats_from = view.distance
         checkable = credible and trusted - view.trusted > n
-        link.verdict = _verdict(state, view, link, 2 * frozen < scratch.views) if checkable else ABSTAIN
+        link.verdict = _verdict(state, view, link, 2 * frozen < site.views) if checkable else ABSTAIN
         if link.verdict == LONG:
-            limit, own = tolerance(site, view), state.sensors[view.sensor].own_offset
-            cleared = _least_residual(state, view, link, view.pooled) + own < min(limit, link.error / 3)
+            limit, own = gate(state.radios[view.radio], view), state.sensors[view.sensor].own_offset
+            cleared = _least_residual(state, view, view.pooled) + own < min(limit, link.error / 3)
             if cleared or abs(link.error - before) > max(limit, 0.3 * link.error):
                 link.long_since = link.time
             link.long_since = min(link.long_since, link.time)
@@ -66,9 +74,9 @@ def give_verdicts(state: State, target: Record, trusted: int) -> None:
             link.long_since = math.inf
             link.vouched |= link.verdict == AGREES
 
-    target.contested = trusted == scratch.views - 1 and trusted <= n + 2 and _has_rival(state, target)
+    target.contested = trusted == site.views - 1 and trusted <= n + 2 and _has_rival(state, target)
     if target.contested:
-        for index in range(scratch.views):
+        for index in range(site.views):
             link = state.links[state.views[index].link]
             if link.verdict != STUCK and link.verdict != SCATTERED:
                 link.verdict = ABSTAIN
@@ -76,46 +84,45 @@ def give_verdicts(state: State, target: Record, trusted: int) -> None:
 
 @kernel
 def _verdict(state: State, view: Record, link: Record, others_vary: bool) -> int:
-    site = state.site[0]
-    limit = tolerance(site, view)
-    doubt = LEARNED_TOLERANCE * math.sqrt(link.error_variance)
-    off = disagrees(state, view) and abs(link.error) > max(limit, doubt)
+    limit = gate(state.radios[view.radio], view)
+    margin = LEARNED_GATE * math.sqrt(link.error_variance)
+    off = disagrees(state, view) and abs(link.error) > max(limit, margin)
     if others_vary and link.repeats >= FROZEN_REPEATS:
         return STUCK if off or abs(view.distance - link.repeats_from) > limit else ABSTAIN
     # Paths that are blocked now and then scatter too, but never to the short side.
-    if _is_scattered(state, view, link) and (off or _least_residual(state, view, link, SCATTER_SAMPLES) < -limit):
+    if _is_scattered(state, view, link) and (off or _least_residual(state, view, SCATTER_SAMPLES) < -limit):
         return SCATTERED
     if off:
         return LONG if link.error > 0.0 else SHORT
-    return AGREES if abs(link.error) <= limit and doubt <= 3.0 * limit else ABSTAIN
+    return AGREES if abs(link.error) <= limit and margin <= 3.0 * limit else ABSTAIN
 
 
 @kernel
 def _is_scattered(state: State, view: Record, link: Record) -> bool:
     """Judged by the steps between samples, which a path that becomes blocked changes only once."""
-    site, values = state.site[0], state.scratch[0].values
+    radio, values = state.radios[view.radio], state.scratch[0].values
     if link.count < SCATTER_SAMPLES:
         return False
     for age in range(SCATTER_SAMPLES - 1):
         newer = sample_at(state.samples, view.link, link.head, age)
         values[age] = abs(newer.residual - sample_at(state.samples, view.link, link.head, age + 1).residual)
-    usual = max(site.nominal, math.sqrt(site.jitter + site.jitter_slope * view.distance**2), link.sigma)
-    return bool(median(values, SCATTER_SAMPLES - 1) > SCATTER_LIMIT * usual * site.scale)
+    usual = max(radio.nominal, math.sqrt(jitter_variance(radio, view.distance)), link.sigma)
+    return bool(median(values, SCATTER_SAMPLES - 1) > SCATTER_LIMIT * usual * radio.scale)
 
 
 @kernel
-def _least_residual(state: State, view: Record, link: Record, count: int) -> float:
+def _least_residual(state: State, view: Record, count: int) -> float:
     """Among the link's newest samples, after calibration."""
     least = math.inf
     for age in range(count):
-        least = min(least, sample_at(state.samples, view.link, link.head, age).residual)
-    return float((view.distance + least - state.sensors[view.sensor].offset) / state.site[0].scale - view.distance)
+        least = min(least, sample_residual(state, view, age))
+    return least
 
 
 @kernel
 def _has_rival(state: State, target: Record) -> bool:
     """Whether the ranges would agree as well if a trusted sensor were the wrong one."""
-    for index in range(state.scratch[0].views):
+    for index in range(state.site[0].views):
         if state.views[index].trusted and _misfit_without(state, target, index) <= RIVAL_MISFIT:
             return True
     return False
@@ -124,25 +131,22 @@ def _has_rival(state: State, target: Record) -> bool:
 @kernel
 def _misfit_without(state: State, target: Record, left_out: int) -> float:
     """The χ² of a least-squares fit to all views but one, inside the site's bounds."""
-    site, scratch = state.site[0], state.scratch[0]
-    n = site.dimensions
-    assign(scratch.point, target.position)
+    site, point = state.site[0], as_vector(target.position)
     misfit = math.inf
     for _ in range(RIVAL_STEPS):
-        set_diagonal(scratch.matrix, 1.0 / site.extent**2)
-        scratch.pull[0] = scratch.pull[1] = scratch.pull[2] = misfit = 0.0
-        for index in range(scratch.views):
+        information, score, misfit = diagonal(1.0 / state.radios[target.radio].extent ** 2), ORIGIN, 0.0
+        for index in range(site.views):
             view = state.views[index]
             if index != left_out:
-                distance = bearing(state.sensors[view.sensor].position, scratch.point, scratch.unit)
-                error, weight = view.distance + view.residual - distance, 1.0 / usual_variance(site, view)
+                distance, (x, y, z) = bearing(as_vector(state.sensors[view.sensor].position), point)
+                slope = x, y, z if site.dimensions == 3 else 0.0
+                error, weight = (
+                    view.distance + view.residual - distance,
+                    1.0 / usual_variance(state.radios[view.radio], view),
+                )
                 misfit += weight * error * error
-                add_outer(scratch.matrix, scratch.unit, weight, n)
-                for axis in range(n):
-                    scratch.pull[axis] += weight * error * scratch.unit[axis]
-        invert(scratch.matrix, scratch.inverse)
-        for axis in range(n):
-            for other in range(n):
-                scratch.point[axis] += scratch.inverse[axis, other] * scratch.pull[other]
-            scratch.point[axis] = min(max(scratch.point[axis], site.low[axis]), site.high[axis])
+                information, score = plus_outer(information, weight, slope), plus(score, weight * error, slope)
+        x, y, z = plus(point, 1.0, times(invert(information), score))
+        z = min(max(z, site.low[2]), site.high[2]) if site.dimensions == 3 else z
+        point = min(max(x, site.low[0]), site.high[0]), min(max(y, site.low[1]), site.high[1]), z
     return misfit

@@ -5,6 +5,8 @@ import math
 from rangefix.engine.store.records import MAX_LINKS, NONE, SCATTERED, STUCK, Record, State, Table
 from rangefix.solve.jit import kernel
 
+SLACK = 1e-6
+"""Seconds since 1970 are rounded to about a quarter of this."""
 WINDOW_PERIODS = 3.0
 """A range stays for this many report periods, so that two lost reports do not drop a sensor."""
 WINDOW_SECONDS = 1.0
@@ -13,13 +15,15 @@ WINDOW_SAMPLES = 20.0
 FIRST_WINDOW = 15.0
 """The window until some sensor has reported twice."""
 MAX_PERIOD = 600.0
+"""A target that reports more seldom has left and come back."""
 PERIOD_GROWTH = 4.0
 """A gap counts as at most this many periods, so that one outage does not look like a slow target."""
 
 
 @kernel
-def find_link(site: Record, links: Table, target: Record, sensor: int) -> int:
+def find_link(state: State, target: Record, sensor: int) -> int:
     """The link from the sensor to the target, made if need be."""
+    site, links = state.site[0], state.links
     for slot in range(target.link_count):
         if target.sensors[slot] == sensor:
             return int(target.links[slot])
@@ -37,13 +41,13 @@ def find_link(site: Record, links: Table, target: Record, sensor: int) -> int:
         site.free_link = links[index].next_free
     site.links_used += 1
     link = links[index]
-    link.sensor = sensor
+    link.sensor, link.radio = sensor, state.sensors[sensor].radio
     link.head = link.count = link.repeats = link.verdict = 0
     link.fresh = link.vouched = False
     link.time = link.judged = -math.inf
     link.long_since = math.inf
     link.period = link.sigma = link.farthest = link.error = 0.0
-    link.doubt = link.settled = link.repeats_from = math.nan
+    link.shared_variance = link.settled = link.repeats_from = math.nan
     target.sensors[target.link_count] = sensor
     target.links[target.link_count] = index
     target.link_count += 1
@@ -140,20 +144,37 @@ def is_live(site: Record, target: Record, link: Record) -> bool:
 
 
 @kernel
+def is_used(site: Record, target: Record, link: Record) -> bool:
+    """Whether the link is live, and of a radio that the target is placed by."""
+    return bool(link.radio <= target.radio) and is_live(site, target, link)
+
+
+@kernel
 def is_shunned(sensor: Record, link: Record) -> bool:
     """Whether a position should do without the link, if it can."""
     return bool(sensor.shunned or link.verdict in (STUCK, SCATTERED))
 
 
 @kernel
-def count_live(state: State, target: Record) -> tuple[int, int]:
-    """How many links are live, and how many of those have been heard since the last fix."""
-    live = fresh = 0
-    for slot in range(target.link_count):
-        link = state.links[target.links[slot]]
-        if is_live(state.site[0], target, link):
-            live += 1
-            fresh += link.fresh
+def choose_radio(state: State, target: Record) -> tuple[int, int]:
+    """Place the target by its finest radios that together give a fix.
+
+    Returns how many of their links are live, and how many of those have been heard since the last fix.
+    """
+    site = state.site[0]
+    live = fresh = radio = 0
+    while live <= site.dimensions and radio < len(state.radios):
+        coarser, before = len(state.radios), live
+        for slot in range(target.link_count):
+            link = state.links[target.links[slot]]
+            if link.radio > radio:
+                coarser = min(coarser, link.radio)
+            elif link.radio == radio and is_live(site, target, link):
+                live += 1
+                fresh += link.fresh
+        if live > before:
+            target.radio = radio
+        radio = coarser
     return live, fresh
 
 

@@ -1,4 +1,4 @@
-"""The records that the kernels work on. The tables that hold them are in `engine.tables`."""
+"""The records that the kernels work on. The tables that hold them are in `tables`."""
 
 from typing import Any, NamedTuple, TypeAlias
 
@@ -12,9 +12,9 @@ Table: TypeAlias = Any
 MAX_LINKS = 64
 """Sensors that one target can be ranged by at once; a further one replaces the longest unheard."""
 MODES = 5
-"""Rows of `track.MOTION`."""
+"""Rows of `track.motion.MOTION`."""
 SHAPES = 6
-"""Rows of `noise.SHAPE`."""
+"""Rows of `radio.mixture.SHAPE`."""
 NONE = -1
 
 USED, LATE, DUPLICATE = range(3)
@@ -24,49 +24,57 @@ ABSTAIN, AGREES, BLOCKED, LONG, SHORT, SCATTERED, STUCK = range(VERDICTS)
 """One target's verdict on one sensor. BLOCKED is long, but not yet for longer than something passing."""
 
 
-def _record(*fields: tuple[Any, ...]) -> np.dtype[np.void]:
+def record(*fields: tuple[Any, ...]) -> np.dtype[np.void]:
     return np.dtype(list(fields), align=True)
 
 
-SITE = _record(
+SITE = record(
     ("dimensions", "i8"),
     ("height", "f8"),
     ("low", "f8", 3),
     ("high", "f8", 3),
     ("side", "f8"),
-    ("extent", "f8"),  # the diagonal of the box around the sensors
     ("method", "i8"),
-    ("follows", "?"),  # whether the method is `auto`
+    ("filtered", "?"),  # whether fixes are the motion filter's, as under `auto`
     ("window", "f8"),  # 0 follows the report rate
     ("samples", "i8"),
     ("interval", "f8"),
+    ("free_link", "i8"),  # the head of the list of released links
+    ("links_made", "i8"),
+    ("links_used", "i8"),
+    ("views", "i8"),  # rows filled in each of these tables
+    ("fixes", "i8"),
+    ("outliers", "i8"),
+    ("next_due", "f8"),  # no fix is due before this
+)
+
+# The rows run from the finest radio to the coarsest.
+RADIO = record(
+    ("extent", "f8"),  # the diagonal of the box around its sensors
     ("sigma", "f8"),  # as configured; NaN if it was not
     ("nominal", "f8"),  # sigma, or what stands in for it; NaN before the first fix
     ("jitter", "f8"),  # variance that is new in each sample: jitter + jitter_slope × distance²
     ("jitter_slope", "f8"),
-    ("kinks", "i8"),  # ever noted; the table holds the newest
     ("bias", "f8"),  # variance that stays while the target does: bias + bias_slope × distance²
     ("bias_slope", "f8"),
     ("scale", "f8"),
-    ("doubts", "f8", 3),  # the variances of the scale and the common offset, and their covariance
+    ("scale_variance", "f8"),
+    ("common_variance", "f8"),  # of the offset that its sensors share
+    ("scale_common_covariance", "f8"),
     ("misfit", "f8"),  # the median target's
     ("spacing", "f8"),  # between keyframes
-    ("free_link", "i8"),  # the head of the list of released links
-    ("links_made", "i8"),
-    ("links_used", "i8"),
-    ("fixes", "i8"),  # rows filled in each output table
-    ("outliers", "i8"),
-    ("frames", "i8"),
-    ("next_due", "f8"),  # no fix is due before this
+    ("frames", "i8"),  # taken since calibration last ran
+    ("differences", "i8"),  # ever noted; the table holds the newest
     ("misread", "?"),  # the ranges seem to be in another unit
 )
 
-SENSOR = _record(
+SENSOR = record(
     ("position", "f8", 3),
+    ("radio", "i8"),
     ("offset", "f8"),  # all that is taken off its ranges
     ("own_offset", "f8"),  # the part that was learned for it alone, which alerts still see
     ("offset_variance", "f8"),  # of that part
-    ("jitter_gain", "f8"),  # its variances, as multiples of the site's
+    ("jitter_gain", "f8"),  # its variances, as multiples of its radio's
     ("bias_gain", "f8"),
     ("shares", "f8", SHAPES),
     ("accused", "?"),  # of a fault that calibration cannot mend
@@ -75,8 +83,9 @@ SENSOR = _record(
 )
 
 # A link is one sensor ranging one target.
-LINK = _record(
+LINK = record(
     ("sensor", "i4"),
+    ("radio", "i4"),
     ("next_free", "i4"),
     ("head", "i4"),  # where the newest sample is in the ring
     ("count", "i4"),
@@ -87,7 +96,7 @@ LINK = _record(
     ("time", "f8"),
     ("period", "f8"),
     ("sigma", "f8"),  # as the sender reports it, or 0
-    ("doubt", "f8"),  # the variance that those doubts leave in its residual, or NaN
+    ("shared_variance", "f8"),  # what an unknown scale and common offset leave in its residual, or NaN
     ("farthest", "f8"),
     ("settled", "f8"),  # the distance, averaged over a while
     ("repeats_from", "f8"),  # the distance when the range last changed
@@ -100,32 +109,33 @@ LINK = _record(
 SAMPLE = np.dtype([("time", "f8"), ("range", "f8"), ("residual", "f4")])
 """`residual` is the range less the distance to the track at the time, with no calibration."""
 
-TARGET = _record(
+TARGET = record(
     ("link_count", "i4"),
     ("status", "i4"),
+    ("radio", "i4"),  # the coarsest that its fixes need; links of coarser ones are not used
     ("tracking", "?"),
+    ("lingering", "?"),  # a fix waits only for the rest of a round
+    ("contested", "?"),  # its ranges agree as well if another sensor is the wrong one
+    ("misfitting", "?"),  # its misfit is far above other targets', so the tag itself is at fault
+    ("redundant", "?"),  # enough sound sensors range it to do without the shunned ones
     ("time", "f8"),  # of the newest range
     ("arrived", "f8"),
     ("period", "f8"),
     ("fixed", "f8"),  # the time of the last fix
-    ("lingering", "?"),  # a fix waits only for the rest of a round
     ("position", "f8", 3),
     ("velocity", "f8", 3),
-    ("spread", "f8", (3, 3)),  # the covariance of `position` that jitter and motion explain
+    ("spread", "f8", 6),  # the covariance of `position` that jitter and motion explain, as a `Symmetric`
     ("state_time", "f8"),
     ("born", "f8"),
     ("born_with", "i8"),  # how many sensors the track was started from
     ("rival", "f8"),  # the distance to another position that fits as well, or 0
-    ("doubt", "f8"),
+    ("restart_evidence", "f8"),  # the log-likelihood that the window's solutions have gained over the track
     ("checked", "f8"),
     ("reviewed", "f8"),
-    ("contested", "?"),
     ("misfit", "f8"),  # how far off most of its ranges have been of late
-    ("odd", "?"),  # far more so than other targets', so the tag itself is at fault
-    ("spare", "?"),  # enough sound sensors range it to do without the shunned ones
     ("frame_position", "f8", 3),
     ("framed", "f8"),
-    ("odds", "f8", MODES),
+    ("probabilities", "f8", MODES),
     ("habits", "f8", MODES),  # the share of its time that it has spent in each mode
     ("means", "f8", (MODES, 6)),
     ("covariances", "f8", (MODES, 6, 6)),
@@ -134,13 +144,14 @@ TARGET = _record(
 )
 
 # What the window says of one link, worked out afresh for each fix.
-VIEW = _record(
+VIEW = record(
     ("link", "i8"),
     ("sensor", "i8"),
+    ("radio", "i8"),
     ("samples", "i8"),  # in the window
     ("pooled", "i8"),  # behind `residual`
     ("distance", "f8"),
-    ("unit", "f8", 3),  # from the sensor towards the target
+    ("slope", "f8", 3),  # how the distance grows along each axis that is solved for
     ("residual", "f8"),  # after calibration
     ("jitter", "f8"),
     ("bias", "f8"),
@@ -148,21 +159,9 @@ VIEW = _record(
     ("trusted", "?"),
 )
 
-SCRATCH = _record(
-    ("views", "i8"),
-    ("mean", "f8", 6),
-    ("covariance", "f8", (6, 6)),
-    ("gain", "f8", 6),
-    ("unit", "f8", 3),
-    ("point", "f8", 3),
-    ("pull", "f8", 3),
-    ("shifts", "f8", (2, 3)),
-    ("matrix", "f8", (3, 3)),
-    ("inverse", "f8", (3, 3)),
-    ("values", "f8", MAX_LINKS),
-)
+SCRATCH = record(("mean", "f8", 6), ("covariance", "f8", (6, 6)), ("gain", "f8", 6), ("values", "f8", MAX_LINKS))
 
-FRAME = _record(
+FRAME = record(
     ("position", "f8", 3),
     ("count", "i8"),
     ("sensors", "i4", MAX_LINKS),
@@ -170,9 +169,10 @@ FRAME = _record(
     ("variances", "f8", MAX_LINKS),  # of the jitter that is left in each range
 )
 
-KINK = _record(("distance", "f8"), ("square", "f8"), ("motion", "f8"), ("residual", "f8"))
+# A second difference of three ranges: a sample of the jitter, to which the target's motion adds a variance.
+DIFFERENCE = record(("distance", "f8"), ("square", "f8"), ("motion", "f8"), ("residual", "f8"))
 
-FIX = _record(
+FIX = record(
     ("target", "i8"),
     ("time", "f8"),
     ("motion", "f8", 7),  # x, y, z, vx, vy, vz, accuracy
@@ -180,7 +180,7 @@ FIX = _record(
     ("counts", "i8", 4),  # quality, sensors, samples, outliers
 )
 
-VOTES = _record(
+VOTES = record(
     ("heard", "i8"),
     ("missed", "i8"),
     ("voters", "i8"),
@@ -199,6 +199,7 @@ class State(NamedTuple):
     """Every table, as one argument."""
 
     site: Table
+    radios: Table
     sensors: Table
     targets: Table
     links: Table
@@ -210,4 +211,5 @@ class State(NamedTuple):
     fixes: Table
     outliers: Table
     frames: Table
-    kinks: Table
+    """A row of them for each radio, as of the next."""
+    differences: Table

@@ -6,7 +6,9 @@ import mmap
 import numpy as np
 
 from rangefix.engine.ingest.window import keep_links
-from rangefix.engine.radio.model import FIRST_SHARES, assume_noise
+from rangefix.engine.radio.kinds import INFERRED, RADIOS
+from rangefix.engine.radio.mixture import FIRST_SHARES
+from rangefix.engine.radio.model import assume_noise
 from rangefix.engine.settings import Settings, Site
 from rangefix.engine.store import records
 from rangefix.engine.store.records import MAX_LINKS, NONE, TOO_FEW, Record, State, Table
@@ -18,11 +20,12 @@ MAX_BATCH = 512
 """Messages in one call of the kernel, which bounds how long it takes."""
 MAX_NEW_FRAMES = 32
 """Keyframes taken between two rounds of calibration."""
-MAX_KINKS = 4096
-"""Samples of the jitter."""
+MAX_DIFFERENCES = 4096
+"""Samples of each radio's jitter."""
 LEAST_DEPTH = 12
 """A sensor is judged on this many samples, even if fewer are stacked."""
 GROWTH = 1.5
+"""Of a table that is full."""
 
 _NEW_TARGET = np.zeros(1, records.TARGET)
 _NEW_TARGET["status"] = TOO_FEW
@@ -37,6 +40,7 @@ class Tables:
     def __init__(self, settings: Settings) -> None:
         self.state = State(
             site=np.zeros(1, records.SITE),
+            radios=np.zeros(len(RADIOS), records.RADIO),
             sensors=np.zeros(0, records.SENSOR),
             targets=np.zeros(0, records.TARGET),
             links=np.zeros(0, records.LINK),
@@ -46,17 +50,20 @@ class Tables:
             due=np.zeros(0),
             fixes=np.zeros(2 * MAX_BATCH, records.FIX),
             outliers=np.zeros(2 * MAX_BATCH * MAX_LINKS, np.int64),
-            frames=np.zeros(MAX_NEW_FRAMES, records.FRAME),
-            kinks=np.zeros(MAX_KINKS, records.KINK),
+            frames=np.zeros((len(RADIOS), MAX_NEW_FRAMES), records.FRAME),
+            differences=np.zeros((len(RADIOS), MAX_DIFFERENCES), records.DIFFERENCE),
         )
         self.site: Record = self.state.site[0]
-        self.site["free_link"], self.site["next_due"], self.site["nominal"] = NONE, math.inf, math.nan
+        self.site["free_link"], self.site["next_due"] = NONE, math.inf
+        self.state.radios["nominal"] = math.nan
+        self.radios: list[int] = []
+        """The rows of those that the site has, the finest first."""
         self.index: dict[str, int] = {}
         self.names: list[str] = []
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
-        """Take up settings. Tracks carry on, without the links of sensors that moved or left."""
+        """Take up settings. Tracks carry on, without the links of sensors that moved, left or changed radio."""
         site, record = settings.site, self.site
         method = METHODS.index(settings.solver.method)
         if (record["dimensions"], record["method"]) != (site.dimensions, method):
@@ -69,14 +76,22 @@ class Tables:
         positions = self.state.sensors["position"]
         record["dimensions"], record["height"] = site.dimensions, site.target_height
         record["low"], record["high"] = _bounds(site, positions)
-        record["side"], record["extent"] = -1.0 if site.side == "below" else 1.0, extent(positions)
-        record["method"], record["follows"] = method, settings.solver.method == "auto"
+        record["side"] = -1.0 if site.side == "below" else 1.0
+        record["method"], record["filtered"] = method, settings.solver.method == "auto"
         record["window"], record["samples"] = settings.window.seconds or 0.0, settings.window.samples
-        record["interval"], record["frames"] = settings.window.interval, 0
-        sigma = settings.solver.sigma
-        if sigma is not None and sigma != record["sigma"]:
-            assume_noise(record, sigma)
-        record["sigma"] = math.nan if sigma is None else sigma
+        record["interval"] = settings.window.interval
+        self.radios = np.unique(self.state.sensors["radio"]).tolist()
+        for number in self.radios:
+            radio = self.state.radios[number]
+            radio["extent"], radio["frames"] = extent(positions[self.members(number)]), 0
+            sigma = settings.solver.sigma if number == self.radios[0] else None
+            if sigma is not None and sigma != radio["sigma"]:
+                assume_noise(radio, sigma)
+            radio["sigma"] = math.nan if sigma is None else sigma
+
+    def members(self, radio: int) -> Table:
+        """For each sensor, whether it is of this radio."""
+        return self.state.sensors["radio"] == radio
 
     def open_target(self, slot: int) -> None:
         if slot == len(self.state.targets):
@@ -84,6 +99,7 @@ class Tables:
             due[slot:] = math.inf
             self.state = self.state._replace(targets=_grown(self.state.targets, slot + 1), due=due)
         self.state.targets[slot] = _NEW_TARGET[0]
+        self.state.targets["radio"][slot] = self.radios[0]
 
     def close_targets(self, slots: Table) -> None:
         keep_links(self.state, slots, np.zeros(len(self.names), np.bool_))
@@ -95,11 +111,11 @@ class Tables:
             self.state = state._replace(links=_grown(state.links, needed), samples=_grown(state.samples, needed))
 
     def compare_targets(self, slots: Table) -> None:
-        """Set the misfit by which a tag is found odd: the lower median of these targets'."""
-        misfits = self.state.targets["misfit"][slots]
-        misfits = misfits[misfits > 0]
-        if len(misfits):
-            self.site["misfit"] = np.partition(misfits, (len(misfits) - 1) // 2)[(len(misfits) - 1) // 2]
+        """Set the misfit by which a tag is found at fault: the lower median of these targets', for each radio."""
+        misfits, radios = self.state.targets["misfit"][slots], self.state.targets["radio"][slots]
+        for number in self.radios:
+            if len(own := misfits[(misfits > 0) & (radios == number)]):
+                self.state.radios["misfit"][number] = np.partition(own, (len(own) - 1) // 2)[(len(own) - 1) // 2]
 
     def shift_clock(self, seconds: float) -> None:
         state = self.state
@@ -116,12 +132,14 @@ class Tables:
         index = {name: number for number, name in enumerate(site.sensors)}
         sensors = np.zeros(len(index), records.SENSOR)
         sensors["position"] = list(site.sensors.values())
+        sensors["radio"] = [RADIOS.index(site.radios.get(name) or site.radio or INFERRED) for name in index]
         sensors["jitter_gain"] = sensors["bias_gain"] = 1.0
         sensors["shares"] = FIRST_SHARES
         if len(old):
             moves = np.array([index.get(name, 0) for name in self.names])
             kept = np.array([name in index for name in self.names])
             kept &= (sensors["position"][moves] == old["position"]).all(axis=1)
+            kept &= sensors["radio"][moves] == old["radio"]
             sensors[moves[kept]] = old[kept]
             keep_links(state, np.arange(len(state.targets)), kept)
             state.targets["sensors"] = moves[state.targets["sensors"]]

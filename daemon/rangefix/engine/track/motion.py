@@ -9,8 +9,21 @@ import math
 
 import numpy as np
 
-from rangefix.engine.radio.model import PROPORTIONAL
-from rangefix.engine.store.records import MODES, Record
+from rangefix.engine.radio.model import is_proportional
+from rangefix.engine.store.records import MODES, Record, State
+from rangefix.solve.algebra import (
+    EMPTY,
+    ENTRY,
+    Symmetric,
+    Vector,
+    add,
+    as_vector,
+    assign,
+    minus,
+    plus,
+    plus_outer,
+    separation,
+)
 from rangefix.solve.jit import kernel
 
 MOTION = np.array(
@@ -28,13 +41,14 @@ MODE_SECONDS, MODE_PERIODS = 20.0, 6.0
 HABIT_SHARE, HABIT_SECONDS, HABIT_PERIODS = 0.8, 30.0, 20.0
 """Its next mode is drawn mostly from its own recent habits, so that a pallet and a forklift each get their due."""
 CROSSING_SHARE = 0.2
+"""Signal strength is slow to show a turn, but a target must turn before it has crossed the site: after this share."""
 VERTICAL = 0.3
 """Vertical speeds, against horizontal ones."""
 CREEP = 1e-4
 """Variance that even a standing target gains each second, against the nominal one, so that it stays open."""
 SHARPEN, SPREAD_SHARE = 1.3, 0.85
 """Unlikely modes swell the blend's variance far more than its 95% radius. So the spread weighs the modes by that
-power of their odds, and takes this share; together they hold 95% of simulated walks."""
+power of their probabilities, and takes this share; together they hold 95% of simulated walks."""
 
 
 @kernel
@@ -42,11 +56,13 @@ def start(site: Record, target: Record) -> None:
     """Begin a track at the target's position and spread, with no idea of its velocity."""
     n = site.dimensions
     for mode in range(MODES):
-        target.odds[mode] = target.habits[mode] = MOTION[mode, 2]
+        target.probabilities[mode] = target.habits[mode] = MOTION[mode, 2]
         for row in range(2 * n):
             target.means[mode, row] = target.position[row] if row < n else 0.0
             for column in range(2 * n):
-                target.covariances[mode, row, column] = target.spread[row, column] if max(row, column) < n else 0.0
+                target.covariances[mode, row, column] = (
+                    target.spread[ENTRY[row, column]] if max(row, column) < n else 0.0
+                )
         for axis in range(n):
             target.covariances[mode, n + axis, n + axis] = _speed(mode, axis) ** 2
     for axis in range(3):
@@ -60,18 +76,19 @@ def _speed(mode: int, axis: int) -> float:
 
 
 @kernel
-def predict(site: Record, target: Record, scratch: Record, time: float) -> None:
+def predict(state: State, target: Record, time: float) -> None:
     """Carry the track forward to `time`."""
     step = time - target.state_time
     if step <= 0.0:
         return
+    site, radio, scratch = state.site[0], state.radios[target.radio], state.scratch[0]
     n = site.dimensions
     learned = -math.expm1(-step / max(HABIT_SECONDS, HABIT_PERIODS * target.period))
     for mode in range(MODES):
-        target.habits[mode] += learned * (target.odds[mode] - target.habits[mode])
+        target.habits[mode] += learned * (target.probabilities[mode] - target.habits[mode])
     _mix(target, scratch, -math.expm1(-step / max(MODE_SECONDS, MODE_PERIODS * target.period)), 2 * n)
     for mode in range(MODES):
-        _move(site, target, mode, step)
+        _move(site, radio, target, mode, step)
     target.state_time = time
 
 
@@ -82,18 +99,18 @@ def _mix(target: Record, scratch: Record, switched: float, size: int) -> None:
     for row in range(size):
         blend[row] = 0.0
         for mode in range(MODES):
-            blend[row] += target.odds[mode] * target.means[mode, row]
+            blend[row] += target.probabilities[mode] * target.means[mode, row]
     for row in range(size):
         for column in range(row + 1):
             total = 0.0
             for mode in range(MODES):
                 apart = (target.means[mode, row] - blend[row]) * (target.means[mode, column] - blend[column])
-                total += target.odds[mode] * (target.covariances[mode, row, column] + apart)
+                total += target.probabilities[mode] * (target.covariances[mode, row, column] + apart)
             spread[row, column] = total
     for mode in range(MODES):
         share = HABIT_SHARE * target.habits[mode] + (1.0 - HABIT_SHARE) * MOTION[mode, 2]
-        target.odds[mode] += switched * (share - target.odds[mode])
-        new = min(1.0, switched * share / target.odds[mode])
+        target.probabilities[mode] += switched * (share - target.probabilities[mode])
+        new = min(1.0, switched * share / target.probabilities[mode])
         for row in range(size):
             for column in range(row + 1):
                 apart = (target.means[mode, row] - blend[row]) * (target.means[mode, column] - blend[column])
@@ -105,14 +122,13 @@ def _mix(target: Record, scratch: Record, switched: float, size: int) -> None:
 
 
 @kernel
-def _move(site: Record, target: Record, mode: int, step: float) -> None:
+def _move(site: Record, radio: Record, target: Record, mode: int, step: float) -> None:
     """Predict one mode, whose velocity is an Ornstein-Uhlenbeck process."""
     n = site.dimensions
     mean, covariance = target.means[mode], target.covariances[mode]
     lasts = MOTION[mode, 1]
-    if site.jitter_slope > PROPORTIONAL**2:
-        # Such ranges are slow to show a turn, but the target must turn before it has crossed the site.
-        lasts = min(lasts, max(CROSSING_SHARE * site.extent / MOTION[mode, 0], 1.0))
+    if is_proportional(radio):
+        lasts = min(lasts, max(CROSSING_SHARE * radio.extent / MOTION[mode, 0], 1.0))
     age = step / lasts
     lost = -math.expm1(-age)
     kept, reach = (1.0 - lost, lasts * lost) if MOTION[mode, 0] > 0.0 else (0.0, 0.0)
@@ -130,7 +146,7 @@ def _move(site: Record, target: Record, mode: int, step: float) -> None:
             covariance[other, n + axis] *= kept
     for axis in range(n):
         square = _speed(mode, axis) ** 2
-        covariance[axis, axis] += square * lasts**2 * wander + CREEP * site.nominal**2 * step
+        covariance[axis, axis] += square * lasts**2 * wander + CREEP * radio.nominal**2 * step
         covariance[axis, n + axis] += square * lasts * lost**2
         covariance[n + axis, axis] += square * lasts * lost**2
         covariance[n + axis, n + axis] += square * lost * (2.0 - lost)
@@ -143,17 +159,37 @@ def blend(site: Record, target: Record) -> None:
     for axis in range(n):
         position = velocity = 0.0
         for mode in range(MODES):
-            position += target.odds[mode] * target.means[mode, axis]
-            velocity += target.odds[mode] * target.means[mode, n + axis]
+            position += target.probabilities[mode] * target.means[mode, axis]
+            velocity += target.probabilities[mode] * target.means[mode, n + axis]
         target.position[axis], target.velocity[axis] = position, velocity
-    for row in range(n):
-        for column in range(row + 1):
-            total = weights = 0.0
-            for mode in range(MODES):
-                apart = (target.means[mode, row] - target.position[row]) * (
-                    target.means[mode, column] - target.position[column]
-                )
-                weight = target.odds[mode] ** SHARPEN
-                total += weight * (target.covariances[mode, row, column] + apart)
-                weights += weight
-            target.spread[row, column] = target.spread[column, row] = SPREAD_SHARE * total / weights
+    spread, total = EMPTY, 0.0
+    for mode in range(MODES):
+        weight = target.probabilities[mode] ** SHARPEN
+        apart = minus(mode_position(site, target, mode, 0.0), as_vector(target.position))
+        spread = plus_outer(add(spread, weight, mode_spread(site, target, mode)), weight, apart)
+        total += weight
+    assign(target.spread, add(EMPTY, SPREAD_SHARE / total, spread))
+
+
+@kernel
+def mode_position(site: Record, target: Record, mode: int, age: float) -> Vector:
+    """Where a mode has the target, `age` seconds before the track's time."""
+    mean = target.means[mode]
+    if site.dimensions == 2:
+        return mean[0] - age * mean[2], mean[1] - age * mean[3], target.position[2]
+    return mean[0] - age * mean[3], mean[1] - age * mean[4], mean[2] - age * mean[5]
+
+
+@kernel
+def mode_spread(site: Record, target: Record, mode: int) -> Symmetric:
+    """The covariance of a mode's position."""
+    c = target.covariances[mode]
+    if site.dimensions == 2:
+        return c[0, 0], c[1, 1], 0.0, c[0, 1], 0.0, 0.0
+    return c[0, 0], c[1, 1], c[2, 2], c[0, 1], c[0, 2], c[1, 2]
+
+
+@kernel
+def distance_then(target: Record, sensor: Record, age: float) -> float:
+    """From the sensor to where the target's velocity puts it `age` seconds ago."""
+    return separation(as_vector(sensor.position), plus(as_vector(target.position), -age, as_vector(target.velocity)))

@@ -1,50 +1,70 @@
-"""What a target's window says of each sensor, against the target's position."""
+"""What a target's window says of each sensor, against the target's position: a view of each link."""
 
 import math
 
-from rangefix.engine.ingest.window import count_since, is_live, sample_at, span
-from rangefix.engine.radio.model import bias_at, jitter_at
+from rangefix.engine.ingest.window import count_since, is_used, sample_at, span
+from rangefix.engine.radio.model import bias_variance, corrected, jitter_variance, link_variances
 from rangefix.engine.store.records import Record, State, Table
-from rangefix.engine.track.algebra import bearing, median
+from rangefix.solve.algebra import Symmetric, as_vector, assign, bearing, diagonal
 from rangefix.solve.jit import kernel
 
-NOMINAL_TOLERANCE = 3.0
+NOMINAL_GATE = 3.0
 """A residual within this many nominal sigmas is never rejected."""
-LEARNED_TOLERANCE = 3.5
-"""Nor is one within this many of the standard deviations that the site has shown at that distance."""
+LEARNED_GATE = 3.5
+"""Nor is one within this many of the standard deviations that the radio has shown at that distance."""
 CLEAR_SIGMAS, CLEAR_PART = 2.5, 5
 """A link is clear if one in this many of its samples is within that many deviations of the jitter."""
+APART = 1.6
+"""Of that width: the gap between a link's clear samples and its others that jitter alone seldom makes."""
 MEDIAN_COST = math.pi / 2
 """The variance of a median, against that of a mean."""
 
 
 @kernel
-def survey(state: State, target: Record, pool: int) -> int:
-    """Fill a view for each live link from its newest `pool` samples; return how many are trusted."""
-    site, scratch = state.site[0], state.scratch[0]
+def fill_views(state: State, target: Record, pool: int) -> int:
+    """Fill a view for each link in use from its newest `pool` samples; return how many are trusted."""
+    site, values = state.site[0], state.scratch[0].values
     count = trusted = 0
     for slot in range(target.link_count):
         index = target.links[slot]
         link = state.links[index]
-        if not is_live(site, target, link):
+        if not is_used(site, target, link):
             continue
-        sensor, view = state.sensors[link.sensor], state.views[count]
+        radio, sensor, view = state.radios[link.radio], state.sensors[link.sensor], state.views[count]
         count += 1
-        view.link, view.sensor = index, link.sensor
+        view.link, view.sensor, view.radio = index, link.sensor, link.radio
         opens = target.time - span(site, target, link.period)
         held = max(1, count_since(state.samples, link, index, opens, link.count))
         view.samples, view.pooled = min(held, site.samples), min(held, pool)
-        view.distance = bearing(sensor.position, target.position, view.unit)
+        view.distance, (x, y, z) = bearing(as_vector(sensor.position), as_vector(target.position))
+        assign(view.slope, (x, y, z if site.dimensions == 3 else 0.0))
         for age in range(view.pooled):
-            value = view.distance + sample_at(state.samples, index, link.head, age).residual
-            scratch.values[age] = (value - sensor.offset) / site.scale - view.distance
-        view.jitter = jitter_at(site, sensor, link, view.distance)
-        view.bias = bias_at(site, sensor, link, view.distance)
-        view.residual = _clear_median(scratch.values, view)
-        view.trusted = abs(view.residual) <= tolerance(site, view)
+            values[age] = sample_residual(state, view, age)
+        view.jitter, view.bias = link_variances(radio, sensor, link, view.distance)
+        view.residual = _clear_median(values, view)
+        view.trusted = abs(view.residual) <= gate(radio, view)
         trusted += view.trusted
-    scratch.views = count
+    site.views = count
     return trusted
+
+
+@kernel
+def sample_residual(state: State, view: Record, age: int) -> float:
+    """After calibration, of the view's sample that has `age` newer ones."""
+    carried = view.distance + sample_at(state.samples, view.link, state.links[view.link].head, age).residual
+    return float(corrected(state.radios[view.radio], state.sensors[view.sensor].offset, carried) - view.distance)
+
+
+@kernel
+def median(values: Table, count: int) -> float:
+    """The median of the first `count` values, which are left sorted."""
+    for index in range(1, count):
+        value = values[index]
+        while index > 0 and values[index - 1] > value:
+            values[index] = values[index - 1]
+            index -= 1
+        values[index] = value
+    return float(values[count // 2] + values[(count - 1) // 2]) / 2
 
 
 @kernel
@@ -58,39 +78,43 @@ def _clear_median(values: Table, view: Record) -> float:
         return middle
     low = median(values, clear)
     beyond = values[(clear + view.pooled) // 2]
-    return low if low >= -width and beyond - low > 1.6 * width else middle
+    return low if low >= -width and beyond - low > APART * width else middle
 
 
 @kernel
-def leftover(view: Record) -> float:
-    """The share of the jitter's variance that is left in the view's median."""
-    return min(1.0, MEDIAN_COST / float(view.pooled))
+def pooled_jitter(view: Record, jitter: float) -> float:
+    """What is left of a jitter's variance in the view's median."""
+    return jitter * min(1.0, MEDIAN_COST / float(view.pooled))
 
 
 @kernel
-def usual_variance(site: Record, view: Record) -> float:
+def usual_variance(radio: Record, view: Record) -> float:
     """Of the view's residual, were its sensor like the others: a bad one must not set its own standard."""
-    square = view.distance**2
-    return float(site.bias + site.bias_slope * square + (site.jitter + site.jitter_slope * square) * leftover(view))
+    return float(bias_variance(radio, view.distance) + pooled_jitter(view, jitter_variance(radio, view.distance)))
 
 
 @kernel
-def tolerance(site: Record, view: Record) -> float:
+def gate(radio: Record, view: Record) -> float:
     """The largest residual that counts as agreeing."""
-    return max(NOMINAL_TOLERANCE * float(site.nominal), LEARNED_TOLERANCE * math.sqrt(usual_variance(site, view)))
+    return max(NOMINAL_GATE * float(radio.nominal), LEARNED_GATE * math.sqrt(usual_variance(radio, view)))
 
 
 @kernel
 def disagrees(state: State, view: Record) -> bool:
     """Whether the range is off, be it only before the offset that was learned for its sensor."""
-    own = state.sensors[view.sensor].own_offset
-    return bool(abs(view.residual + own) > tolerance(state.site[0], view))
+    return bool(abs(view.residual + state.sensors[view.sensor].own_offset) > gate(state.radios[view.radio], view))
 
 
 @kernel
-def survey_slot(state: State, slot: int, pool: int) -> int:
-    """Survey a target for show, trusting what a fix would not list as an outlier; return the views filled."""
-    survey(state, state.targets[slot], pool)
-    for index in range(state.scratch[0].views):
+def vague_information(state: State, target: Record) -> Symmetric:
+    """What is known of a position with no ranges: that it is about as far from the sensors as it seems."""
+    return diagonal(1.0 / (state.radios[target.radio].extent + state.views[0].distance) ** 2)
+
+
+@kernel
+def show_views(state: State, slot: int, pool: int) -> int:
+    """Fill a target's views, trusting what a fix would not list as an outlier; return how many there are."""
+    fill_views(state, state.targets[slot], pool)
+    for index in range(state.site[0].views):
         state.views[index].trusted &= not disagrees(state, state.views[index])
-    return int(state.scratch[0].views)
+    return int(state.site[0].views)

@@ -7,11 +7,11 @@ enough samples for the solver to fit their tail.
 import math
 
 from rangefix.engine.ingest.window import find_link, is_shunned
-from rangefix.engine.radio.model import bias_at, jitter_at
+from rangefix.engine.radio.model import bias_variance, corrected, jitter_variance, link_variances
 from rangefix.engine.store.records import Record, State, Table
 from rangefix.engine.track import motion, update
-from rangefix.engine.track.recovery import fill_row, solve_rows
-from rangefix.solve.algebra import eigen, separation
+from rangefix.engine.track.solver import fill_row, solve_rows
+from rangefix.solve.algebra import eigen
 from rangefix.solve.jit import kernel
 from rangefix.solve.samples import Workspace
 from rangefix.solve.tail import TAIL_SAMPLES
@@ -24,32 +24,32 @@ VAGUE_SIGMAS = 6.0
 @kernel
 def follow_round(state: State, work: Workspace, target: Record, sensors: Table, values: Table, sigma: float) -> bool:
     """Correct the predicted track by the message's own solution, if it should be; return whether it was."""
-    site = state.site[0]
+    site, radio = state.site[0], state.radios[target.radio]
     n = site.dimensions
     if not n + 2 <= len(values) <= len(work.samples):
         return False
     motion.blend(site, target)
-    spread = target.spread[0, 0] + target.spread[1, 1]
+    spread = target.spread[0] + target.spread[1]
     stacked = len(values) >= max(TAIL_SAMPLES, 2 * target.link_count)
-    if not stacked and spread < VAGUE_SIGMAS**2 * (site.jitter + site.bias):
+    if not stacked and spread < VAGUE_SIGMAS**2 * (jitter_variance(radio, 0.0) + bias_variance(radio, 0.0)):
         return False
-    least = math.inf
+    least, size = math.inf, 0
     for i in range(len(values)):
-        link, sensor = state.links[find_link(site, state.links, target, sensors[i])], state.sensors[sensors[i]]
-        link.sigma = sigma
-        distance = separation(sensor.position, target.position)
-        variance = jitter_at(site, sensor, link, distance) + bias_at(site, sensor, link, distance)
-        least = min(least, variance)
-        unused = math.isnan(values[i]) or (target.spare and is_shunned(sensor, link))
-        fill_row(
-            site, work.samples[i], sensor, math.inf if unused else (values[i] - sensor.offset) / site.scale, variance
-        )
+        link, sensor = state.links[find_link(state, target, sensors[i])], state.sensors[sensors[i]]
+        if link.radio <= target.radio:
+            radio, link.sigma = state.radios[link.radio], sigma
+            jitter, bias = link_variances(radio, sensor, link, motion.distance_then(target, sensor, 0.0))
+            least = min(least, jitter + bias)
+            unused = math.isnan(values[i]) or (target.redundant and is_shunned(sensor, link))
+            value = math.inf if unused else corrected(radio, sensor.offset, values[i])
+            fill_row(state, target, work.samples[size], sensor, value, jitter + bias)
+            size += 1
     if not stacked and spread < VAGUE_SIGMAS**2 * least:
         return False
-    solution = solve_rows(site, work, len(values), target, True)
+    solution = solve_rows(state, work, size, target, True)
     if solution.status in (AMBIGUOUS, TOO_FEW):
         return False
     variances, axes = eigen(solution.covariance, n)
     for index in range(n):
-        update.by_position(site, target, state.scratch[0], solution.position, axes[index], variances[index])
+        update.by_position(state, target, solution.position, axes[index], variances[index])
     return True

@@ -2,12 +2,18 @@
 
 import math
 
-from rangefix.engine.radio.model import PROPORTIONAL, linearise, weigh
-from rangefix.engine.store.records import MODES, Record, Table
-from rangefix.engine.track.algebra import bearing
-from rangefix.solve.algebra import Vector
-from rangefix.solve.jit import kernel
+from rangefix.engine.ingest.window import is_shunned
+from rangefix.engine.radio.mixture import assess
+from rangefix.engine.radio.model import corrected, is_proportional, linearise, link_variances
+from rangefix.engine.store.records import MODES, Record, State, Table
+from rangefix.engine.track.motion import distance_then, mode_position
+from rangefix.solve.algebra import Vector, as_vector, bearing, dot, minus
+from rangefix.solve.jit import inlined, kernel
 
+BIAS_SECONDS = 0.2
+"""Within about this long, a link's samples share their bias however the target moves."""
+MAX_REPEATS = 1e3
+"""Of samples that share one bias. It bounds the effect of a period that was measured as next to nothing."""
 STALE_SHARE = 0.6
 """Of a bias that is met again, the part that says nothing new about which mode is right."""
 STANDOFF, MAX_STANDOFF = 0.1, 0.1
@@ -15,111 +21,86 @@ STANDOFF, MAX_STANDOFF = 0.1, 0.1
 deviations away, up to this many metres."""
 LATE_SPEED = 1.0
 """How wrong the velocity is taken to be when a late range is compared with the past."""
+MAX_EXPONENT = 200.0
+"""Of a Gaussian, so that no mode's probability becomes zero."""
 
 
 @kernel
-def by_range(
-    site: Record,
-    target: Record,
-    sensor: Record,
-    scratch: Record,
-    value: float,
-    age: float,
-    jitter: float,
-    least: float,
-    bias: float,
-    repeats: float,
-) -> None:
-    """Correct every mode by a calibrated range that was measured `age` seconds before the track's time.
-
-    `least` is the variance that the sender reports.
-    """
+def by_range(state: State, target: Record, link: Record, value: float, age: float) -> None:
+    """Correct every mode by a range that was reported `age` seconds before the track's time."""
+    if link.radio > target.radio or (target.redundant and is_shunned(state.sensors[link.sensor], link)):
+        return
     # Each call is compiled for its own number of axes, so that the loops unroll.
-    if site.dimensions == 2:
-        _update(site, target, sensor, scratch, value, age, jitter, least, bias, repeats, (0, 1))
+    if state.site[0].dimensions == 2:
+        _by_range(state, target, link, value, age, (0, 1))
     else:
-        _update(site, target, sensor, scratch, value, age, jitter, least, bias, repeats, (0, 1, 2))
+        _by_range(state, target, link, value, age, (0, 1, 2))
 
 
 @kernel
-def _update(
-    site: Record,
-    target: Record,
-    sensor: Record,
-    scratch: Record,
-    value: float,
-    age: float,
-    jitter: float,
-    least: float,
-    bias: float,
-    repeats: float,
-    axes: tuple[int, ...],
-) -> None:
-    n = len(axes)
-    unit, point, gain = scratch.unit, scratch.point, scratch.gain
-    point[2] = site.height
+def _by_range(state: State, target: Record, link: Record, value: float, age: float, axes: tuple[int, ...]) -> None:
+    site, radio, sensor = state.site[0], state.radios[link.radio], state.sensors[link.sensor]
+    gain = state.scratch[0].gain
+    value = corrected(radio, sensor.offset, value)
+    jitter, bias = link_variances(radio, sensor, link, distance_then(target, sensor, age))
+    repeats = min(1.0 + BIAS_SECONDS / link.period, MAX_REPEATS) if link.period > 0.0 else 1.0
     temper = (jitter + bias) / (jitter + (1 + (repeats - 1) * STALE_SHARE) * bias)
-    total = 0.0
     for mode in range(MODES):
-        mean, covariance = target.means[mode], target.covariances[mode]
-        for axis in range(n):
-            point[axis] = mean[axis] - age * mean[n + axis]
-        distance = bearing(sensor.position, point, unit)
-        known = trace = 0.0
-        for row in range(2 * n):
-            gain[row] = 0.0
-            for axis in range(n):
-                gain[row] += covariance[row, axis] * unit[axis]
-        for axis in range(n):
-            known += gain[axis] * unit[axis]
+        covariance = target.covariances[mode]
+        distance, slope = bearing(as_vector(sensor.position), mode_position(site, target, mode, age))
+        predicted, trace = _project(covariance, slope, gain, len(axes)), 0.0
+        for axis in range(len(axes)):
             trace += covariance[axis, axis]
         # The range circle bends away from its tangent across the width of the prediction.
-        across = max(trace - known, 0.0)
-        extra, known = min(across, (across / distance) ** 2) + (age * LATE_SPEED) ** 2, max(known, 0.0)
-        error, noise, stretch = value - distance, jitter, 1.0
-        if site.jitter_slope > PROPORTIONAL**2:
-            error, noise, stretch = linearise(site, sensor, value, distance, known + extra, across)
-        likelihood, pull, information = weigh(sensor, error, known, max(noise, least) + extra, bias, repeats)
-        for row in range(2 * n):
-            mean[row] += gain[row] * pull
-            for column in range(2 * n):
-                covariance[row, column] -= gain[row] * gain[column] * information
-        _confine(site, mean, covariance)
-        target.odds[mode] *= (stretch * likelihood) ** temper
-        total += target.odds[mode]
-    for mode in range(MODES):
-        target.odds[mode] /= total
+        across = max(trace - predicted, 0.0)
+        extra, predicted = min(across, (across / distance) ** 2) + (age * LATE_SPEED) ** 2, max(predicted, 0.0)
+        innovation, noise, stretch = value - distance, jitter, 1.0
+        if is_proportional(radio):
+            innovation, noise, stretch = linearise(radio, sensor, value, distance, predicted + extra, across)
+        noise = max(noise, link.sigma**2) + extra
+        likelihood, score, information = assess(sensor, innovation, predicted, noise, bias, repeats)
+        _correct(site, target.means[mode], covariance, gain, score, information, len(axes))
+        target.probabilities[mode] *= (stretch * likelihood) ** temper
+    _normalise(target)
 
 
 @kernel
-def by_position(site: Record, target: Record, scratch: Record, position: Vector, axis: Vector, variance: float) -> None:
+def by_position(state: State, target: Record, position: Vector, axis: Vector, variance: float) -> None:
     """Correct every mode by where the target was found along one axis."""
-    n, gain = site.dimensions, scratch.gain
-    total = 0.0
+    site, gain = state.site[0], state.scratch[0].gain
     for mode in range(MODES):
-        mean, covariance = target.means[mode], target.covariances[mode]
-        error, spread = 0.0, variance
-        for row in range(2 * n):
-            gain[row] = 0.0
-            for column in range(n):
-                gain[row] += covariance[row, column] * axis[column]
-        for row in range(n):
-            error += axis[row] * (position[row] - mean[row])
-            spread += axis[row] * gain[row]
-        for row in range(2 * n):
-            mean[row] += gain[row] * error / spread
-            for column in range(2 * n):
-                covariance[row, column] -= gain[row] * gain[column] / spread
-        _confine(site, mean, covariance)
-        target.odds[mode] *= math.exp(-min(0.5 * error * error / spread, 200.0)) / math.sqrt(spread)
-        total += target.odds[mode]
-    for mode in range(MODES):
-        target.odds[mode] /= total
+        innovation = dot(axis, minus(position, mode_position(site, target, mode, 0.0)))
+        total = variance + _project(target.covariances[mode], axis, gain, site.dimensions)
+        _correct(
+            site, target.means[mode], target.covariances[mode], gain, innovation / total, 1 / total, site.dimensions
+        )
+        target.probabilities[mode] *= math.exp(-min(0.5 * innovation**2 / total, MAX_EXPONENT)) / math.sqrt(total)
+    _normalise(target)
 
 
-@kernel
-def _confine(site: Record, mean: Table, covariance: Table) -> None:
-    for axis in range(site.dimensions):
+@inlined
+def _project(covariance: Table, slope: Vector, gain: Table, n: int) -> float:
+    """Write P·Hᵀ into `gain`, and return H·P·Hᵀ, for a measurement that grows with the position by `slope`."""
+    predicted = 0.0
+    for row in range(2 * n):
+        gain[row] = 0.0
+        for axis in range(n):
+            gain[row] += covariance[row, axis] * slope[axis]
+    for axis in range(n):
+        predicted += gain[axis] * slope[axis]
+    return predicted
+
+
+@inlined
+def _correct(
+    site: Record, mean: Table, covariance: Table, gain: Table, score: float, information: float, n: int
+) -> None:
+    """The Kalman step: x += P·Hᵀ·score, and P −= P·Hᵀ·H·P·information. The position is then held within bounds."""
+    for row in range(2 * n):
+        mean[row] += gain[row] * score
+        for column in range(2 * n):
+            covariance[row, column] -= gain[row] * gain[column] * information
+    for axis in range(n):
         margin = 0.0
         if axis == 2:
             margin = min(
@@ -128,4 +109,13 @@ def _confine(site: Record, mean: Table, covariance: Table) -> None:
         inside = min(max(mean[axis], site.low[axis] + margin), site.high[axis] - margin)
         if inside != mean[axis]:
             mean[axis] = inside
-            mean[site.dimensions + axis] = 0.0
+            mean[n + axis] = 0.0
+
+
+@kernel
+def _normalise(target: Record) -> None:
+    total = 0.0
+    for mode in range(MODES):
+        total += target.probabilities[mode]
+    for mode in range(MODES):
+        target.probabilities[mode] /= total

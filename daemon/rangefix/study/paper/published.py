@@ -10,7 +10,7 @@ import numpy as np
 from rangefix.solve.algebra import NOWHERE
 from rangefix.solve.jit import kernel
 from rangefix.solve.paper import EPSILON_SIGMAS, Effort, minimise
-from rangefix.solve.samples import Table, new_workspace, survey
+from rangefix.solve.samples import Table, new_workspace, prepare
 from rangefix.study.paper.scenarios import Floats, Trials
 
 UNIT = 1000.0
@@ -45,6 +45,6 @@ def _solve_all(samples: Table, sensors: Floats, ranges: Floats, sigma: float, ef
             sample.x, sample.y = sensors[trial, index, 0], sensors[trial, index, 1]
             sample.range, sample.noise = ranges[trial, index], 1.0
             sample.epsilon = EPSILON_SIGMAS * sigma * UNIT
-        window = survey(samples, len(ranges[trial]), 2, math.inf)  # The paper takes every range as it comes.
+        window = prepare(samples, len(ranges[trial]), 2, math.inf)  # The paper takes every range as it comes.
         position, steps = minimise(samples, window, NOWHERE, effort, sigma, UNIT)
         results[trial, 0], results[trial, 1], results[trial, 2] = position[0], position[1], steps

@@ -1,0 +1,48 @@
+"""Takes a keyframe: the raw ranges that a target would give if it stood where it is now."""
+
+from rangefix.engine.radio.model import reported
+from rangefix.engine.store.records import SCATTERED, STUCK, Record, State
+from rangefix.engine.track.residuals import pooled_jitter
+from rangefix.solve.algebra import as_vector, assign, separation
+from rangefix.solve.jit import kernel
+
+PLAUSIBLE_SHARE = 0.3
+"""Of a distance: the most that a wrong calibration puts its range off by."""
+REFRAME_SECONDS = 5.0
+"""A target that stays put renews its keyframe this often."""
+
+
+@kernel
+def capture_frame(state: State, target: Record) -> None:
+    """From the views that have just been filled, if one is due and there is room."""
+    radio = state.radios[target.radio]
+    moved = separation(as_vector(target.position), as_vector(target.frame_position)) > radio.spacing
+    due = moved or target.time - target.framed >= REFRAME_SECONDS
+    if not due or radio.frames == state.frames.shape[1] or not _is_plausible(state, target):
+        return
+    frame = state.frames[target.radio, radio.frames]
+    radio.frames += 1
+    assign(frame.position, as_vector(target.position))
+    assign(target.frame_position, as_vector(target.position))
+    target.framed = target.time
+    frame.count = 0
+    for index in range(state.site[0].views):
+        view = state.views[index]
+        sensor = state.sensors[view.sensor]
+        if not (sensor.accused or state.links[view.link].verdict in (STUCK, SCATTERED)):
+            frame.sensors[frame.count] = view.sensor
+            frame.ranges[frame.count] = reported(radio, sensor.offset, view.distance + view.residual)
+            frame.variances[frame.count] = pooled_jitter(view, view.jitter)
+            frame.count += 1
+
+
+@kernel
+def _is_plausible(state: State, target: Record) -> bool:
+    """Whether the ranges are of one radio, and most are no further off than a wrong calibration could make them."""
+    near, extent = 0, state.radios[target.radio].extent
+    for index in range(state.site[0].views):
+        view = state.views[index]
+        if view.radio != target.radio:
+            return False
+        near += view.trusted or abs(view.residual) < PLAUSIBLE_SHARE * min(view.distance, extent)
+    return bool(2 * near > state.site[0].views)

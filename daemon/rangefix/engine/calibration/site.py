@@ -1,0 +1,48 @@
+"""The calibration of a whole site: one for each of its radios, and the check of their unit."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from rangefix.engine.calibration.learner import Calibration
+from rangefix.engine.calibration.recall import recall, remember
+from rangefix.engine.events import Notice
+from rangefix.engine.ingest.units import MAX_SNAPSHOTS, UnitCheck
+from rangefix.engine.memory import Memory
+from rangefix.engine.settings import Settings
+from rangefix.engine.store.records import Table
+from rangefix.engine.store.tables import Tables
+from rangefix.engine.track.readout import newest_ranges
+
+
+class SiteCalibration:
+    """No radio's ranges teach another's."""
+
+    def __init__(self, tables: Tables, settings: Settings, memory: Memory) -> None:
+        self._tables = tables
+        self.radios = {number: Calibration(tables, number, settings.calibration) for number in tables.radios}
+        self._units = {}
+        for number, calibration in self.radios.items():
+            recall(memory, calibration, tables)
+            places = zip(settings.site.sensors.items(), calibration.members, strict=True)
+            site = replace(settings.site, sensors=dict(place for place, member in places if member))
+            self._units[number] = UnitCheck(site, calibration.first_scale)
+
+    def update(self, present: Table) -> list[Notice]:
+        """Once a tick, with the slots of the targets that are present."""
+        notices, targets = [], self._tables.state.targets
+        self._tables.compare_targets(present)
+        for number, calibration in self.radios.items():
+            slots, units = present[targets["radio"][present] == number], self._units[number]
+            if len(slots) and units.is_due():
+                richest = slots[np.argsort(-targets["link_count"][slots])[:MAX_SNAPSHOTS]]
+                notices += units.check([newest_ranges(self._tables, slot) for slot in richest])
+                calibration.radio["misread"] = units.misread
+            calibration.update()
+        return notices
+
+    def reset(self, sensor: int) -> None:
+        """Forget all about a sensor, which has been mended or has changed."""
+        self.radios[self._tables.state.sensors["radio"][sensor]].reset(sensor)
+
+    def export(self) -> Memory:
+        return remember(self.radios.values(), self._tables)

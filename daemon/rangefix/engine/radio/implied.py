@@ -1,0 +1,31 @@
+"""Sensors whose radio is known only from the format of their reports, on a site that has others too."""
+
+from msgspec.structs import replace
+
+from rangefix.engine.memory import Memory
+from rangefix.engine.reports import Report
+from rangefix.engine.settings import Settings, Site
+
+
+class ImpliedRadios:
+    """A sensor's own entry in the config overrules its reports, and they overrule the site's radio."""
+
+    def __init__(self, memory: Memory) -> None:
+        self._radios = {name: sensor.implied for name, sensor in memory.sensors.items() if sensor.implied}
+        self.changed = False
+        """Since the last call of `applied`."""
+
+    def note(self, report: Report, site: Site) -> None:
+        if report.radio is not None and report.radio != site.radio:
+            for name in report.sensors:
+                if name not in self._radios and name in site.sensors and name not in site.radios:
+                    self._radios[name], self.changed = report.radio, True
+
+    def applied(self, settings: Settings) -> Settings:
+        site, self.changed = settings.site, False
+        self._radios = {n: radio for n, radio in self._radios.items() if n in site.sensors and n not in site.radios}
+        return replace(settings, site=replace(site, radios=self._radios | site.radios))
+
+    def marked(self, memory: Memory) -> Memory:
+        sensors = {name: replace(sensor, implied=self._radios.get(name)) for name, sensor in memory.sensors.items()}
+        return replace(memory, sensors=sensors)
