@@ -4,7 +4,7 @@ import argparse
 import os
 from importlib import import_module
 
-NAMES = ("solver", "recordings", "simulation", "alerts", "throughput", "scaling", "resilience", "dashboard")
+NAMES = ("solver", "recordings", "simulation", "alerts", "throughput", "scaling", "resilience", "dashboard", "survey")
 
 
 def main():

@@ -11,6 +11,7 @@ import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from keyword import iskeyword
 
 from rangefix.errors import InputError, ServiceError
 
@@ -18,7 +19,9 @@ COMMANDS = {
     "run": "run the daemon",
     "demo": "run a simulated site, with its own broker and dashboard",
     "init": "write a commented starter config",
+    "import": "turn an ESPresense-companion config into a rangefix one",
     "check": "validate a config and judge the sensor geometry",
+    "survey": "find the sensors' positions from a recording",
     "replay": "run a recording through the engine, with no broker",
     "play": "publish a recording to the broker",
     "record": "save live ranges as a recording",
@@ -46,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if words[:1] == [name]:
-            module = import_module(f"rangefix.cli.{name}")
+            module = import_module(f"rangefix.cli.{name}_" if iskeyword(name) else f"rangefix.cli.{name}")
             module.add_arguments(command)
             command.set_defaults(main=module.main)
     args = parser.parse_args(words)

@@ -2,6 +2,8 @@
 
 import re
 import tomllib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
@@ -92,15 +94,30 @@ class Config(Struct, frozen=True):
 def load(path: str | PathLike[str]) -> Config:
     """Read and check a config. An `InputError` names the file, the key and the cause."""
     path = Path(path)
+    return resolve(*parse(read(path), path), path)
+
+
+def read(path: Path) -> str:
+    """A config's text."""
+    with open_text(path) as file:
+        text = file.read(MAX_CONFIG_LENGTH + 1)
+    if len(text) > MAX_CONFIG_LENGTH:
+        raise InputError(f"{path}: it is longer than {MAX_CONFIG_LENGTH:,} characters")
+    return text
+
+
+def parse(text: str, path: Path) -> tuple[Document, list[str]]:
+    """The tables as they are written, and warnings. The site may be unfinished, with no sensors yet."""
     warnings: list[str] = []
-    try:
-        data = _parse(path, warnings.append)
-        document = convert(data, Document, path.absolute().parent)
+    with _blaming(path):
+        return convert(_parse(text, path, warnings.append), Document, path.absolute().parent), warnings
+
+
+def resolve(document: Document, warned: Sequence[str], path: Path) -> Config:
+    """The config that a parsed file stands for."""
+    warnings = list(warned)
+    with _blaming(path):
         engine = _engine_settings(document, warnings.append)
-    except Invalid as error:
-        raise InputError(f"{path}: {error}") from None
-    except RecursionError:
-        raise InputError(f"{path}: it is nested too deeply") from None
     return Config(
         path=path.absolute(),
         engine=engine,
@@ -116,6 +133,16 @@ def load(path: str | PathLike[str]) -> Config:
     )
 
 
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Invalid as error:
+        raise InputError(f"{path}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: it is nested too deeply") from None
+
+
 def _engine_settings(document: Document, warn: Warn) -> Settings:
     radio = implied_radio(document.sources)
     site = resolve_site(document.site, document.sensors, document.zones, warn, radio, document.floors)
@@ -126,11 +153,7 @@ def _engine_settings(document: Document, warn: Warn) -> Settings:
     return Settings(site, document.window, document.solver, document.calibration, document.alerts, document.tracking)
 
 
-def _parse(path: Path, warn: Warn) -> dict[str, Any]:
-    with open_text(path) as file:
-        text = file.read(MAX_CONFIG_LENGTH + 1)
-    if len(text) > MAX_CONFIG_LENGTH:
-        raise InputError(f"{path}: it is longer than {MAX_CONFIG_LENGTH:,} characters")
+def _parse(text: str, path: Path, warn: Warn) -> dict[str, Any]:
     lines = re.split("\r\n|\r|\n", text)
     try:
         data = tomllib.loads("\n".join(lines))
