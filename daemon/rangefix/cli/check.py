@@ -2,23 +2,33 @@
 
 import argparse
 import asyncio
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from rangefix.cli.common import add_config, positive, serve
-from rangefix.config import Config, load
+from rangefix.config import Config
+from rangefix.config.espresense import node_id
 from rangefix.config.http import split_address
+from rangefix.config.loader import Document, parse, read, resolve
+from rangefix.config.site import listed
+from rangefix.config.sources import implied_radio
+from rangefix.engine.settings import Floor, Settings, Site
 from rangefix.errors import InputError
+from rangefix.files.text import shown
 from rangefix.service.credentials import check_credentials
-from rangefix.service.listener import Listener
 from rangefix.service.mqtt.visit import subscribe_all, visit
 from rangefix.service.web.access import Access
-from rangefix.service.web.floor_plan import read_floor_plan
+from rangefix.service.web.floor_plan import read_floor_plans
 from rangefix.study import layout
+from rangefix.study.coverage import coverage
 from rangefix.study.figures import check_plot_path
 from rangefix.study.hearing import Hearing
+from rangefix.study.hearing_report import report_lines
+from rangefix.wire import topics
+from rangefix.wire.packets import Delivery
 
 LISTEN_SECONDS = 6.0
 """BLE nodes report every five."""
@@ -38,36 +48,77 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    config = load(args.config)
+    document, warnings = parse(read(args.config), args.config)
+    if args.live and not (document.sensors or document.site.sensors_file):
+        serve(_listen(document, Settings(Site({}, radio=implied_radio(document.sources))), args.seconds))
+    config = resolve(document, warnings, args.config)
     if args.plot:
         check_plot_path(args.plot)
     site, sigma = config.engine.site, config.engine.solver.sigma
-    space = "3D" if site.dimensions == 3 else f"2D at z = {site.target_height:g}"
-    extras = f"{len(site.zones)} zones, {len(config.sources)} sources"
-    print(f"{args.config}: {len(site.sensors)} sensors, {space}, {extras}.")
+    print(f"{args.config}: {_summary(config)}.")
     places = len(np.unique(layout.positions(site), axis=0))
-    enough = places > site.dimensions
-    for warning in (*config.warnings, *_start_problems(config), *(layout.findings(site) if enough else ())):
+    by_strength = all(site.radios.get(name, site.radio) == "ble" for name in site.sensors)
+    enough = by_strength or places > site.dimensions
+    findings = layout.findings(site, by_strength) if enough else ()
+    for warning in (*config.warnings, *_start_problems(config), *_misnamed_nodes(config), *findings):
         print(f"warning: {warning}")
-    if enough:
-        typical, worst = np.quantile(layout.survey(site, 25)[2], (0.5, 0.95))
-        expected = f", so expect about {layout.RADIUS_95 * sigma * typical:.2g} m from one round" if sigma else ""
-        print(f"Geometry: a fix errs {typical:.1f} times as much as a range ({worst:.1f} at worst){expected}.")
+    for floor in (site.floors or (None,)) if enough else ():
+        print(f"{_floor_heading(site, floor)}: {_expectation(site, sigma, floor, by_strength)}.")
     if args.plot and enough:
         layout.plot_accuracy(site, sigma, args.plot)
         print(f"Wrote {args.plot}")
     if args.live:
-        serve(_listen(config, args.seconds))
+        serve(_listen(document, config.engine, args.seconds))
     if not enough:
         need = f"{site.dimensions}D needs {site.dimensions + 1} at distinct positions"
         raise InputError(f"{args.config}: too few sensors: {need}, and there are {places}")
     return 0
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _summary(config: Config) -> str:
+    site = config.engine.site
+    space = "3D" if site.dimensions == 3 else "2D" if site.floors else f"2D at z = {site.target_height:g}"
+    if site.floors:
+        space += f" on {_counted(len(site.floors), 'floor')}"
+    extras = f"{_counted(len(site.zones), 'zone')}, {_counted(len(config.sources), 'source')}"
+    return f"{_counted(len(site.sensors), 'sensor')}, {space}, {extras}"
+
+
+def _floor_heading(site: Site, floor: Floor | None) -> str:
+    if floor is None:
+        return "Geometry"
+    part = layout.on_floor(site, floor)
+    height = f", targets at z = {floor.target_height:g}" if site.dimensions == 2 else ""
+    counts = f"{_counted(len(part.sensors), 'sensor')}, {_counted(len(part.zones), 'zone')}"
+    return f"Floor {shown(floor.name)} ({counts}{height})"
+
+
+def _expectation(site: Site, sigma: float | None, floor: Floor | None, by_strength: bool) -> str:
+    if by_strength:
+        expected = coverage(site, sigma, floor)
+        place = "({:.1f}, {:.1f})".format(*expected.best)
+        return f"expect about {expected.typical:.2g} m from one round; a further sensor would help most at {place}"
+    typical, worst = np.quantile(layout.survey(layout.serving(site, floor), 25)[2], (0.5, 0.95))
+    radius = f", so expect about {layout.RADIUS_95 * sigma * typical:.2g} m from one round" if sigma else ""
+    return f"a fix errs {typical:.1f} times as much as a range ({worst:.1f} at worst){radius}"
+
+
+def _misnamed_nodes(config: Config) -> Iterator[str]:
+    if any(source.format == "espresense" for source in config.sources):
+        site = config.engine.site
+        for name in site.sensors:
+            if node_id(name) not in (name, "") and site.radios.get(name, "ble") == "ble":
+                yield f"ESPresense sends a node named {shown(name)} as {node_id(name)}: write it so under [sensors]"
+
+
 def _start_problems(config: Config) -> list[str]:
     """Only warnings here, since the service may have credentials that this shell lacks."""
     problems = []
-    checks: list[Callable[[], object]] = [lambda: check_credentials(config.mqtt), lambda: read_floor_plan(config.http)]
+    checks: list[Callable[[], object]] = [lambda: check_credentials(config.mqtt), lambda: read_floor_plans(config.http)]
     if config.http.listen:
         checks.append(lambda: Access(config.http, split_address(config.http.listen)[0]))
     for check in checks:
@@ -75,15 +126,26 @@ def _start_problems(config: Config) -> list[str]:
             check()
         except InputError as error:
             problems.append(f"`run` would stop here: {error}")
+    floors = {floor.name for floor in config.engine.site.floors}
+    if astray := [plan.floor for plan in config.http.floor_plans if plan.floor not in floors]:
+        problems.append(f"http.floor_plans has a picture for a floor that is not in [[floors]]: {listed(astray)}")
     return problems
 
 
-async def _listen(config: Config, seconds: float) -> None:
-    hearing = Hearing(config)
-    listener = Listener(config, hearing.hear, hearing.refuse)
-    async with visit(config.mqtt, "check", listener.deliver) as connection:
-        await subscribe_all(connection, listener.filters)
+async def _listen(document: Document, settings: Settings, seconds: float) -> None:
+    hearing = Hearing(document.mqtt.prefix, document.sources)
+    parts = [number for worker in document.cluster.workers.values() for number in worker.partitions]
+    filters = [topics.partition(document.mqtt.prefix, number) for number in parts] or hearing.filters
+
+    def deliver(deliveries: list[Delivery]) -> None:
+        for topic, payload, retained in deliveries:
+            hearing.take(topic, payload, retained, time.time())
+
+    async with visit(document.mqtt, "check", deliver) as connection:
+        await subscribe_all(connection, filters)
+        if not parts:
+            await connection.subscribe(hearing.other_filters, 0)
         print(f"Listening to {connection.endpoint} for {seconds:g} s...", flush=True)
         await asyncio.sleep(seconds)
-    for line in hearing.lines(listener.filters):
+    for line in report_lines(hearing, filters, settings, document.targets):
         print(line)

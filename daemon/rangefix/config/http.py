@@ -10,8 +10,22 @@ from msgspec import Meta
 from rangefix.engine.settings import Section
 
 FLOOR_PLAN_TYPES = (".png", ".jpg", ".jpeg", ".webp", ".svg")
+MAX_FLOOR_PLANS = 20
+"""Each is held in memory."""
 
 Metres = Annotated[float, Meta(ge=-1e9, le=1e9)]
+Corners = tuple[tuple[Metres, Metres], tuple[Metres, Metres]]
+
+
+class FloorPlanSettings(Section, frozen=True):
+    """The picture under one floor's map, in place of `http.floor_plan`."""
+
+    floor: Annotated[str, Meta(min_length=1, description="The name of the floor.")]
+    file: Annotated[Path, Meta(description="A PNG, JPEG, WebP or SVG.")]
+    bounds: Annotated[Corners, Meta(description="The `[x, y]` of its bottom left and top right corners.")]
+
+    def __post_init__(self) -> None:
+        _check_picture("file", self.file, "bounds", self.bounds)
 
 
 class HttpSettings(Section, frozen=True):
@@ -35,9 +49,12 @@ class HttpSettings(Section, frozen=True):
     ] = ()
     floor_plan: Annotated[Path | None, Meta(description="A PNG, JPEG, WebP or SVG to draw under the map.")] = None
     floor_plan_bounds: Annotated[
-        tuple[tuple[Metres, Metres], tuple[Metres, Metres]] | None,
+        Corners | None,
         Meta(description="The `[x, y]` of the floor plan's bottom left and top right corners."),
     ] = None
+    floor_plans: Annotated[
+        tuple[FloorPlanSettings, ...], Meta(max_length=MAX_FLOOR_PLANS, description="A picture for each floor.")
+    ] = ()
 
     def __post_init__(self) -> None:
         if self.listen:
@@ -54,12 +71,18 @@ class HttpSettings(Section, frozen=True):
     def _check_floor_plan(self) -> None:
         if (self.floor_plan is None) != (self.floor_plan_bounds is None):
             raise ValueError("`floor_plan` and `floor_plan_bounds` go together: give both")
-        if self.floor_plan and self.floor_plan.suffix.lower() not in FLOOR_PLAN_TYPES:
-            raise ValueError(f"`floor_plan` must end in one of {', '.join(FLOOR_PLAN_TYPES)}")
-        if self.floor_plan_bounds:
-            (left, bottom), (right, top) = self.floor_plan_bounds
-            if not (left < right and bottom < top):
-                raise ValueError("`floor_plan_bounds` must be [[left, bottom], [right, top]], lowest first")
+        if self.floor_plan and self.floor_plan_bounds:
+            _check_picture("floor_plan", self.floor_plan, "floor_plan_bounds", self.floor_plan_bounds)
+        if len({plan.floor for plan in self.floor_plans}) < len(self.floor_plans):
+            raise ValueError("`floor_plans` has two for one floor")
+
+
+def _check_picture(file_key: str, file: Path, bounds_key: str, bounds: Corners) -> None:
+    if file.suffix.lower() not in FLOOR_PLAN_TYPES:
+        raise ValueError(f"`{file_key}` must end in one of {', '.join(FLOOR_PLAN_TYPES)}")
+    (left, bottom), (right, top) = bounds
+    if not (left < right and bottom < top):
+        raise ValueError(f"`{bounds_key}` must be [[left, bottom], [right, top]], lowest first")
 
 
 def split_address(listen: str) -> tuple[str, int]:

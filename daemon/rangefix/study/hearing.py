@@ -1,80 +1,143 @@
-"""What a few seconds of listening say about a new site."""
+"""What is heard on a broker: its formats, sensors and devices, whether or not the config knows them."""
 
+import re
 from collections import Counter
-from collections.abc import Iterator
+from dataclasses import dataclass, field
 
-from rangefix.config import Config
-from rangefix.config.site import listed
-from rangefix.config.validation import CLOSE, nearest
-from rangefix.engine.ingest.units import likely_unit, unit_warning
-from rangefix.engine.reports import Report
+import msgspec
+from msgspec.structs import replace
+from paho.mqtt.client import topic_matches_sub
+
+from rangefix.config.sources import PRESETS, Source
+from rangefix.engine.reports import MAX_ID, Report
 from rangefix.files.text import shown
-from rangefix.wire.limits import Refused
+from rangefix.wire.decode import Decoder
+from rangefix.wire.limits import MAX_PAYLOAD, Refused
 
 MAX_NAMES = 10_000
-"""Of topics, sensors and targets each. Further ones are counted in the total only."""
+"""Of topics, sensors and devices each. A new device then displaces the one that was heard longest ago."""
+MAX_SENSORS_OF_DEVICE = 200
+NODE_NAMES = "espresense/rooms/+/name"
+"""Where ESPresense nodes retain the names that their users gave them."""
+
+
+class _Named(msgspec.Struct):
+    """All that is read of a payload beyond its ranges. It may also hold a device's secret `irk`."""
+
+    name: str = ""
+
+
+@dataclass(slots=True)
+class Device:
+    """One id that ranges were reported to."""
+
+    name: str = ""
+    """What it calls itself, if its payloads say."""
+    heard: float = 0.0
+    ranges: dict[str, float] = field(default_factory=dict)
+    """The newest from each sensor."""
 
 
 class Hearing:
-    """Feed it reports and refusals, then read `lines`."""
+    """Subscribe to `filters`, and to `other_filters` as far as the broker allows. Then `take` each message."""
 
-    def __init__(self, config: Config) -> None:
-        self._config = config
-        self._messages = 0
-        self._topics: Counter[str] = Counter()
-        self._sensors: Counter[str] = Counter()
-        self._targets: dict[str, dict[str, float]] = {}
-        self._refusals: Counter[str] = Counter()
-        self._examples: dict[str, str] = {}
+    def __init__(self, prefix: str, sources: tuple[Source, ...]) -> None:
+        self.messages = 0
+        self.topics: Counter[str] = Counter()
+        self.sensors: dict[str, float] = {}
+        """When each was last heard."""
+        self.sensor_names: dict[str, str] = {}
+        self.devices: dict[str, Device] = {}
+        self.formats: Counter[str] = Counter()
+        """Messages in a preset's format that the config has no source for."""
+        self.refusals: Counter[str] = Counter()
+        self.examples: dict[str, str] = {}
+        self.configure(prefix, sources)
 
-    def hear(self, topic: str, report: Report, _now: float) -> None:
-        self._note(topic)
-        if report.target in self._targets or len(self._targets) < MAX_NAMES:
-            known = self._config.engine.site.sensors
-            pairs = zip(report.sensors, report.ranges, strict=True)
-            self._targets.setdefault(report.target, {}).update(pair for pair in pairs if pair[0] in known)
-        self._sensors.update(name for name in report.sensors if name in self._sensors or len(self._sensors) < MAX_NAMES)
+    def configure(self, prefix: str, sources: tuple[Source, ...]) -> None:
+        """Read further messages by these sources."""
+        used = {source.format for source in sources}
+        self._readers = {"": _Reader(prefix, sources)} | {
+            name: _Reader(prefix, (msgspec.convert({"format": name}, Source),)) for name in PRESETS if name not in used
+        }
+        self.formats = Counter({name: count for name, count in self.formats.items() if name in self._readers})
+        self.filters = self._readers[""].filters
+        every = dict.fromkeys(each for reader in self._readers.values() for each in reader.filters)
+        self.other_filters = [each for each in (*every, NODE_NAMES) if each not in self.filters]
 
-    def refuse(self, topic: str, refusal: Refused) -> None:
-        self._note(topic)
-        self._refusals[refusal.reason] += 1
-        self._examples.setdefault(refusal.reason, f"{refusal.detail} (on {shown(topic)})")
-
-    def lines(self, filters: list[str]) -> Iterator[str]:
-        site = self._config.engine.site
-        if not self._messages:
-            yield (
-                f"warning: nothing was heard on {', '.join(filters)}. Check that the devices publish there and "
-                "that the broker's ACL lets this login read it; for other topics, add [[sources]]"
-            )
-            return
-        yield f"Heard {self._messages:,} messages."
-        for label, names in (
-            ("Topics", self._topics),
-            ("Sensors", self._sensors),
-            ("Targets", self._targets),
-        ):
-            yield f"{label} ({len(names):,}): {listed(sorted(names), 20) or 'none'}"
-        unheard = [name for name in site.sensors if name not in self._sensors]
-        for name in sorted(self._sensors.keys() - site.sensors.keys())[:20]:
-            likeness, other = nearest(name, unheard)
-            hint = f"; is it {shown(other)}?" if likeness >= CLOSE else ": add its position under [sensors]"
-            yield f"warning: sensor {shown(name)} was heard but is missing from the config{hint}"
-        if unheard:
-            yield f"warning: in the config but never heard: {listed(unheard, 20)}"
-        for reason, count in self._refusals.most_common():
-            yield f"warning: refused {count:,} as {reason}: {self._examples[reason]}"
-        if thin := [name for name, ranges in self._targets.items() if not self._is_enough(ranges)]:
-            yield f"warning: ranged by fewer than {site.dimensions + 1} known sensors, so with no fix: {listed(thin)}"
-        snapshots = sorted(self._targets.values(), key=len, reverse=True)
-        unit = likely_unit(site, snapshots, self._config.engine.calibration.scale)
-        if unit and unit != "m":
-            yield f"warning: {unit_warning(unit)}"
-
-    def _is_enough(self, ranges: dict[str, float]) -> bool:
-        return len(ranges) > self._config.engine.site.dimensions
+    def take(self, topic: str, payload: bytes, retained: bool, now: float) -> Report | None:
+        """The message's report if the configured sources give one, with `[targets]` not yet applied."""
+        if named := re.fullmatch(NODE_NAMES.replace("+", "([^/]+)"), topic):
+            if len(self.sensor_names) < MAX_NAMES:
+                self.sensor_names[named[1][:MAX_ID]] = payload[:MAX_ID].decode(errors="replace")
+            return None
+        for preset, reader in self._readers.items():
+            try:
+                report, is_device = reader.read(topic, payload)
+                if retained:
+                    reader.refuse_retained(topic, payload)
+            except Refused as refusal:
+                if preset or (refusal.reason == "bad_topic" and not reader.covers(topic)):
+                    continue
+                self._note(topic)
+                self.refusals[refusal.reason] += 1
+                self.examples.setdefault(refusal.reason, f"{refusal.detail} (on {shown(topic)})")
+                return None
+            self._note(topic)
+            self._hear(report, is_device, payload, now)
+            if preset:
+                self.formats[preset] += 1
+            return report if is_device and not preset else None
+        return None
 
     def _note(self, topic: str) -> None:
-        self._messages += 1
-        if topic in self._topics or len(self._topics) < MAX_NAMES:
-            self._topics[topic] += 1
+        self.messages += 1
+        if topic in self.topics or len(self.topics) < MAX_NAMES:
+            self.topics[topic] += 1
+
+    def _hear(self, report: Report, is_device: bool, payload: bytes, now: float) -> None:
+        for name in report.sensors:
+            if name in self.sensors or len(self.sensors) < MAX_NAMES:
+                self.sensors[name] = now
+        if not is_device:
+            return
+        device = self.devices[report.target] = self.devices.pop(report.target, Device())
+        if len(self.devices) > MAX_NAMES:
+            del self.devices[next(iter(self.devices))]
+        device.heard, device.name = now, _name_in(payload) or device.name
+        for name, metres in zip(report.sensors, report.ranges, strict=True):
+            if name in device.ranges or len(device.ranges) < MAX_SENSORS_OF_DEVICE:
+                device.ranges[name] = metres
+
+
+class _Reader:
+    """A sensor that reports only what its source excludes, such as other nodes, is still working."""
+
+    def __init__(self, prefix: str, sources: tuple[Source, ...]) -> None:
+        self._decoder = Decoder(prefix, sources)
+        self._lenient = Decoder(prefix, [replace(source, exclude=()) for source in sources])
+        self.filters = self._decoder.filters
+
+    def read(self, topic: str, payload: bytes) -> tuple[Report, bool]:
+        """The report, and whether its target is a device."""
+        try:
+            return self._decoder.decode(topic, payload), True
+        except Refused as refusal:
+            if refusal.reason != "excluded":
+                raise
+        return self._lenient.decode(topic, payload), False
+
+    def refuse_retained(self, topic: str, payload: bytes) -> None:
+        self._decoder.decode(topic, payload, retained=True)
+
+    def covers(self, topic: str) -> bool:
+        return any(topic_matches_sub(each, topic) for each in self.filters)
+
+
+def _name_in(payload: bytes) -> str:
+    if b'"name"' not in payload or len(payload) > MAX_PAYLOAD:
+        return ""
+    try:
+        return msgspec.json.decode(payload, type=_Named).name[:MAX_ID].strip()
+    except (ValueError, RecursionError):
+        return ""

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
 from rangefix.config.site import listed
-from rangefix.engine.settings import Site
+from rangefix.engine.settings import Floor, Site
+from rangefix.files.text import shown
 from rangefix.solve.geometry import FLAT_LAYOUT, Floats, dilution, extent, is_level, shape
-from rangefix.study.figures import draw_site, new_figure, save
+from rangefix.study.figures import draw_site, label, new_figure, save
 
 POOR_DILUTION = 5.0
 POOR_SHARE = 0.1
@@ -20,11 +22,13 @@ DEGREES_EXTENT = 0.2
 LINE = 0.05
 """Sensors are in a line if they are this thin for their length."""
 BELOW_CEILING = 1.5
+MOST_PANELS = 12
+"""Floors in a plot, from the lowest."""
 
 
-def findings(site: Site) -> Iterator[str]:
-    """What is weak about a layout that has enough sensors."""
-    sensors, n = positions(site), site.dimensions
+def findings(site: Site, by_strength: bool) -> Iterator[str]:
+    """What is weak about a layout that has enough sensors. Signal strength needs no geometry to tell a room."""
+    sensors = positions(site)
     flat = sensors[:, :2]
     if extent(flat) < DEGREES_EXTENT and 1 < np.abs(flat).max() <= 180:
         yield (
@@ -35,9 +39,20 @@ def findings(site: Site) -> Iterator[str]:
     _, groups, counts = np.unique(sensors, axis=0, return_inverse=True, return_counts=True)
     if twins := [name for name, group in zip(site.sensors, groups.ravel(), strict=True) if counts[group] > 1]:
         yield f"sensors at the same position count as one for geometry: {listed(twins)}"
-    if len(counts) == n + 1:
+    for floor in site.floors:
+        if not on_floor(site, floor).sensors:
+            low, high = floor.heights
+            yield f"floor {shown(floor.name)} has no sensor; one on it would have a z from {low:g} to {high:g}"
+    if not by_strength:
+        yield from _ranging_findings(site, len(counts))
+
+
+def _ranging_findings(site: Site, places: int) -> Iterator[str]:
+    sensors, n = positions(site), site.dimensions
+    flat = sensors[:, :2]
+    if places == n + 1:
         yield f"with {n + 1} sensors a wrong range cannot be caught, so every fix is degraded: add one, or better two"
-    elif len(counts) == n + 2:
+    elif places == n + 2:
         yield f"with {n + 2} sensors a fault is seen, but cannot always be pinned on one of them: add a sensor"
     widths, axes = shape(sensors[:, :n])
     if widths[n - 2] < LINE * widths[n - 1] and not (n == 2 and _bounds_decide(site, flat, axes[0])):
@@ -46,9 +61,26 @@ def findings(site: Site) -> Iterator[str]:
         yield f"the sensors are in one plane, so height is weak, and targets are taken to be {site.side} it (site.side)"
     elif n == 3 and widths[0] < FLAT_LAYOUT * widths[1] and not _bounds_decide(site, sensors, axes[0]):
         yield "the sensors are on one wall, so fixes are ambiguous: move one off it, or set site.bounds to one side"
-    poor = float(np.mean(survey(site, 25)[2] > POOR_DILUTION))
-    if poor > POOR_SHARE:
-        yield f"weak geometry: in {poor:.0%} of the site a fix errs over {POOR_DILUTION:g} times as much as a range"
+    for floor in site.floors or (None,):
+        poor = float(np.mean(survey(serving(site, floor), 25)[2] > POOR_DILUTION))
+        if poor > POOR_SHARE:
+            where = f"floor {shown(floor.name)}" if floor else "the site"
+            yield f"weak geometry: in {poor:.0%} of {where} a fix errs over {POOR_DILUTION:g} times as much as a range"
+
+
+def on_floor(site: Site, floor: Floor) -> Site:
+    """The sensors and zones of one floor, as a site of their own."""
+    sensors = {name: place for name, place in site.sensors.items() if site.floor_at(place[2]) == floor}
+    zones = tuple(zone for zone in site.zones if zone.floor in (None, floor.name))
+    return replace(site, sensors=sensors, zones=zones, target_height=floor.target_height, floors=(floor,))
+
+
+def serving(site: Site, floor: Floor | None) -> Site:
+    """What a fix on this floor rests on: its own sensors if they are enough, else those of all floors."""
+    if floor is None:
+        return site
+    part = on_floor(site, floor)
+    return part if len(part.sensors) > site.dimensions else replace(part, sensors=site.sensors)
 
 
 def positions(site: Site) -> Floats:
@@ -76,18 +108,21 @@ def survey(site: Site, cells: int, margin: float = 0.0) -> tuple[Floats, Floats,
 
 
 def plot_accuracy(site: Site, sigma: float | None, path: Path) -> None:
-    xs, ys, dilutions = survey(site, 70, margin=0.2)
-    values = dilutions * (RADIUS_95 * sigma if sigma else 1.0)
-    figure = new_figure(8, float(np.clip(1.5 + 6.5 * np.ptp(ys) / np.ptp(xs), 3.5, 9)))
-    axes = figure.add_subplot()
-    levels = np.linspace(values.min(), min(np.quantile(values, 0.98), 4 * values.min()) * 1.01, 13)
-    filled = axes.contourf(xs, ys, values, levels, cmap="YlOrRd", extend="max")
+    """A panel for each floor, from the top down."""
+    floors = site.floors[:MOST_PANELS][::-1] or (None,)
+    grids = [survey(serving(site, floor), 70, margin=0.2) for floor in floors]
+    figure = new_figure(8, sum(float(np.clip(1.5 + 6.5 * np.ptp(ys) / np.ptp(xs), 3.5, 9)) for xs, ys, _ in grids))
     meaning = (
         f"95% radius from one round of ranges (m), at σ = {sigma:g} m" if sigma else "position error over range error"
     )
-    figure.colorbar(filled, label=meaning, format="%.2g")
-    draw_site(axes, site)
-    axes.set(title="Expected accuracy", aspect="equal")
+    for number, (floor, (xs, ys, dilutions)) in enumerate(zip(floors, grids, strict=True), 1):
+        values = dilutions * (RADIUS_95 * sigma if sigma else 1.0)
+        axes = figure.add_subplot(len(floors), 1, number)
+        levels = np.linspace(values.min(), min(np.quantile(values, 0.98), 4 * values.min()) * 1.01, 13)
+        filled = axes.contourf(xs, ys, values, levels, cmap="YlOrRd", extend="max")
+        figure.colorbar(filled, label=meaning, format="%.2g")
+        draw_site(axes, serving(site, floor))
+        axes.set(title="Expected accuracy" + (f": {label(floor.name)}" if floor else ""), aspect="equal")
     save(figure, path)
 
 

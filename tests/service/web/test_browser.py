@@ -1,11 +1,13 @@
 """The dashboard in a real Chromium."""
 
+import re
 from contextlib import contextmanager
 
 import pytest
 from playwright.sync_api import expect
 
-from rangefix.engine.settings import Site, Zone
+from rangefix.config.http import FloorPlanSettings
+from rangefix.engine.settings import Floor, Site, Zone
 from rangefix.service.web.probe import Vitals
 from tests.support.browser import chromium
 from tests.support.client import Traffic
@@ -104,3 +106,34 @@ def test_a_phone_shows_a_thousand_targets_and_finds_one(browser):
         page.locator("#targets").get_by_text("tag-777").tap()
         expect(page.locator("#detail")).to_contain_text("8.50, 7.60")
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_the_map_shows_one_floor_and_follows_a_selected_target_upstairs(browser, tmp_path):
+    (plan := tmp_path / "up.svg").write_text('<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 2 1"/>')
+    site = Site(SITE.sensors | {"b1": (10, 5, 4)}, floors=(Floor("down", (0, 3), 1), Floor(MARKUP, (3, 6), 4)))
+    plans = (FloorPlanSettings(MARKUP, plan, ((0, 0), (20, 10))),)
+    with Served(site, floor_plans=plans) as served, opened(browser, served.url) as page:
+        served.observe(fix(x=10, y=5, floor="down"))
+        shown = page.locator("#floors [aria-pressed=true]")
+        expect(shown).to_have_text("down1")
+        page.locator("#viewport").click()  # The target is there, and b1 is right above it.
+        expect(page.locator("#cursor")).to_have_text(re.compile(r"x (9\.9|10\.0)\d, y (4\.9|5\.0)\d"))
+        expect(page.locator("#detail h2")).to_contain_text("cart")
+        with page.expect_response("**/ui/floor-plan?*") as picture:
+            served.observe(fix(x=2, y=2, floor=MARKUP))
+        assert picture.value.ok
+        expect(shown).to_contain_text(MARKUP)
+        page.locator("#viewport").click()
+        expect(page.locator("#detail h2")).to_contain_text("b1")
+
+
+@pytest.mark.parametrize("width", [1440, 360])
+def test_long_names_clip_no_column_and_the_legend_shows(browser, width):
+    name = "the sensor behind the big bookcase in the living room"
+    site = Site(SITE.sensors | {name: (5, 5, 2)})
+    with Served(site) as served, opened(browser, served.url, viewport={"width": width, "height": 900}) as page:
+        served.observe(health(name, "faulty", offset=-12.34, noise=10.5, residual=-12.5), alert(name, "resolved"))
+        expect(page.locator("#sensors")).to_contain_text("10.50")
+        assert page.locator("#sensors-card .scroll").evaluate("box => box.scrollWidth <= box.clientWidth")
+        expect(page.locator("#legend").get_by_text("Unheard")).to_be_visible()
+        expect(page.locator("#resolved")).to_contain_text("Resolved · offset")

@@ -3,7 +3,8 @@
 import errno
 import os
 import socket
-from collections.abc import Iterable
+from collections.abc import AsyncIterator, Iterable
+from contextlib import AsyncExitStack, asynccontextmanager
 
 import structlog
 from aiohttp import web
@@ -13,8 +14,9 @@ from rangefix.engine.events import Event
 from rangefix.engine.settings import Site
 from rangefix.errors import InputError, PortTaken, ServiceError
 from rangefix.service.web.access import Access
+from rangefix.service.web.answers import Handler, secured
 from rangefix.service.web.board import Board
-from rangefix.service.web.floor_plan import read_floor_plan
+from rangefix.service.web.floor_plan import read_floor_plans
 from rangefix.service.web.limits import CappedServer
 from rangefix.service.web.probe import Probe
 from rangefix.service.web.routes import Routes
@@ -33,32 +35,22 @@ class Web:
         self._probe = probe
         self._board = Board(site)
         self._routes: Routes | None = None
-        self._server: CappedServer | None = None
-        self._runner: web.ServerRunner | None = None
+        self._listening = AsyncExitStack()
 
     async def start(self) -> str | None:
         """Listen, and return the dashboard's URL; None if HTTP is turned off."""
         settings = self._settings
         if not settings.listen:
             return None
-        host, port = split_address(settings.listen)
-        self._routes = Routes(self._board, self._probe, Access(settings, host), read_floor_plan(settings))
-        self._server = CappedServer(self._routes.handle)
-        self._runner = web.ServerRunner(self._server, shutdown_timeout=1)
-        await self._runner.setup()
-        try:
-            await web.TCPSite(self._runner, host, port).start()
-        except OSError as error:
-            failure = PortTaken if error.errno == errno.EADDRINUSE else ServiceError
-            raise failure(_cannot_listen(settings.listen, error)) from None
-        return _url(*self._runner.addresses[0][:2])
+        host = split_address(settings.listen)[0]
+        self._routes = Routes(self._board, self._probe, Access(settings, host), read_floor_plans(settings))
+        advice = 'Set http.listen to another address, or to "" for none'
+        return await self._listening.enter_async_context(listening(self._routes.handle, settings.listen, advice))
 
     async def stop(self) -> None:
         """Close every connection. Safe to call whether or not `start` succeeded."""
-        if self._server and self._runner:
-            self._server.drop_connections()
-            await self._runner.cleanup()
-        self._routes = self._server = self._runner = None
+        await self._listening.aclose()
+        self._routes = None
 
     def observe(self, events: Iterable[Event]) -> None:
         """Take in a batch of the engine's events."""
@@ -73,14 +65,32 @@ class Web:
             log.warning("http.listen changes only on a restart", listen=self._settings.listen)
         if self._routes is None:
             return
-        access, floor_plan = self._routes.access, self._routes.floor_plan
+        access, floor_plans = self._routes.access, self._routes.floor_plans
         try:
             # The address that is bound decides whether a password is needed, not the one now asked for.
             access = Access(settings, split_address(self._settings.listen)[0])
-            floor_plan = read_floor_plan(settings)
+            floor_plans = read_floor_plans(settings)
         except InputError as error:
             log.error("an http setting was not reloaded", cause=str(error))
-        self._routes.configure(access, floor_plan)
+        self._routes.configure(access, floor_plans)
+
+
+@asynccontextmanager
+async def listening(handler: Handler, listen: str, advice: str) -> AsyncIterator[str]:
+    """Serve at `host:port`, and give the URL. `advice` ends the message if that cannot be done."""
+    server = CappedServer(secured(handler))
+    runner = web.ServerRunner(server, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, *split_address(listen)).start()
+        except OSError as error:
+            failure = PortTaken if error.errno == errno.EADDRINUSE else ServiceError
+            raise failure(f"{_cannot_listen(listen, error)}. {advice}") from None
+        yield _url(*runner.addresses[0][:2])
+    finally:
+        server.drop_connections()
+        await runner.cleanup()
 
 
 def _cannot_listen(listen: str, error: OSError) -> str:
@@ -90,7 +100,7 @@ def _cannot_listen(listen: str, error: OSError) -> str:
         cause = "this machine has no such address"
     else:
         cause = os.strerror(error.errno).lower()
-    return f'cannot serve HTTP on {listen}: {cause}. Set http.listen to another address, or to "" for none'
+    return f"cannot serve HTTP on {listen}: {cause}"
 
 
 def _url(host: str, port: int) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 from rangefix.engine.settings import Site
 from rangefix.service.web.board import Board
-from rangefix.service.web.floor_plan import FloorPlan
+from rangefix.service.web.floor_plan import FloorPlans
 from rangefix.service.web.probe import Probe, Vitals
 
 MAX_DRAWN = 2000
@@ -17,15 +17,19 @@ MAX_LISTED = 50
 View = dict[str, Any]
 
 
-def site_view(site: Site, floor_plan: FloorPlan | None, revision: str) -> View:
+def site_view(site: Site, floor_plans: FloorPlans, revision: str) -> View:
     """What changes only with the config. JSON has no infinity, so an open bound becomes null."""
     return {
         "revision": revision,
         "dimensions": site.dimensions,
-        "sensors": [{"name": name, "x": x, "y": y, "z": z} for name, (x, y, z) in site.sensors.items()],
-        "zones": [{"name": zone.name, "polygon": zone.polygon} for zone in site.zones],
+        "floors": [floor.name for floor in site.floors],
+        "sensors": [
+            {"name": name, "x": x, "y": y, "z": z} | ({"floor": floor.name} if (floor := site.floor_at(z)) else {})
+            for name, (x, y, z) in site.sensors.items()
+        ],
+        "zones": [{"name": zone.name, "polygon": zone.polygon, "floor": zone.floor} for zone in site.zones],
         "bounds": site.bounds,
-        "floorPlan": floor_plan and floor_plan.bounds,
+        "floorPlans": [[floor, plan.bounds] for floor, plan in floor_plans.items()],
     }
 
 
@@ -78,12 +82,12 @@ def _state(board: Board, name: str) -> str:
     return "lost" if presence.state == "lost" else "unfixed"
 
 
-def _mark(board: Board, name: str) -> tuple[str, str, int, int, int, int, int]:
+def _mark(board: Board, name: str) -> tuple[str | int, ...]:
     """Whole millimetres, since they take a third of the bytes of floats and less time than rounding."""
     fix = board.fixes[name]
     covariance = fix.covariance
     yy = covariance[3 if len(covariance) == 4 else 4]
-    return (
+    mark = (
         name,
         _state(board, name),
         int(fix.x * 1e3),
@@ -92,6 +96,7 @@ def _mark(board: Board, name: str) -> tuple[str, str, int, int, int, int, int]:
         int(covariance[1] * 1e6),
         int(yy * 1e6),
     )
+    return mark if fix.floor is None else (*mark, fix.floor)
 
 
 def _summary(board: Board, name: str) -> View:
@@ -101,6 +106,7 @@ def _summary(board: Board, name: str) -> View:
         "state": _state(board, name),
         "reason": presence.reason if presence else "",
         "zone": fix and fix.zone,
+        "floor": fix and fix.floor,
         "accuracy": fix and fix.accuracy,
     }
 

@@ -1,16 +1,49 @@
 // The layer that changes only with the view: grid, floor plan, bounds and zones.
 
 import { extent } from "./camera.js";
+import { onFloor } from "./floors.js";
+import { box, overlap } from "./labels.js";
 
 export const GRID_PIXELS = 90; // At most. The scale bar is one square long.
+const MOST_LABELS = 300; // Placing each takes a look at all the others.
+const SENSOR_ROOM = 12; // Pixels around a sensor that a zone's name leaves free.
 
-export function drawGround(context, { camera, palette, site, floorPlan }) {
+/** Returns the boxes that the zones' names take. */
+export function drawGround(context, scene, image, drawUnder) {
+  const { camera, palette, site, floor, floorPlan } = scene;
   context.fillStyle = palette.ground;
   context.fillRect(0, 0, camera.width, camera.height);
   drawGrid(context, camera, palette);
-  if (floorPlan) drawFloorPlan(context, camera, palette, floorPlan, site.floorPlan);
+  if (image) drawFloorPlan(context, camera, palette, image, floorPlan.bounds);
+  drawUnder?.(context, scene);
   if (site.bounds) drawBounds(context, camera, palette, site.bounds);
-  for (const zone of site.zones) drawZone(context, camera, palette, zone);
+  const zones = site.zones.filter((zone) => onFloor(zone, floor));
+  for (const zone of zones) drawZone(context, camera, palette, zone);
+  return drawZoneNames(context, scene, zones);
+}
+
+/** The x of each grid line along the bottom, and the y along the left. */
+export function drawAxes(context, { camera, palette }) {
+  const step = camera.roundLength(GRID_PIXELS);
+  const ticks = (from, to) =>
+    Array.from({ length: Math.min(to - from, 200 * step) / step + 1 }, (_, i) => (Math.ceil(from / step) + i) * step);
+  const text = (value) => String(Number(value.toPrecision(12))).replace("-", "−");
+  context.save();
+  context.font = `10.5px ${palette.font}`;
+  context.fillStyle = palette.muted;
+  context.textAlign = "center";
+  let free = 30; // The corner is left to y.
+  for (const x of ticks(camera.siteX(0), camera.siteX(camera.width))) {
+    const half = context.measureText(text(x)).width / 2;
+    if (camera.screenX(x) - half < free) continue;
+    context.fillText(text(x), camera.screenX(x), camera.height - 4);
+    free = camera.screenX(x) + half + 8;
+  }
+  context.textAlign = "left";
+  for (const y of ticks(camera.siteY(camera.height - 18), camera.siteY(0))) {
+    context.fillText(text(y), 4, camera.screenY(y) + 4);
+  }
+  context.restore();
 }
 
 function drawGrid(context, camera, palette) {
@@ -51,39 +84,72 @@ function drawBounds(context, camera, palette, [low, high]) {
   context.restore();
 }
 
-function drawZone(context, camera, palette, { name, polygon }) {
-  const corners = polygon.map(([x, y]) => [camera.screenX(x), camera.screenY(y)]);
+const onScreen = (camera, polygon) => polygon.map(([x, y]) => [camera.screenX(x), camera.screenY(y)]);
+
+export function outlineOf(camera, polygon) {
   const outline = new Path2D();
-  for (const corner of corners) outline.lineTo(...corner);
+  for (const corner of onScreen(camera, polygon)) outline.lineTo(...corner);
   outline.closePath();
+  return outline;
+}
+
+function drawZone(context, camera, palette, { polygon }) {
+  const outline = outlineOf(camera, polygon);
   context.save();
   context.fillStyle = context.strokeStyle = palette.zone;
   context.globalAlpha = 0.07;
   context.fill(outline);
   context.globalAlpha = 0.45;
   context.stroke(outline);
-  context.globalAlpha = 1;
-  context.font = `600 ${camera.width < 500 ? 10 : 12}px ${palette.font}`;
-  const place = labelPlace(corners, context.measureText(name).width);
-  if (place) context.fillText(name, ...place);
   context.restore();
 }
 
-/** The first place from the top with room for the text inside the polygon, which may be concave. */
-function labelPlace(corners, width) {
-  const [inset, height, tries] = [7, 10, 12];
-  const [top, bottom] = extent(corners.map(([, y]) => y));
-  for (let i = 0; i < tries; i++) {
-    const y = top + inset + ((bottom - top) * i) / tries;
-    const [upper, lower] = [crossings(corners, y), crossings(corners, y + height)];
-    const left = Math.max(upper[0], lower[0]);
-    if (Math.min(upper[1], lower[1]) - left >= width + inset) return [left + inset, y + height];
+/** The smallest zone chooses first, since it has the least room. A name with no free place is left out. */
+function drawZoneNames(context, { camera, palette, site, floor }, zones) {
+  const around = ({ x, y }) =>
+    box(camera.screenX(x) - SENSOR_ROOM, camera.screenY(y) - SENSOR_ROOM, 2 * SENSOR_ROOM, 2 * SENSOR_ROOM);
+  const sensors = [...site.sensors.values()].filter((sensor) => onFloor(sensor, floor)).map(around);
+  const symbols = sensors.filter(({ left, top }) => camera.sees(left, top, 2 * SENSOR_ROOM));
+  const taken = [];
+  context.save();
+  context.font = `600 ${camera.width < 500 ? 10 : 12}px ${palette.font}`;
+  context.fillStyle = palette.zone;
+  context.strokeStyle = palette.ground;
+  context.lineJoin = "round";
+  context.lineWidth = 3;
+  for (const { name, polygon } of zones.toSorted((a, b) => areaOf(a.polygon) - areaOf(b.polygon))) {
+    if (taken.length >= MOST_LABELS) break;
+    const isFree = (place) =>
+      camera.sees(place.left, place.top) && ![taken, symbols].some((boxes) => boxes.some((other) => overlap(place, other)));
+    const place = labelPlaces(onScreen(camera, polygon), context.measureText(name).width).find(isFree);
+    if (!place) continue;
+    taken.push(place);
+    context.strokeText(name, place.left, place.bottom - 3);
+    context.fillText(name, place.left, place.bottom - 3);
   }
-  return null;
+  context.restore();
+  return taken;
+}
+
+export function areaOf(polygon) {
+  const twice = polygon.reduce((sum, [x, y], i) => sum + (x + polygon.at(i - 1)[0]) * (y - polygon.at(i - 1)[1]), 0);
+  return Math.abs(twice) / 2;
+}
+
+/** From the top, the places with room for the text inside the polygon, which may be concave. */
+function labelPlaces(corners, width) {
+  const [inset, height, tries] = [7, 14, 12];
+  const [top, bottom] = extent(corners.map(([, y]) => y));
+  return Array.from({ length: tries }, (_, i) => top + inset + ((bottom - top) * i) / tries).flatMap((y) => {
+    const [upper, lower] = [crossings(corners, y), crossings(corners, y + height)];
+    const [left, right] = [Math.max(upper[0], lower[0]), Math.min(upper[1], lower[1])];
+    if (!(right - left >= width + inset)) return [];
+    return [Math.min(left + inset, (left + right - width) / 2), (left + right - width) / 2].map((x) => box(x, y, width, height));
+  });
 }
 
 /** Where the polygon's edges cross a level line, from the left. */
-function crossings(corners, y) {
+export function crossings(corners, y) {
   return corners
     .flatMap(([x1, y1], index) => {
       const [x2, y2] = corners.at(index - 1);

@@ -1,16 +1,20 @@
 // Sensors, and the ranges from them to the selected target.
 
+import { onFloor } from "./floors.js";
 import { signed } from "./format.js";
 import { isSelected } from "./selection.js";
 import { SENSOR_STATES } from "./symbols.js";
 
 const LARGEST_CIRCLE_PIXELS = 50000; // Beyond this, dashing a circle stalls the browser.
 
-export function drawSensors(context, { camera, palette, site, health, selection }, stamps, labels) {
-  for (const alert of health.firing) drawLikelyPlace(context, camera, palette, site, alert, labels);
+export function drawSensors(context, { camera, palette, site, floor, health, selection }, stamps, labels) {
+  for (const alert of health.firing) {
+    const sensor = site.sensors.get(alert.sensor);
+    if (sensor && onFloor(sensor, floor)) drawLikelyPlace(context, camera, palette, sensor, alert, labels);
+  }
   for (const sensor of site.sensors.values()) {
     const [x, y] = [camera.screenX(sensor.x), camera.screenY(sensor.y)];
-    if (!camera.sees(x, y, 20)) continue;
+    if (!onFloor(sensor, floor) || !camera.sees(x, y, 20)) continue;
     const state = SENSOR_STATES[health.sensors.get(sensor.name)?.state ?? "unheard"];
     const troubled = state.tone === "bad" || state.tone === "warn";
     const chosen = isSelected(selection, "sensor", sensor.name);
@@ -30,9 +34,8 @@ function drawGlow(context, colour, x, y) {
   context.restore();
 }
 
-function drawLikelyPlace(context, camera, palette, site, alert, labels) {
-  const sensor = site.sensors.get(alert.sensor);
-  if (!sensor || alert.likely_x == null) return;
+function drawLikelyPlace(context, camera, palette, sensor, alert, labels) {
+  if (alert.likely_x == null) return;
   const [x, y] = [camera.screenX(alert.likely_x), camera.screenY(alert.likely_y)];
   const path = circle(x, y, 8);
   path.moveTo(x, y);
@@ -42,9 +45,9 @@ function drawLikelyPlace(context, camera, palette, site, alert, labels) {
 }
 
 /** A solid circle for each range that was used, and a dashed one for each rejected. */
-export function drawRanges(context, { camera, palette, site, tracks, selected }, labels) {
+export function drawRanges(context, { camera, palette, site, floor, tracks, selected }, labels) {
   const track = tracks.byName.get(selected?.name);
-  if (!track || !selected.fix || selected.state === "lost") return;
+  if (!track || !onFloor(track, floor) || !selected.fix || selected.state === "lost") return;
   for (const range of selected.ranges) {
     const sensor = site.sensors.get(range.sensor);
     const radius = range.radius * camera.scale;
@@ -78,13 +81,13 @@ function drawSpoke(context, camera, palette, sensor, track, range, labels) {
   labels.add(text, (from[0] + to[0]) / 2, (from[1] + to[1]) / 2, 8, "bad", false);
 }
 
-function circle(x, y, radius) {
+export function circle(x, y, radius) {
   const path = new Path2D();
   path.arc(x, y, radius, 0, 2 * Math.PI);
   return path;
 }
 
-function strokeDashed(context, path, colour, dashes) {
+export function strokeDashed(context, path, colour, dashes) {
   context.save();
   context.strokeStyle = colour;
   context.lineWidth = 1.6;

@@ -1,5 +1,6 @@
 // Targets: trails, error ellipses and symbols.
 
+import { onFloor } from "./floors.js";
 import { isSelected } from "./selection.js";
 import { TARGET_STATES } from "./symbols.js";
 import { TRAIL_MS } from "./tracks.js";
@@ -9,10 +10,10 @@ const MOST_LABELS = 60;
 const TRAIL_SHADES = 6;
 const LEAST_ELLIPSE_PIXELS = 5; // A smaller one would lie under the symbol.
 
-export function drawTargets(context, { camera, palette, tracks, selection }, stamps, labels) {
+export function drawTargets(context, { camera, palette, floor, tracks, selection }, stamps, labels) {
   const now = performance.now();
-  const shown = [...tracks.byName.values()].filter((track) =>
-    camera.sees(camera.screenX(track.x), camera.screenY(track.y), 40),
+  const shown = [...tracks.byName.values()].filter(
+    (track) => onFloor(track, floor) && camera.sees(camera.screenX(track.x), camera.screenY(track.y), 40),
   );
   const crowded = shown.length > CROWD;
   context.save();

@@ -1,14 +1,25 @@
 // Mouse, touch and keyboard on the map.
 
-export const ZOOM_STEP = 1.5;
+import { byId } from "./dom.js";
+
+const ZOOM_STEP = 1.5;
 const KEY_PAN_PIXELS = 60;
 const TAP_PIXELS = 6; // A press that travels further is a drag.
 const PIXELS_A_LINE = 30;
 
-/** `map` has pan(right, down), zoom(factor, x, y), fit() and pick(x, y); `onTap` gets what was picked. */
-export function listen(surface, map, onTap) {
+/**
+ * Pan and zoom the map, and tell `hands` of the rest, in pixels: tap(x, y), pointsAt(x, y), and optionally
+ * grab(x, y), which may take a drag for itself by returning { move(x, y), drop(), cancel() }.
+ */
+export function listen(map, hands) {
+  const surface = byId("viewport");
   const pressed = new Map();
   let travelled = 0;
+  let held = null;
+
+  byId("zoom-in").addEventListener("click", () => map.zoom(ZOOM_STEP));
+  byId("zoom-out").addEventListener("click", () => map.zoom(1 / ZOOM_STEP));
+  byId("fit").addEventListener("click", () => map.fit());
 
   const place = (event) => {
     const box = surface.getBoundingClientRect();
@@ -19,12 +30,16 @@ export function listen(surface, map, onTap) {
     if (event.button !== 0) return;
     surface.setPointerCapture(event.pointerId);
     travelled = pressed.size ? Infinity : 0;
+    held?.cancel(); // A second finger means a pinch.
+    held = pressed.size ? null : hands.grab?.(...place(event));
     pressed.set(event.pointerId, place(event));
+    map.showCursor(...place(event));
   });
 
   surface.addEventListener("pointermove", (event) => {
+    map.showCursor(...place(event));
     if (!pressed.has(event.pointerId)) {
-      surface.classList.toggle("pointing", map.pick(...place(event)) !== null);
+      surface.classList.toggle("pointing", hands.pointsAt(...place(event)));
       return;
     }
     const before = grip(pressed);
@@ -32,14 +47,22 @@ export function listen(surface, map, onTap) {
     const after = grip(pressed);
     travelled += Math.hypot(after.x - before.x, after.y - before.y);
     if (travelled < TAP_PIXELS) return;
+    if (held) return held.move(after.x, after.y);
     map.pan(after.x - before.x, after.y - before.y);
     if (before.spread && after.spread) map.zoom(after.spread / before.spread, after.x, after.y);
   });
 
   surface.addEventListener("pointerup", (event) => {
-    if (pressed.delete(event.pointerId) && travelled < TAP_PIXELS) onTap(map.pick(...place(event)));
+    if (!pressed.delete(event.pointerId)) return;
+    if (travelled < TAP_PIXELS) hands.tap(...place(event));
+    else held?.drop();
+    held = null;
   });
-  surface.addEventListener("pointercancel", (event) => pressed.delete(event.pointerId));
+  surface.addEventListener("pointercancel", (event) => {
+    pressed.delete(event.pointerId);
+    held?.cancel();
+    held = null;
+  });
 
   surface.addEventListener(
     "wheel",

@@ -6,6 +6,12 @@ const SYMBOL_RADIUS = 7;
 
 export class Labels {
   #wanted = [];
+  #reserved;
+
+  /** `reserved` are boxes that already hold text. */
+  constructor(reserved) {
+    this.#reserved = reserved;
+  }
 
   /** Ask for text `gap` pixels from (x, y). An urgent label is placed first, and is never left out. */
   add(text, x, y, gap, tone, urgent) {
@@ -29,7 +35,8 @@ export class Labels {
     context.strokeStyle = palette.ground;
     for (const label of this.#wanted.sort((a, b) => b.urgent - a.urgent)) {
       const places = placesAround(label, context.measureText(label.text).width, camera);
-      const place = places.find(free) ?? (label.urgent && places[0]);
+      const clear = (place) => free(place) && !this.#reserved.some((other) => overlap(place, other));
+      const place = places.find(clear) ?? places.find(free) ?? (label.urgent && places[0]);
       if (!place) continue;
       taken.push(place);
       context.fillStyle = palette[label.tone];
@@ -40,9 +47,9 @@ export class Labels {
   }
 }
 
-const box = (left, top, width, height) => ({ left, top, right: left + width, bottom: top + height });
+export const box = (left, top, width, height) => ({ left, top, right: left + width, bottom: top + height });
 
-const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+export const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
 
 /** Beside, below and above, in order of preference. Near the right edge, the left comes first. */
 function placesAround({ x, y, gap }, width, camera) {

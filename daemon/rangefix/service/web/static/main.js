@@ -1,8 +1,10 @@
 // Holds what the daemon last said, and hands it to the map and the panels.
 
-import { byId } from "./dom.js";
+import { byId, element } from "./dom.js";
 import { get, repeat } from "./feed.js";
-import { listen, ZOOM_STEP } from "./gestures.js";
+import { showFloors, whenFloorChosen } from "./floors.js";
+import { count } from "./format.js";
+import { listen } from "./gestures.js";
 import { SiteMap } from "./map.js";
 import { readSelection, writeSelection } from "./selection.js";
 import { showAlerts } from "./show-alerts.js";
@@ -10,6 +12,7 @@ import { showDetail } from "./show-detail.js";
 import { showSensors } from "./show-sensors.js";
 import { showLegend, showStatus } from "./show-status.js";
 import { showTargets } from "./show-targets.js";
+import { SENSOR_STATES, symbol } from "./symbols.js";
 import { followTheme } from "./theme.js";
 import { Tracks } from "./tracks.js";
 
@@ -21,6 +24,7 @@ const RATE_SAMPLES = 6;
 // Tables by name are Maps, since a user's name may be "constructor" or "__proto__".
 const state = {
   site: null,
+  floor: null,
   floorPlan: null,
   health: { sensors: new Map(), residuals: new Map(), firing: [], resolved: [] },
   fixRate: null,
@@ -33,19 +37,41 @@ const state = {
 const map = new SiteMap(state);
 let fixCounts = [];
 let panelsDue = 0;
+let followedFloor = null;
 
 async function updateSite() {
   const site = await get("ui/site");
   state.site = { ...site, sensors: new Map(site.sensors.map((sensor) => [sensor.name, sensor])) };
-  state.floorPlan = null;
+  showFloor(site.floors.includes(state.floor) ? state.floor : (site.floors[0] ?? null));
   map.refit();
-  if (!site.floorPlan) return;
-  const image = Object.assign(new Image(), { src: `ui/floor-plan?revision=${site.revision}` });
-  image.addEventListener("load", () => {
-    if (state.site.revision !== site.revision) return;
-    state.floorPlan = image;
-    map.refit();
+}
+
+function showFloor(floor) {
+  const plans = new Map(state.site.floorPlans);
+  const owner = plans.has(floor) ? floor : "";
+  const src = `ui/floor-plan?${new URLSearchParams({ floor: owner, revision: state.site.revision })}`;
+  state.floor = floor;
+  state.floorPlan = plans.has(owner) ? { src, bounds: plans.get(owner) } : null;
+  showFloorButtons();
+  map.redraw();
+}
+
+/** Each tells how many targets its floor has, and whether a sensor there needs mending. */
+function showFloorButtons() {
+  const { site, floor, tracks, health } = state;
+  showFloors(site.floors, floor, (name) => {
+    const present = [...tracks.byName.values()].filter((track) => track.floor === name && track.state !== "lost");
+    const troubled = health.firing.some((alert) => site.sensors.get(alert.sensor)?.floor === name);
+    return [troubled && symbol(SENSOR_STATES.faulty), present.length > 0 && element("small", {}, count(present.length))];
   });
+}
+
+/** The map goes to the floor of what is selected, and with a target when that takes the stairs. */
+function followSelection() {
+  const { selection, site, tracks } = state;
+  const floor = (selection?.kind === "target" ? tracks.byName : site?.sensors)?.get(selection?.name)?.floor;
+  if (site && floor != null && floor !== followedFloor) showFloor(floor);
+  if (site) followedFloor = floor;
 }
 
 async function updateHealth() {
@@ -75,6 +101,7 @@ async function updateTargets() {
     if (state.targets.selected && !state.selected) panelsDue = 0;
     state.selected = state.targets.selected;
   }
+  followSelection();
   if (performance.now() >= panelsDue) showPanels();
   map.repaint();
 }
@@ -83,6 +110,7 @@ function showPanels() {
   panelsDue = performance.now() + PANELS_MS;
   showStatus(state);
   if (!state.site || !state.targets) return;
+  showFloorButtons();
   showTargets(state);
   showDetail(state);
 }
@@ -98,6 +126,8 @@ function select(selection) {
   if (state.selected?.name !== name) state.selected = null;
   state.selection = selection;
   writeSelection(selection);
+  followedFloor = null;
+  followSelection();
   if (selection) map.reveal(selection);
   if (state.site) showSensors(state);
   if (name === null) showPanels(); // A target's panel waits for its ranges.
@@ -115,10 +145,8 @@ document.addEventListener("click", ({ target }) => {
 });
 document.addEventListener("keydown", ({ key }) => key === "Escape" && select(null));
 addEventListener("hashchange", () => select(readSelection()));
-byId("zoom-in").addEventListener("click", () => map.zoom(ZOOM_STEP));
-byId("zoom-out").addEventListener("click", () => map.zoom(1 / ZOOM_STEP));
-byId("fit").addEventListener("click", () => map.fit());
-listen(byId("viewport"), map, select);
+whenFloorChosen(showFloor);
+listen(map, { tap: (x, y) => select(map.pick(x, y)), pointsAt: (x, y) => map.pick(x, y) !== null });
 followTheme(byId("theme"), (palette) => map.setPalette(palette));
 showLegend();
 repeat(updateHealth, HEALTH_MS, fail);

@@ -2,64 +2,73 @@
 
 import { Camera } from "./camera.js";
 import { byId } from "./dom.js";
-import { drawGround, GRID_PIXELS } from "./draw-ground.js";
+import { drawAxes, drawGround, GRID_PIXELS } from "./draw-ground.js";
 import { drawRanges, drawSensors } from "./draw-sensors.js";
 import { drawTargets } from "./draw-targets.js";
+import { onFloor } from "./floors.js";
+import { decimal } from "./format.js";
 import { Labels } from "./labels.js";
+import { Pictures } from "./pictures.js";
 import { Stamps } from "./stamps.js";
 
-const PICK_PIXELS = 20; // About a fingertip.
+export const PICK_PIXELS = 20; // About a fingertip.
+const EMPTY_SITE = [[0, 0], [12, 9]]; // A house, to start drawing in.
 
 export class SiteMap {
+  camera = new Camera();
   #state;
-  #camera = new Camera();
+  #layers;
+  #pictures = new Pictures(() => this.redraw());
+  #zoneLabels = [];
   #palette;
   #stamps;
   #steered = false;
   #groundStale = true;
   #scheduled = false;
 
-  constructor(state) {
+  /** `layers` may draw more: under(context, scene) lies on the ground, and over(context, scene, labels) on top. */
+  constructor(state, layers = {}) {
     this.#state = state;
+    this.#layers = layers;
     new ResizeObserver(([{ contentRect }]) => this.#resize(contentRect)).observe(byId("viewport"));
   }
 
   setPalette(palette) {
     this.#palette = palette;
     this.#stamps = new Stamps(palette);
-    this.#viewChanged();
+    this.redraw();
   }
 
   /** The site or the map's size has changed. A view that the user chose is kept. */
   refit() {
-    if (this.#state.site && !this.#steered) this.#camera.fit(this.#sitePoints());
-    this.#viewChanged();
+    if (this.#state.site && !this.#steered) this.camera.fit(this.#sitePoints());
+    this.redraw();
   }
 
   /** Show the site and every target, even one that is far outside it. */
   fit() {
     if (!this.#state.site) return;
     const targets = [...this.#state.tracks.byName.values()].map(({ x, y }) => [x, y]);
-    this.#camera.fit([...this.#sitePoints(), ...targets]);
+    this.camera.fit([...this.#sitePoints(), ...targets]);
     this.#steered = false;
-    this.#viewChanged();
+    this.redraw();
   }
 
   pan(right, down) {
-    this.#camera.pan(right, down);
+    this.camera.pan(right, down);
     this.#steered = true;
-    this.#viewChanged();
+    this.redraw();
   }
 
   zoom(factor, x, y) {
-    this.#camera.zoom(factor, x, y);
+    this.camera.zoom(factor, x, y);
     this.#steered = true;
-    this.#viewChanged();
+    this.redraw();
   }
 
   /** Bring a sensor or target into view, if it is not. */
   reveal({ kind, name }) {
-    const camera = this.#camera;
+    const camera = this.camera;
     const place = this.#things()[kind].get(name);
     if (!place) return;
     const [x, y] = [camera.screenX(place.x), camera.screenY(place.y)];
@@ -71,11 +80,23 @@ export class SiteMap {
     let [nearest, least] = [null, PICK_PIXELS];
     for (const [kind, things] of Object.entries(this.#things())) {
       for (const thing of things.values()) {
-        const distance = Math.hypot(this.#camera.screenX(thing.x) - x, this.#camera.screenY(thing.y) - y);
+        if (!onFloor(thing, this.#state.floor)) continue;
+        const distance = Math.hypot(this.camera.screenX(thing.x) - x, this.camera.screenY(thing.y) - y);
         if (distance < least) [nearest, least] = [{ kind, name: thing.name }, distance];
       }
     }
     return nearest;
+  }
+
+  /** Tell where on the site a place on the screen is. */
+  showCursor(x, y) {
+    byId("cursor").textContent = `x ${decimal(this.camera.siteX(x))}, y ${decimal(this.camera.siteY(y))}`;
+  }
+
+  /** Paint the ground too at the next frame. */
+  redraw() {
+    this.#groundStale = true;
+    this.repaint();
   }
 
   /** Paint at the next frame. */
@@ -93,35 +114,35 @@ export class SiteMap {
   }
 
   #sitePoints() {
-    const { sensors, zones, floorPlan } = this.#state.site;
+    const { sensors, zones, floorPlans } = this.#state.site;
     const places = [...sensors.values()].map(({ x, y }) => [x, y]);
-    return [...places, ...zones.flatMap((zone) => zone.polygon), ...(floorPlan ?? [])];
-  }
-
-  #viewChanged() {
-    this.#groundStale = true;
-    this.repaint();
+    const points = [...places, ...zones.flatMap((zone) => zone.polygon), ...floorPlans.flatMap(([, bounds]) => bounds)];
+    return points.length > 1 ? points : [...points, ...EMPTY_SITE];
   }
 
   #resize({ width, height }) {
-    Object.assign(this.#camera, { width, height });
+    Object.assign(this.camera, { width, height });
     this.#stamps = new Stamps(this.#palette); // The pixel ratio changes with the browser's zoom.
     this.refit();
   }
 
   #paint() {
     if (!this.#state.site) return;
-    const scene = { ...this.#state, camera: this.#camera, palette: this.#palette };
+    const scene = { ...this.#state, camera: this.camera, palette: this.#palette };
     if (this.#groundStale) {
-      drawGround(this.#blank("ground"), scene);
+      const ground = this.#blank("ground");
+      const image = scene.floorPlan && this.#pictures.get(scene.floorPlan.src);
+      this.#zoneLabels = drawGround(ground, scene, image, this.#layers.under);
+      drawAxes(ground, scene);
       this.#showScale();
       this.#groundStale = false;
     }
     const moving = scene.tracks.glide(performance.now());
-    const [context, labels] = [this.#blank("live"), new Labels()];
+    const [context, labels] = [this.#blank("live"), new Labels(this.#zoneLabels)];
     drawRanges(context, scene, labels);
     drawTargets(context, scene, this.#stamps, labels);
     drawSensors(context, scene, this.#stamps, labels);
+    this.#layers.over?.(context, scene, labels);
     labels.draw(context, scene);
     if (moving) this.repaint();
   }
@@ -129,17 +150,17 @@ export class SiteMap {
   /** A cleared canvas, measured in CSS pixels. */
   #blank(id) {
     const canvas = byId(id);
-    const [width, height] = [this.#camera.width, this.#camera.height].map((side) => Math.round(side * devicePixelRatio));
+    const [width, height] = [this.camera.width, this.camera.height].map((side) => Math.round(side * devicePixelRatio));
     if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
     const context = canvas.getContext("2d");
     context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
-    context.clearRect(0, 0, this.#camera.width + 1, this.#camera.height + 1);
+    context.clearRect(0, 0, this.camera.width + 1, this.camera.height + 1);
     return context;
   }
 
   #showScale() {
-    const length = this.#camera.roundLength(GRID_PIXELS);
-    byId("scale-bar").style.width = `${length * this.#camera.scale}px`;
+    const length = this.camera.roundLength(GRID_PIXELS);
+    byId("scale-bar").style.width = `${length * this.camera.scale}px`;
     byId("scale-length").textContent = length < 1000 ? `${Number(length.toPrecision(1))} m` : `${length / 1000} km`;
   }
 }

@@ -37,6 +37,7 @@ function fixFacts(fix, site, now) {
     fix.latitude != null && ["On Earth", `${fix.latitude.toFixed(6)}, ${fix.longitude.toFixed(6)}`],
     ["Accuracy", `±${metres(fix.accuracy)} (95%)`],
     ["Speed", `${decimal(Math.hypot(fix.vx, fix.vy, fix.vz ?? 0))} m/s`],
+    fix.floor != null && ["Floor", fix.floor],
     fix.zone != null && ["Zone", fix.zone || "none"],
     ["Rests on", `${count(fix.samples)} ranges, ${count(fix.sensors)} sensors`],
     ["Rejected", fix.outliers.join(", ") || "none"],
@@ -62,9 +63,9 @@ function rangeTable(ranges) {
 }
 
 function sensorDetail({ selection: { name }, site, health }) {
-  const { x, y, z } = site.sensors.get(name);
+  const { x, y, z, floor } = site.sensors.get(name);
   const [sensor, state] = [health.sensors.get(name), stateOf(health, name)];
-  const facts = [["Position", point([x, y, z])], ...(sensor ? healthFacts(sensor) : [])];
+  const facts = [["Position", point([x, y, z])], floor && ["Floor", floor], ...(sensor ? healthFacts(sensor) : [])];
   const history = health.residuals.get(name);
   return [heading(name, state), columns(factList(facts), history && historyFigure(history, sensor.noise, state.tone))];
 }

@@ -37,7 +37,7 @@ function diagnoseFailure({ status }, health) {
 
 function diagnoseEmptyMap(health, targets) {
   if (targets.total) return {};
-  const check = "Run “rangefix check --live” to see what reaches the broker.";
+  const check = "Run “rangefix check --config FILE --live”, with this daemon’s config, to see what reaches the broker.";
   if (health.fixes) return { title: "No targets", advice: "Each appears here as soon as it is heard." };
   const [worst] = health.unused.filter(([, times]) => times).sort((a, b) => b[1] - a[1]);
   if (!worst) return { title: "Waiting for ranges", advice: `None has arrived yet. ${check}` };
@@ -58,8 +58,8 @@ function showTotals({ site, health, targets, fixRate }) {
 }
 
 export function showLegend() {
-  const { ok, pending, faulty, silent } = SENSOR_STATES;
+  const { ok, pending, faulty, silent, idle, unheard } = SENSOR_STATES;
   const { good, degraded, ambiguous, lost } = TARGET_STATES;
-  const entries = [[ok, "Sensor"], [pending], [faulty], [silent], [good, "Target"], [degraded], [ambiguous], [lost]];
+  const entries = [[ok, "Sensor"], [pending], [faulty], [silent], [idle], [unheard], [good, "Target"], [degraded], [ambiguous], [lost]];
   render(byId("legend"), entries.map(([state, word]) => element("li", {}, symbol(state), word ?? state.word)));
 }

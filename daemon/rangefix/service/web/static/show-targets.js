@@ -11,9 +11,9 @@ export function showTargets({ targets, tracks, selection }) {
   render(byId("targets-note"), note(targets) || null);
 }
 
-function row({ name, state, zone, accuracy, reason }, tracks, selected) {
+function row({ name, state, zone, floor, accuracy, reason }, tracks, selected) {
   const { word, tone } = TARGET_STATES[state];
-  const remark = state === "good" ? zone : tone ? reason : word;
+  const remark = tone ? reason : [zone, floor, state !== "good" && word].filter(Boolean).join(" · ");
   return element(
     "li",
     {},

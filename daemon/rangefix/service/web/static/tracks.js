@@ -18,11 +18,12 @@ export class Tracks {
     const previous = this.byName;
     const trailPoints = Math.max(2, TRAIL_POINTS / marks.length);
     this.byName = new Map();
-    for (const [name, state, x, y, xx, xy, yy] of marks) {
+    for (const [name, state, x, y, xx, xy, yy, floor] of marks) {
       const track = previous.get(name) ?? this.#begin(name, x / 1e3, y / 1e3, now);
       track.ellipse = ellipse(xx / 1e6, xy / 1e6, yy / 1e6);
       if (x / 1e3 !== track.to.x || y / 1e3 !== track.to.y) moveTo(track, { x: x / 1e3, y: y / 1e3, time: now });
-      track.state = state;
+      if (floor !== track.floor) track.trail = [];
+      Object.assign(track, { state, floor });
       while (track.trail.length > trailPoints || now - track.trail[0]?.time > TRAIL_MS) track.trail.shift();
       this.byName.set(name, track);
     }

@@ -1,0 +1,26 @@
+// Floor plans, each fetched once.
+
+const MOST_KEPT = 40;
+
+export class Pictures {
+  #images = new Map();
+  #onLoad;
+
+  constructor(onLoad) {
+    this.#onLoad = onLoad;
+  }
+
+  /** The image at this address, or null until it has loaded. */
+  get(src) {
+    if (!this.#images.has(src)) {
+      if (this.#images.size >= MOST_KEPT) this.#images.delete(this.#images.keys().next().value);
+      this.#images.set(src, null);
+      const image = Object.assign(new Image(), { src });
+      image.addEventListener("load", () => {
+        this.#images.set(src, image);
+        this.#onLoad();
+      });
+    }
+    return this.#images.get(src);
+  }
+}

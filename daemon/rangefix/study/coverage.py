@@ -1,0 +1,100 @@
+"""The accuracy to expect across one floor, and where one more sensor would help most.
+
+It is the Cramér-Rao bound for one round of ranges. Walls make things worse, and tracking makes them better.
+"""
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from rangefix.engine.settings import Floor, RadioName, Site
+from rangefix.engine.site.polygons import Polygon
+from rangefix.solve.geometry import HEARD_AT_ONCE, LEAST_EXTENT, Floats
+from rangefix.study.layout import RADIUS_95
+
+TYPICAL_SIGMA: dict[RadioName | None, float] = {"uwb": 0.1, "wifi": 1.0, "cellular": 50.0, None: 0.1}
+"""Metres, where the config gives no σ."""
+BLE_SHARE = 0.45
+"""A range from signal strength errs by this share of the distance: walls and bodies shadow it."""
+BLE_NEAR = 2.0
+"""Metres. Nearer than this, the body and the device's tilt keep the error from shrinking further."""
+CELLS = 48
+"""Along the longer side."""
+CANDIDATES = 250
+"""Places that are tried for a further sensor."""
+LEAST_SPAN = 2.0
+MOST_OUTLINES = 200
+"""With more zones on a floor than this, its whole box is judged."""
+
+
+class Coverage(Struct, frozen=True):
+    """A grid of square cells, in rows from the lowest y."""
+
+    corner: tuple[float, float]
+    cell: float
+    radii: Floats
+    """95% radii in metres; NaN outside the floor's zones."""
+    best: tuple[float, float]
+    gain: float
+    """The share by which a sensor at `best` would shrink the mean radius."""
+
+    @property
+    def typical(self) -> float:
+        return float(np.nanmedian(self.radii))
+
+
+def coverage(site: Site, sigma: float | None, floor: Floor | None) -> Coverage:
+    """Over the floor's zones, or else the box around the sensors."""
+    sensors, height = np.array(list(site.sensors.values())), floor.target_height if floor else site.target_height
+    outlines = [zone.polygon for zone in site.zones if floor is None or zone.floor in (None, floor.name)]
+    corners = np.array([corner for outline in outlines for corner in outline]) if outlines else sensors[:, :2]
+    low, spans = corners.min(axis=0), np.ptp(corners, axis=0)
+    low, spans = low - np.maximum(LEAST_SPAN - spans, 0) / 2, np.maximum(spans, LEAST_SPAN)
+    cell = float(spans.max()) / CELLS
+    xs, ys = np.meshgrid(*(low[axis] + cell * (np.arange(np.ceil(spans[axis] / cell)) + 0.5) for axis in (0, 1)))
+    inside = _inside(xs, ys, [Polygon(outline) for outline in outlines])
+    points = np.column_stack([xs[inside], ys[inside], np.full(inside.sum(), height)])
+
+    radios = [site.radios.get(name, site.radio) for name in site.sensors]
+    sigmas = np.array([np.nan if radio == "ble" else sigma or TYPICAL_SIGMA[radio] for radio in radios])
+    # That the target is on the site at all is worth something, and keeps the bound finite.
+    prior = np.array([1, 0, 1]) / (spans @ spans)
+    known = prior + np.array([_of_nearest(point, sensors, sigmas) for point in points])
+    radii = np.full(xs.shape, np.nan)
+    radii[inside] = _radii(known)
+
+    places = points[:: 1 + len(points) // CANDIDATES] + np.array([0, 0, 1])  # A metre above what it ranges.
+    like_most = np.sort(sigmas)[len(sigmas) // 2]
+    means = [_radii(known + _information(points - place, like_most)).mean() for place in places]
+    x, y, _ = places[int(np.argmin(means))].tolist()
+    return Coverage((float(low[0]), float(low[1])), cell, radii, (x, y), float(1 - min(means) / radii[inside].mean()))
+
+
+def _inside(xs: Floats, ys: Floats, polygons: list[Polygon]) -> NDArray[np.bool_]:
+    inside = np.zeros(xs.shape, dtype=bool)
+    for polygon in polygons if len(polygons) <= MOST_OUTLINES else ():
+        left, bottom, right, top = polygon.box
+        boxed = (left <= xs) & (xs <= right) & (bottom <= ys) & (ys <= top) & ~inside
+        inside[boxed] = [polygon.contains(x, y) for x, y in zip(xs[boxed].tolist(), ys[boxed].tolist(), strict=True)]
+    return inside if inside.any() else ~inside
+
+
+def _of_nearest(point: Floats, sensors: Floats, sigmas: Floats) -> Floats:
+    arrows = point - sensors
+    nearest = np.argsort(np.linalg.norm(arrows, axis=1))[:HEARD_AT_ONCE]
+    total: Floats = _information(arrows[nearest], sigmas[nearest]).sum(axis=0)
+    return total
+
+
+def _information(arrows: Floats, sigmas: Floats) -> Floats:
+    """Fisher's, as xx, xy and yy, of a range along each arrow. A σ of NaN stands for signal strength."""
+    distances = np.maximum(np.linalg.norm(arrows, axis=1), LEAST_EXTENT)
+    errors = np.where(np.isnan(sigmas), BLE_SHARE * np.maximum(distances, BLE_NEAR), sigmas)
+    x, y = arrows[:, :2].T / (distances * errors)
+    return np.column_stack([x * x, x * y, y * y])
+
+
+def _radii(information: Floats) -> Floats:
+    xx, xy, yy = information.T
+    radii: Floats = RADIUS_95 * np.sqrt((xx + yy) / (xx * yy - xy * xy))
+    return radii
