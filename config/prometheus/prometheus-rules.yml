@@ -20,6 +20,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "rangefix on {{ $labels.instance }} is not connected to its broker"
+      - alert: RangefixUnheard
+        expr: rangefix_ready == 0 and on (instance) rangefix_broker_connected == 1
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "The broker drops the messages of rangefix on {{ $labels.instance }}; check its ACL"
       - alert: RangefixNoFixes
         expr: >
           rate(rangefix_fixes_total[10m]) == 0
@@ -37,7 +43,7 @@ groups:
           summary: "rangefix on {{ $labels.instance }} sheds messages: {{ $labels.reason }}"
       - alert: RangefixRefusing
         expr: >
-          sum by (instance) (rate(rangefix_reports_total{outcome="refused", reason!~"excluded|skipped"}[5m]))
+          sum by (instance) (rate(rangefix_reports_total{outcome="refused", reason!~"excluded|skipped|other_partition"}[5m]))
           > 0.2 * sum by (instance) (rate(rangefix_messages_received_total[5m]))
         for: 15m
         labels: {severity: warning}

@@ -16,11 +16,15 @@ RULES = ROOT / "config/prometheus/prometheus-rules.yml"
 DASHBOARD = json.loads((ROOT / "config/grafana/grafana-dashboard.json").read_text())
 
 
+def filled(target):
+    return target["expr"].replace("$instance", ".+").replace("$__rate_interval", "1m")
+
+
 def test_promtool_accepts_the_rules():
     assert b"SUCCESS" in subprocess.check_output([program("promtool"), "check", "rules", RULES])
 
 
-def test_every_panel_has_data_and_a_bad_sensor_fires_its_rule(tmp_path, broker, client):
+def test_every_panel_has_data_a_bad_sensor_fires_its_rule_and_a_stopped_daemon_shows(tmp_path, broker, client):
     port = free_port()
 
     def query(expression):
@@ -40,6 +44,33 @@ def test_every_panel_has_data_and_a_bad_sensor_fires_its_rule(tmp_path, broker, 
             (alert,) = wait_for(lambda: query('ALERTS{alertname="RangefixSensorFault", alertstate="firing"}'))
             assert (alert["metric"]["sensor"], alert["metric"]["cause"]) == ("a4", "offset")
             for target in (target for panel in DASHBOARD["panels"] for target in panel["targets"]):
-                expression = target["expr"].replace("$instance", ".+").replace("$__rate_interval", "1m")
-                wait_for(lambda expression=expression: query(expression), expression)
-        assert "cart" not in daemon.get("metrics")[1]
+                wait_for(lambda target=target: query(filled(target)), filled(target))
+            assert "cart" not in daemon.get("metrics")[1]
+
+            tiles = [panel["targets"][0] for panel in DASHBOARD["panels"] if panel["type"] == "stat"]
+            assert all(tile["instant"] for tile in tiles)  # Over a range, a tile keeps showing its last value.
+            assert [query(filled(tile))[0]["value"][1] for tile in tiles[:3]] == ["1", "1", "3"]
+            daemon.kill()
+            wait_for(lambda: [each["value"][1] for tile in tiles for each in query(filled(tile))] == ["0"])
+
+
+def test_the_panels_count_a_sensor_with_two_alerts_and_a_clusters_fixes_once(tmp_path):
+    series = {
+        'rangefix_sensor_alert{instance="monitor", sensor="a1", kind="outlier"}': "1x9",
+        'rangefix_sensor_alert{instance="monitor", sensor="a1", kind="silent"}': "1x9",
+        'rangefix_fixes_total{instance="monitor"}': "0+10x9",
+        'rangefix_fixes_total{instance="w1"}': "0+10x9",
+        'rangefix_targets{instance="monitor"}': "0x9",
+        'rangefix_targets{instance="w1"}': "5x9",
+    }
+    panels = {panel["title"]: panel["targets"][-1] for panel in DASHBOARD["panels"]}
+    case = {
+        "interval": "10s",
+        "input_series": [{"series": name, "values": values} for name, values in series.items()],
+        "promql_expr_test": [
+            {"expr": filled(panels[title]), "eval_time": "90s", "exp_samples": [{"labels": "{}", "value": 1}]}
+            for title in ("Sensors to mend", "Messages and fixes a second")
+        ],
+    }
+    (tmp_path / "test.yml").write_text(json.dumps({"tests": [case]}))
+    assert b"SUCCESS" in subprocess.check_output([program("promtool"), "test", "rules", tmp_path / "test.yml"])
