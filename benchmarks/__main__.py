@@ -4,7 +4,18 @@ import argparse
 import os
 from importlib import import_module
 
-NAMES = ("solver", "recordings", "simulation", "alerts", "throughput", "scaling", "resilience", "dashboard", "survey")
+NAMES = (
+    "solver",
+    "recordings",
+    "simulation",
+    "alerts",
+    "throughput",
+    "scaling",
+    "resilience",
+    "dashboard",
+    "survey",
+    "fuzz",
+)
 
 
 def main():

@@ -1,0 +1,1 @@
+"""The fuzzer and what it is aimed at. `benchmarks.fuzz` runs it."""

@@ -1,0 +1,184 @@
+"""For each parser: a function that feeds it bytes and checks what it promises, and some inputs to start from."""
+
+import asyncio
+import json
+import math
+from contextlib import suppress
+from pathlib import Path
+from types import SimpleNamespace
+
+import msgpack
+import msgspec
+
+from rangefix.config import load
+from rangefix.config.sources import PRESETS, Source
+from rangefix.engine.core import Engine
+from rangefix.engine.reports import MAX_ID
+from rangefix.errors import InputError
+from rangefix.service.broker.client import Client, Door
+from rangefix.service.broker.codec import Kind, packet, string
+from rangefix.service.journal import Journal
+from rangefix.service.logbook import Logbook
+from rangefix.service.store import FORMAT, Saved, Store
+from rangefix.wire import serial
+from rangefix.wire.decode import Decoder, Refused
+from rangefix.wire.encode import Encoder
+from rangefix.wire.limits import MAX_LENGTH
+from rangefix.wire.packets import ProtocolError, Splitter, publish_packet
+from rangefix.wire.recording import read_reports
+from tests.support.scenes import settings_for
+from tests.support.sites import HALL, write_config
+
+RELEASED_STATE = Path(__file__).parents[2] / "tests/service/state-format-1.json"
+
+
+def check(report):
+    """What the engine and the encoder rely on."""
+    assert len(report.sensors) == len(report.ranges) > 0
+    assert all(0 < len(name) <= MAX_ID for name in (report.target, *report.sensors))
+    assert all(abs(distance) <= MAX_LENGTH for distance in report.ranges)
+    assert math.isfinite(report.time or 0)
+    assert report.sigma is None or 0 < report.sigma <= MAX_LENGTH
+    Encoder("p").encode_report(report)
+
+
+def payloads(_folder):
+    """A topic, a line end and a payload."""
+    own = Source(topic="c/{target}", items="c", sensor="s", range="r.0", unit="km", time="at", variance="v")
+    decoder = Decoder("p", [own, *(Source(format=name) for name in PRESETS)])
+
+    def parse(data):
+        topic, _, payload = data.partition(b"\n")
+        with suppress(Refused):
+            check(decoder.decode(topic.decode(errors="replace"), payload))
+
+    device = {"id": "t", "distance": 2.5, "var": 0.1, "rssi": -70, "links": [{"A": "1782", "R": "2.5"}]}
+    bodies = [
+        ("p/ranges/t/a%201", {"range": 3.2, "time": "2026-12-21T12:00:00Z", "sigma": 0.1}),
+        ("p/ranges/t/a", {"rssi": -70, "time": 1797854400250}),
+        ("p/ranges/t", {"ranges": {"a": 1, "ü": [2.5, None]}, "time": 1.5}),
+        ("p/part/1/t", {"rssi": {"a": -70, "b": [-60, "-61"]}}),
+        ("c/t", {"at": 1797854400, "c": [{"s": "a", "r": [2.31], "v": 0.1}]}),
+        *((each.replace("+", "a").replace("#", "b"), device) for each in decoder.filters[2:]),
+    ]
+    dumps = (msgpack.packb, lambda body: json.dumps(body).encode())
+    return parse, [f"{topic}\n".encode() + dump(body) for topic, body in bodies for dump in dumps]
+
+
+def serial_lines(_folder):
+    def parse(data):
+        line = data[: serial.MAX_LINE].decode("ascii", "replace")
+        if name := serial.format_of(line):
+            assert all(abs(distance) <= MAX_LENGTH for distance in serial.FORMATS[name](line).ranges.values())
+            assert all(map(math.isfinite, sum(serial.anchor_places(line).values(), ())))
+
+    return parse, [
+        b"DIST,2,AN0,0A01,0.00,0.00,2.00,1.73,AN1,0A02,4.00,0.00,2.00,3.32,POS,1.00,1.00,1.00,50",
+        b"dwm> 0A01[0.00,-1.50,2.00]=1.73 0a02[4.00,0.00,2.00]=13.32 le_us=900 est[1.00,1.00,-1.00,50]",
+        b"AT+RANGE=tid:2,mask:03,seq:9,range:(215,340,0,0,0,0,0,0),rssi:(-70,-71),ancid:(5,1,-1,-1,-1,-1,-1,-1)",
+        b'{"id":1,"range":[215,340,0,0]}',
+    ]
+
+
+def csv_files(folder):
+    """Each input is read as a recording, and as a sensors' file."""
+    path, config = folder / "input.csv", write_config(folder, {}, site__sensors_file="input.csv")
+
+    def parse(data):
+        path.write_bytes(data)
+        with suppress(InputError):
+            reports = list(read_reports(path, warn=str.encode))
+            assert [each.time for each in reports] == sorted(each.time for each in reports)
+            for report in reports:
+                check(report)
+        if b"x" in data.lower():
+            with suppress(InputError):
+                assert all(math.isfinite(sum(place)) for place in load(config).engine.site.sensors.values())
+
+    texts = [
+        "time,target,sensor,range,sigma,rssi\n1.5,t,a,3.2,0.1,\n2026-12-21T12:00:00Z,'=t,Küche,,,-70\n",
+        'Title\nTime (ms);Target;Sensor;Range_cm\nms;;;cm\n1,79785E+12;"t";a;1.205,5\n5;t;a;1\n',
+        "time,target,sensor,range\n46377.50000231,t,a,1\n46377.50000462,t,a,1\n",
+        "time,target,sensor,range\n" + "".join(f"{second % 12},t,a,1\n" for second in range(24)),
+        "sensor,x,y,Height (m),radio,latitude\na,1,2,2.5,UWB,3\nb,3,4,,,\n",
+    ]
+    return parse, [*(text.encode() for text in texts), texts[0].encode("utf-16"), texts[0].encode("cp1252")]
+
+
+def mqtt_packets(_folder):
+    """Each input is what a broker sends the daemon, and what a client sends the embedded broker."""
+
+    def split(*chunks):
+        splitter = Splitter()
+        with suppress(ProtocolError):
+            return [each for chunk in chunks for each in splitter.feed(chunk)], splitter.others
+
+    async def serve(data):
+        door, sent = Door(lambda login: login.password != b"no"), bytearray()
+        for stream in data.split(b"\xff\xff"):
+            transport = SimpleNamespace(write=sent.extend, is_closing=bool, get_write_buffer_size=int)
+            transport.abort = lambda transport=transport: setattr(transport, "is_closing", lambda: True)
+            client = Client(door)
+            client.connection_made(transport)
+            client.data_received(stream)
+        for client in [*door.waiting, *door.inside]:
+            client.close()
+        assert not {*door.waiting, *door.inside}
+        assert split(bytes(sent)) is not None
+
+    loop = asyncio.new_event_loop()
+
+    def parse(data):
+        assert split(data) == split(data[: len(data) // 2], data[len(data) // 2 :])
+        loop.run_until_complete(serve(data))
+
+    def visit(level, flags, none):
+        login = string("MQTT") + bytes([level, flags, 0, 9]) + none + string("id") + none + string("a/w") * 4
+        return b"".join(
+            [
+                packet(Kind.CONNECT, login),
+                packet(Kind.PUBLISH, string("a/b") + b"\0\1" + none + b"x", flags=5),
+                packet(Kind.SUBSCRIBE, b"\0\2" + (none and b"\2\x0b\1") + string("a/#") + b"\1", flags=2),
+                packet(Kind.PUBREL, b"\0\1", flags=2) + packet(Kind.PUBACK, b"\0\1") + packet(Kind.PINGREQ),
+                packet(Kind.UNSUBSCRIBE, b"\0\3" + none + string("+/b"), flags=2),
+            ]
+        )
+
+    old, new = visit(4, 0xCC, b""), visit(5, 0xEE, b"\0")
+    return parse, [old + b"\xff\xff" + new, new + packet(Kind.DISCONNECT, b"\4"), publish_packet("a", bytes(200))]
+
+
+def state_files(folder):
+    """What opens, as a state file or as a journal, must start an engine and be saved and opened again."""
+    path, settings = folder / "state.json", settings_for(HALL)
+
+    def parse(data):
+        path.write_bytes(data)
+        store = Store(path)
+        saved = store.load()
+        if store.path == path:
+            engine = Engine(settings, saved.memory)
+            engine.advance(0.0)
+            path.write_bytes(msgspec.json.encode(Saved(FORMAT, engine.export(), saved.unsent)))
+            store.load()
+            assert store.path == path
+            path.write_bytes(data)
+        logbook = Logbook(Journal(path))
+        logbook.announce_under("ha")
+        again = Logbook(Journal(path))
+        assert (again.alerts, again.unsent) == (logbook.alerts, logbook.unsent)
+
+    released = Store(RELEASED_STATE).load()
+    alert = msgspec.json.encode(released.unsent[0])
+    crossing = b'{"target":"t","zone":"z","event":"enter","time":1.5,"floor":"f"}'
+    journal = b'{"format":1}\n{"alert":%s,"number":1}\n{"crossing":%s,"number":2}\n{"sent":1}\n' % (alert, crossing)
+    return parse, [RELEASED_STATE.read_bytes(), msgspec.json.encode(released), journal]
+
+
+PARSERS = {
+    "payloads": payloads,
+    "serial": serial_lines,
+    "csv": csv_files,
+    "mqtt": mqtt_packets,
+    "state": state_files,
+}
