@@ -1,7 +1,10 @@
-"""The daemon under overload, in a long soak, and after its broker's return."""
+"""The daemon under overload, in a long soak, after its broker's return, and killed again and again."""
 
 import json
+import random
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +13,7 @@ from benchmarks.table import heading, row
 from benchmarks.throughput import rounds
 from benchmarks.traffic import Crowd, grid
 from tests.support.client import Client, Traffic
+from tests.support.upsets import CHANGES, UPSETS, Trial
 from tests.support.waiting import wait_for
 
 SOAK_RATE = 6000
@@ -22,6 +26,7 @@ def run(quick):
     _overload(2.0 if quick else 30.0)
     _soak(200_000 if quick else 10_000_000)
     _recovery(1.0 if quick else 25.0)
+    kills(4 if quick else 200)
 
 
 def _overload(seconds):
@@ -89,3 +94,19 @@ def _recovery(away):
             back = time.time()
             fresh = wait_for(lambda back=back: [each for each in client.heard if each.body["time"] > back])
             row(name, fresh[0].at - back, sum(each.at - each.body["time"] > 2 for each in client.heard))
+
+
+def kills(count, seed=2):
+    """Counts each SIGKILL of the daemon. It fails if, after any step, a subscriber is left believing what is untrue."""
+    draw, upsets = random.Random(seed), [*UPSETS, *["kill"] * 5]
+    columns = ("Daemon killed", "Broker rolled back", "Steps", "Zone events", "Alerts", "Out of turn")
+    heading("Changes to the site, each followed by a kill, a stop, a reload or a rollback", *columns)
+    with tempfile.TemporaryDirectory() as folder, Trial(Path(folder), seed) as trial:
+
+        def made(*kinds):
+            return sum(upset in kinds for _, upset in trial.steps)
+
+        while made("kill", "kill both") < count:
+            trial.step(draw.choice(CHANGES), draw.choice(upsets))
+        counts = trial.tally()[0]
+        row(count, made("rollback", "kill both"), len(trial.steps), *(counts[name.lower()] for name in columns[3:]))

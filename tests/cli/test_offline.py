@@ -25,6 +25,11 @@ def test_init_writes_a_config_that_passes_and_never_overwrites(tmp_path):
     assert (tmp_path / "rangefix.toml").read_text() == "mine"
 
 
+def test_a_config_template_may_be_named_without_its_ending(tmp_path):
+    assert rangefix("init", "--template", "uwb", cwd=tmp_path).returncode == 0
+    assert "[mqtt]" in (tmp_path / "uwb.toml").read_text()
+
+
 @pytest.mark.parametrize(
     ("places", "keys", "status", "words"),
     [

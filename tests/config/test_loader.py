@@ -30,6 +30,11 @@ def test_any_usual_encoding_gives_the_same_site(tmp_path, encoding, ending):
     assert loaded(tmp_path, SENSORS.replace("\n", ending), encoding).engine == loaded(tmp_path, SENSORS).engine
 
 
+def test_a_code_page_whose_letters_hold_a_backslash_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"line 6.*not UTF-8.*Shift-JIS"):
+        loaded(tmp_path, SENSORS.replace("ü", "u") + '"表示室" = [1, 1, 2.5]', "cp932")
+
+
 def test_a_sensors_file_is_found_beside_the_config_and_merged_with_the_table(tmp_path):
     (tmp_path / "survey.csv").write_text("Survey of hall 2\nY;Sensor;X;Note\n1,5;b1;2,25;by the door\n\n")
     site = loaded(tmp_path, f'site.sensors_file = "survey.csv"\n{SENSORS}').engine.site
@@ -64,6 +69,7 @@ def test_sensors_can_be_given_by_latitude_and_longitude(tmp_path):
         ('site.sensors_file = "none.csv"', "none.csv"),
         ("cluster.workers = { a.partitions = [0, 1], b.partitions = [1] }", "partition 1 has 2 workers"),
         ("cluster.workers.a.partitions = [1]", "partition 0 has 0 workers"),
+        (f"mqtt.persistent_session = true\ncluster.workers.a.partitions = {[*range(32)]}", "at most 31 partitions"),
         ('[[zones]]\nname = "x"\npolygon = [[0, 0], [1, 1], [1, 0], [0, 1]]', "cross"),
     ],
 )

@@ -11,7 +11,7 @@ import pytest
 from rangefix.engine.reports import Report
 from tests.support import scenes
 from tests.support.client import Client, Traffic
-from tests.support.command import Daemon
+from tests.support.command import Daemon, rangefix
 from tests.support.nats import PASSWORD, nats_cluster
 from tests.support.sites import HALL, write_config
 from tests.support.waiting import wait_for
@@ -87,3 +87,22 @@ def test_a_cluster_serves_each_target_once_alerts_once_and_outlives_a_node_and_a
         assert np.unique(
             [(body["sensor"], body["state"]) for body in client.bodies("rangefix/alerts/#")], axis=0
         ).tolist() == [["a4", "firing"]]
+
+
+def test_stored_sessions_follow_partitions_that_move_and_a_range_is_proven_by_its_echo(tmp_path):
+    def configure(**workers):
+        keys = {f"cluster__workers__{name}__partitions": partitions for name, partitions in workers.items()}
+        keys |= {f"cluster__workers__{name}__listen": "127.0.0.1:0" for name in workers}
+        return write_config(tmp_path, mqtt__url=url, mqtt__persistent_session=True, **keys)
+
+    rows = (f"0,t{n},{sensor},{math.dist(place, (4, 5, 1))}\n" for n in range(40) for sensor, place in HALL.items())
+    (tmp_path / "ranges.csv").write_text("time,target,sensor,range\n" + "".join(rows))
+    with nats_cluster(tmp_path) as nodes:
+        url = f"mqtt://rangefix:{PASSWORD}@127.0.0.1:{next(iter(nodes))}"
+        with Daemon(configure(w1=[0, 1, 2, 3], w2=list(range(4, 16))), "--role", "w1"):
+            pass
+        config = configure(w1=[0], w2=list(range(1, 16)))
+        with Daemon(config, "--role", "w1") as first, Daemon(config, "--role", "w2") as second:
+            assert "Published 40 reports" in rangefix("play", "--config", config, tmp_path / "ranges.csv").stderr
+            wait_for(lambda: first.metric("fixes_total") + second.metric("fixes_total") >= 40)
+            assert first.metric("reports_total") + second.metric("reports_total") == 40

@@ -8,8 +8,9 @@ import time
 
 import pytest
 
+from rangefix.service.store import FORMAT
 from tests.support.client import Traffic
-from tests.support.command import Daemon
+from tests.support.command import Daemon, Process
 from tests.support.sites import HALL, TARGETS, write_config
 from tests.support.waiting import wait_for
 
@@ -28,7 +29,7 @@ def patched(fault):
 
 def test_a_reload_keeps_the_tracks_and_a_bad_config_changes_nothing(tmp_path, broker, client):
     fewer = {name: HALL[name] for name in list(HALL)[:5]}
-    config = write_config(tmp_path, fewer, mqtt__url=broker.url)
+    config = write_config(tmp_path, fewer, mqtt__url=broker.url, site__radio="uwb")
     with Daemon(config) as daemon, Traffic(client, HALL, TARGETS):
         client.expect("rangefix/fixes/cart", sensors=5)
         client.expect("rangefix/targets/cart")
@@ -39,7 +40,8 @@ def test_a_reload_keeps_the_tracks_and_a_bad_config_changes_nothing(tmp_path, br
         client.expect("rangefix/fixes/cart", after=time.time(), sensors=5)
         assert daemon.metric("failures_total", operation="reload") == 1
 
-        write_config(tmp_path, mqtt__url=broker.url, window__samples=40, tail='[[sources]]\nformat = "mqtt_room"')
+        source = '[[sources]]\nformat = "mqtt_room"'
+        write_config(tmp_path, mqtt__url=broker.url, site__radio="uwb", window__samples=40, tail=source)
         daemon.reload()
         assert client.expect("rangefix/fixes/cart", sensors=7)["samples"] > 20
         client.publish("room-assistant/mqtt-room/a1", {"id": "watch", "distance": 2.0})
@@ -73,7 +75,7 @@ def test_systemd_is_told_of_readiness_life_reloads_and_the_stop(tmp_path, broker
             hear("READY=1")
             assert daemon.stop() == 0
             hear("STOPPING=1")
-    assert json.loads((tmp_path / "lib" / "state.json").read_text())["format"] == 1
+    assert json.loads((tmp_path / "lib" / "state.json").read_text())["format"] == FORMAT
 
 
 @pytest.mark.parametrize(
@@ -114,7 +116,7 @@ def test_a_step_of_the_hosts_clock_loses_no_target(tmp_path, broker, client):
 def test_a_full_disk_and_a_newer_state_file_stop_nothing_and_destroy_nothing(tmp_path, broker, client):
     state = tmp_path / "state"
     state.mkdir()
-    (state / "state.json").write_text('{"format": 2}')
+    (state / "state.json").write_text('{"format": 99}')
     (state / "state.1.json").write_text('{"format": 1}')
     config = write_config(tmp_path, mqtt__url=broker.url, alerts__fire_after=1)
     with Daemon(config) as daemon, Traffic(client, HALL, TARGETS) as traffic:
@@ -126,7 +128,7 @@ def test_a_full_disk_and_a_newer_state_file_stop_nothing_and_destroy_nothing(tmp
         wait_for(lambda: daemon.metric("failures_total", operation="save_state"))
         client.expect("rangefix/fixes/cart", after=time.time())
         assert {path.name: path.read_text() for path in state.iterdir()} == {
-            "state.json": '{"format": 2}',
+            "state.json": '{"format": 99}',
             "state.1.json": '{"format": 1}',
         }
         resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, limits)
@@ -139,3 +141,12 @@ def test_a_state_folder_that_cannot_be_written_is_reported(tmp_path, broker):
     with Daemon(write_config(tmp_path, mqtt__url=broker.url)) as daemon:
         assert daemon.stop() == 0
         assert daemon.expect_log("cannot save the state")["path"] == str(tmp_path / "state" / "state.json")
+
+
+def test_too_little_memory_for_a_thread_is_one_line(tmp_path, broker):
+    fault = "import threading\nthreading.stack_size(1 << 50)"
+    with Process("run", "--config", write_config(tmp_path, mqtt__url=broker.url), before=patched(fault)) as daemon:
+        assert daemon.process.wait(60) == 1
+        assert (
+            daemon.errors == "rangefix run: cannot start a thread: too little memory, or a limit on tasks is reached\n"
+        )

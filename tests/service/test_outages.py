@@ -1,6 +1,7 @@
 """The broker, or the daemon, goes away and comes back."""
 
 import json
+import shutil
 import time
 
 import pytest
@@ -58,7 +59,7 @@ def test_alerts_stay_true_across_restarts_of_the_broker_and_the_daemon(tmp_path,
         client.expect_raw("rangefix/status", b"offline")
 
         # With its state gone too, it learns of the alerts from the broker.
-        (tmp_path / "state" / "state.json").unlink()
+        shutil.rmtree(tmp_path / "state")
         traffic.errors = {}
         write_config(tmp_path, {name: HALL[name] for name in HALL if name != "a1"}, mqtt__url=broker.url, **QUICK)
         with Daemon(config):
@@ -84,8 +85,9 @@ def test_transitions_that_the_broker_missed_are_delivered_in_order_after_a_resta
         "resolved"
     ]
     broker.start()
-    with Daemon(config):
-        assert wait_for(lambda: retained(broker.port).get("rangefix/alerts/a4/outlier")).body["state"] == "resolved"
+    with Client(broker.port, "rangefix/alerts/#") as late, Daemon(config):
+        late.expect_raw("rangefix/alerts/a4/outlier", b"")  # since the sensor has left the config
+        assert [alert["state"] for alert in late.bodies("rangefix/alerts/#")] == ["resolved"]
 
 
 def test_a_target_from_before_a_restart_is_not_shown_as_present(tmp_path, broker, client):

@@ -173,3 +173,11 @@ def test_the_embedded_broker_takes_only_its_own_login(tmp_path):
         assert listen(config, WORD=SECRET).returncode == 0
         assert listen(config, WORD="wrong").returncode == 1
         assert listen(write_config(tmp_path, mqtt__url=usual["mqtt__url"])).returncode == 1
+
+
+def test_a_renewed_certificate_with_systemds_old_key_asks_for_a_restart(tmp_path, keys):
+    (tmp_path / "mqtt-key").write_bytes((keys / "localhost.key").read_bytes())
+    url = f"mqtts://localhost:{free_port()}"
+    config = write_config(tmp_path, mqtt__url=url, mqtt__cert_file=str(keys / "rangefix.pem"))
+    errors = listen(config, CREDENTIALS_DIRECTORY=str(tmp_path)).stderr
+    assert "the key is not this certificate's; if they were renewed, restart the service" in errors

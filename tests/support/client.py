@@ -108,16 +108,16 @@ class Traffic:
         self._stop.set()
         self._thread.join()
 
-    def ranges(self, target):
+    def ranges(self, target, where=None):
         errors = dict.fromkeys(self._sensors, 0.0) | self.errors
         return {
-            name: math.dist(place, self._targets[target]) + errors[name] + self._random.gauss(0, 0.05)
+            name: math.dist(place, where or self._targets[target]) + errors[name] + self._random.gauss(0, 0.05)
             for name, place in self._sensors.items()
             if errors[name] is not None
         }
 
     def _run(self):
         while not self._stop.wait(0.1):
-            for target in self._targets:
-                body = json.dumps({"time": time.time(), "ranges": self.ranges(target)})
+            for target, place in list(self._targets.items()):
+                body = json.dumps({"time": time.time(), "ranges": self.ranges(target, place)})
                 self._client.paho.publish(f"rangefix/ranges/{target}", body, self._qos)

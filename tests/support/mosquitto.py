@@ -23,6 +23,7 @@ class Mosquitto:
             listener,
         ]
         self._config.write_text("\n".join(lines) + "\n")
+        self._copy = folder / "mosquitto.db"
         self.process = None
 
     def __enter__(self):
@@ -43,11 +44,23 @@ class Mosquitto:
             self.process.kill()
             self.process.wait()
 
+    def save(self):
+        """With `persistence` in its folder, this is what it starts from after a kill."""
+        self._copy.unlink(missing_ok=True)
+        self.process.send_signal(signal.SIGUSR1)
+        wait_for(self._copy.exists, "Mosquitto to save")
+
     def freeze(self):
         self.process.send_signal(signal.SIGSTOP)
 
     def thaw(self):
         self.process.send_signal(signal.SIGCONT)
+
+
+def persistent(folder):
+    """One that saves only when told to."""
+    settings = f"persistence true\npersistence_location {folder}/\nautosave_interval 0\nmax_queued_messages 0"
+    return Mosquitto(folder, general=f"allow_anonymous true\n{settings}")
 
 
 def password_file(folder, logins):

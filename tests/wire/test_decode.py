@@ -257,3 +257,10 @@ def test_fuzz_with_plausible_and_damaged_bodies(topic, body, position, damage):
 @given(TOPICS | st.text("a/%2F").map("site/1/ranges/".__add__) | st.text(), st.binary() | st.just(b"1"))
 def test_fuzz_with_any_bytes(topic, payload):
     assert_sound_or_refused(topic, payload)
+
+
+def test_a_worker_refuses_the_partitions_of_others():
+    decoder = Decoder("p", partitions=[1, 12])
+    assert (decoder.filters, decoder.decode("p/part/12/t/a", b"1").target) == (["p/part/1/#", "p/part/12/#"], "t")
+    with pytest.raises(Refused, match="another worker's"):
+        decoder.decode("p/part/2/t/a", b"1")

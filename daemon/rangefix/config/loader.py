@@ -34,6 +34,7 @@ from rangefix.files.text import UNDECODED, Warn, open_text, repair, shown
 MAX_CONFIG_LENGTH = 4 << 20
 MAX_SOURCES = 100
 SYNTAX_HINTS = {
+    UNDECODED.pattern: "the line is not UTF-8, but in an encoding such as Shift-JIS, GBK or Big5: save it as UTF-8",
     "[\u00a0\u202f\u3000]": "it has a no-break space, as text copied from a web page does",
     "[\u201c\u201d\u2018\u2019]": "it has curly quotes, where TOML needs straight ones",
     "^```": "remove the code fence",
@@ -68,6 +69,7 @@ class Document(Section, frozen=True):
     cluster: ClusterSettings = field(default_factory=ClusterSettings)
 
     def __post_init__(self) -> None:
+        self.cluster.check_session(self.mqtt.persistent_session)
         if self.cluster.workers and self.sources:
             raise ValueError(
                 "[[sources]] cannot be used with [cluster]: only the native topics are partitioned by target"

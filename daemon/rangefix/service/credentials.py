@@ -1,4 +1,4 @@
-"""Passwords and certificates. They are read afresh for each connection, so a renewed one needs no restart."""
+"""Passwords and certificates. They are read afresh for each connection, but systemd's copies change on a restart."""
 
 import codecs
 import os
@@ -9,6 +9,8 @@ from rangefix.config.mqtt import Endpoint, MqttSettings
 from rangefix.errors import InputError
 
 MAX_SECRET = 65_535
+MISMATCHES = ("KEY_VALUES_MISMATCH", "KEY_TYPE_MISMATCH", "NO_CERTIFICATE_ASSIGNED")
+"""OpenSSL's words for a sound key that belongs to another certificate."""
 
 
 def read_secret(section: str, file: Path | None, variable: str | None) -> str | None:
@@ -60,6 +62,10 @@ def tls_context(settings: MqttSettings) -> ssl.SSLContext:
             context.load_cert_chain(settings.cert_file, key, password="")
         except OSError as error:
             cause = _why(error, "a PEM certificate and its unencrypted key")
+            if getattr(error, "reason", None) in MISMATCHES:
+                cause = "the key is not this certificate's"
+                if (folder := os.environ.get("CREDENTIALS_DIRECTORY")) and key and key.is_relative_to(folder):
+                    cause += "; if they were renewed, restart the service, since systemd copies the key at the start"
             raise InputError(f"mqtt.cert_file, mqtt.key_file: {settings.cert_file}, {key or 'none'}: {cause}") from None
     return context
 

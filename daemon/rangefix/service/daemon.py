@@ -3,8 +3,8 @@
 import asyncio
 import gc
 from collections import Counter
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 import structlog
 from msgspec.structs import replace
@@ -14,18 +14,20 @@ from rangefix.config.cluster import MONITOR
 from rangefix.config.http import HttpSettings
 from rangefix.engine.core import Engine
 from rangefix.engine.events import Event, RangeDetail
-from rangefix.errors import InputError, ServiceError, first_cause
+from rangefix.errors import InputError, first_cause
 from rangefix.service.credentials import check_credentials
+from rangefix.service.journal import Journal
+from rangefix.service.logbook import Logbook
 from rangefix.service.logs import COMPILING, SLOW_START, Limiter
-from rangefix.service.mqtt.connection import Connection, Identity
+from rangefix.service.mqtt.connection import Identity
 from rangefix.service.mqtt.inbox import Inbox
 from rangefix.service.mqtt.link import Link
 from rangefix.service.mqtt.outbox import Outbox
-from rangefix.service.mqtt.visit import subscribe_all
 from rangefix.service.notify import Notifier
-from rangefix.service.publisher import Publisher
+from rangefix.service.publisher import Publisher, status_of
 from rangefix.service.pump import Pump
 from rangefix.service.roles import Overseer, Tracker
+from rangefix.service.session import Session
 from rangefix.service.store import FORMAT, Saved, Store, state_path
 from rangefix.service.threads import in_thread
 from rangefix.service.web import Web
@@ -33,8 +35,6 @@ from rangefix.service.web.probe import Vitals
 from rangefix.wire.homeassistant import object_id
 
 SAVE_SECONDS = 30.0
-AUDIT_SECONDS = 2.0
-"""For the broker to deliver what it retains."""
 LEAVING_SECONDS = 2.0
 
 log = structlog.get_logger()
@@ -52,17 +52,15 @@ class Daemon:
         self.dashboard: str | None = None
         self._config, self._role = config, role
         self._inbox, self._outbox, self._notifier = Inbox(), Outbox(), Notifier()
-        self._publisher = Publisher(config, role, self._outbox)
         client_id = config.mqtt.client_id or f"rangefix-{object_id(config.mqtt.prefix)}"
-        identity = Identity(
-            f"{client_id}-{role}" if role else client_id, config.mqtt.persistent_session, self._publisher.will
-        )
+        will = status_of(config, role, b"offline")
+        identity = Identity(f"{client_id}-{role}" if role else client_id, config.mqtt.persistent_session, will)
         self._link = Link(config.mqtt, identity, self._outbox)
         self._store = Store(state_path(config, role))
         self._web = Web(self._http(config), config.engine.site, self)
         self._pump: Pump | None = None
-        self._connection: Connection | None = None
-        self._audit: asyncio.TimerHandle | None = None
+        self._session: Session | None = None
+        self._logbook = Logbook(Journal(None))
         self._failures: Counter[str] = Counter()
         self._complaints = Limiter(600.0, burst=1)
         self._saving: asyncio.Future[None] | None = None
@@ -83,12 +81,12 @@ class Daemon:
             await self._web.stop()
 
     def vitals(self) -> Vitals:
-        pump = self._pump
-        if pump is None:
+        pump, session = self._pump, self._session
+        if pump is None or session is None:
             return Vitals(connected=False, unready="loading the solver")
         return Vitals(
             connected=not self._link.trouble,
-            unready=self._link.trouble,
+            unready=self._link.trouble or session.trouble,
             received=pump.received,
             reports=pump.outcomes(),
             fixes=pump.fixes,
@@ -104,40 +102,19 @@ class Daemon:
     def ranges_of(self, target: str) -> Sequence[RangeDetail]:
         return self._pump.role.ranges_of(target) if self._pump else ()
 
-    async def arrive(self, connection: Connection) -> None:
-        assert self._pump
-        role, publisher = self._pump.role, self._publisher
-        await subscribe_all(connection, role.filters, int(self._config.mqtt.persistent_session))
-        publisher.greet(role.firing())
-        if refused := await connection.subscribe([*publisher.filters, *publisher.audit_filters]):
-            log.warning("the broker refused a subscription, so stale retained messages may stay", filters=refused)
-        self._connection = connection
-        self._pump.emit(role.recap(self._pump.now()))
-        self._audit = asyncio.get_running_loop().call_later(AUDIT_SECONDS, self._end_audit, connection)
-        self._notifier.send(f"STATUS=connected to {connection.endpoint}")
-        self.serving.set()
-
-    def depart(self) -> None:
-        if self._connection and self._audit:
-            self._audit.cancel()
-            self._notifier.send("STATUS=waiting for the broker")
-        self._connection = None
-
-    def _end_audit(self, connection: Connection) -> None:
-        connection.unsubscribe(self._publisher.audit_filters)
-        self._publisher.end_audit()
-        if self._pump:
-            self._web.observe(self._pump.role.firing())
-        self._outbox.flush()
-
     async def _work(self) -> None:
         config, saved = self._config, await in_thread(self._store.load)
+        self._logbook = await in_thread(
+            lambda: Logbook(Journal(state_path(config, self._role).with_suffix(".journal")))
+        )
         if self._role != MONITOR:
             await self._warm_up()
         role = Overseer(config, saved.memory) if self._role == MONITOR else Tracker(config, saved.memory, self._role)
-        self._pump = pump = Pump(role, self._inbox, self._outbox, self._publisher)
+        publisher = Publisher(config, self._role, self._outbox, self._logbook)
+        publisher.resume(role, saved.unsent)
+        self._pump = pump = Pump(role, self._inbox, self._outbox, publisher)
+        self._session = session = Session(config, pump, self._inbox, self._outbox, self._tell_status)
         pump.observers += [self._web.observe, self.on_events]
-        self._publisher.publish([*saved.unsent], pump.now())
         self._web.observe(role.firing())
         gc.freeze()  # Numba's objects would otherwise make each full collection a pause of a tenth of a second.
         log.info(
@@ -150,9 +127,9 @@ class Daemon:
         async with asyncio.TaskGroup() as tasks:
             for job in (
                 pump.run(),
-                self._link.keep(self, self._inbox.put),
+                self._link.keep(session, session.deliver),
                 self._keep_saving(pump),
-                self._keep_reloading(pump),
+                self._keep_reloading(session),
             ):
                 tasks.create_task(job)
 
@@ -182,16 +159,23 @@ class Daemon:
     async def _save(self, pump: Pump) -> None:
         while self._saving and not self._saving.done():
             await asyncio.wait([self._saving])
-        saved = Saved(FORMAT, pump.role.export(), self._publisher.unsent_alerts())
+        saved = Saved(FORMAT, pump.role.export(), pump.publisher.unsent_alerts())
         self._saving = in_thread(lambda: self._store.save(saved))
-        try:
+        with self._surviving_the_disk():
             await self._saving
+        with self._surviving_the_disk():
+            self._logbook.tidy()
+
+    @contextmanager
+    def _surviving_the_disk(self) -> Iterator[None]:
+        try:
+            yield
         except OSError as error:
             self._failures["save_state"] += 1
             if self._complaints.admit("save") is not None:
                 log.error("cannot save the state; running on", path=str(self._store.path), cause=error.strerror)
 
-    async def _keep_reloading(self, pump: Pump) -> None:
+    async def _keep_reloading(self, session: Session) -> None:
         while await self.reloading.wait():
             self.reloading.clear()
             self._notifier.reloading()
@@ -202,44 +186,38 @@ class Daemon:
                 self._failures["reload"] += 1
                 log.error("the config was not reloaded; the old one stands", cause=str(error))
             else:
-                await self._apply(config, pump)
+                await self._apply(config, session)
             self._notifier.send("READY=1")
 
-    async def _apply(self, config: Config, pump: Pump) -> None:
+    async def _apply(self, config: Config, session: Session) -> None:
         old = self._config
         for section in ("mqtt", "state"):
             if getattr(config, section) != getattr(old, section):
                 log.warning(f"[{section}] changes only on a restart")
         self._config = config = replace(config, mqtt=old.mqtt, state=old.state)
-        before = {*pump.role.filters, *self._publisher.filters}
-        events = pump.role.reload(config, pump.now())
-        self._publisher.reconfigure(config)
         self._web.reconfigure(config.engine.site, self._http(config))
-        pump.emit(events)
-        after = {*pump.role.filters, *self._publisher.filters}
-        if connection := self._connection:
-            connection.unsubscribe(sorted(before - after))
-            try:
-                await subscribe_all(connection, sorted(after - before), int(config.mqtt.persistent_session))
-            except ServiceError as error:
-                log.error("a new source is not heard", cause=str(error))
+        await session.reload(config)
         for warning in config.warnings:
             log.warning(warning)
         log.info("reloaded", sensors=len(config.engine.site.sensors))
 
     async def _leave(self) -> None:
         self._notifier.send("STOPPING=1")
-        if pump := self._pump:
-            self._publisher.take_leave()
+        if (pump := self._pump) and (session := self._session):
+            pump.publisher.take_leave()
             await self._outbox.drain(LEAVING_SECONDS)
             self._link.retire()
-            if self._connection:
-                self._connection.close(politely=True)
+            if session.connection:
+                session.connection.close(politely=True)
             while self._inbox.depth:
                 pump.turn()
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._save(pump), 2 * LEAVING_SECONDS)
         log.info("stopped")
+
+    def _tell_status(self, status: str) -> None:
+        self._notifier.send(f"STATUS={status}")
+        self.serving.set()
 
     def _http(self, config: Config) -> HttpSettings:
         worker = config.cluster.workers.get(self._role or "")

@@ -6,8 +6,11 @@ from contextlib import suppress
 from rangefix.config import Config
 from rangefix.config.cluster import MONITOR
 from rangefix.engine.events import Alert, Crossing, Event, Fix, Forgotten, Presence, SensorHealth
-from rangefix.service.homeassistant import HomeAssistant
+from rangefix.service.announcer import Announcer
+from rangefix.service.discovery import Discoveries
+from rangefix.service.logbook import Logbook
 from rangefix.service.mqtt.outbox import Outbox
+from rangefix.service.pairing import Pairing
 from rangefix.service.roles import Role
 from rangefix.wire import topics
 from rangefix.wire.encode import Encoder, Message
@@ -18,22 +21,23 @@ STALE_SECONDS = 2.0
 """Of fixes that are older than this when they are made, only each target's newest goes out."""
 
 
+def status_of(config: Config, role: str | None, state: bytes) -> Message:
+    return Message(topics.status(config.mqtt.prefix, None if role == MONITOR else role), state, qos=1, retain=True)
+
+
 class Publisher:
     """In a cluster the workers speak of targets, and the monitor of sensors."""
 
-    def __init__(self, config: Config, role: str | None, outbox: Outbox) -> None:
+    def __init__(self, config: Config, role: str | None, outbox: Outbox, logbook: Logbook) -> None:
         self._prefix = prefix = config.mqtt.prefix
         self._worker = None if role == MONITOR else role
         self._of_targets, self._of_sensors = role != MONITOR, self._worker is None
         self._outbox, self._encoder = outbox, Encoder(prefix, config.mqtt.encoding)
         self._keeps_backlog = config.mqtt.persistent_session
-        self._sensors = config.engine.site.sensors
-        self._status = topics.status(prefix, self._worker)
-        self.will = Message(self._status, b"offline", qos=1, retain=True)
-        self._home = HomeAssistant(config, self._status, targets=self._of_targets, sensors=self._of_sensors)
-        self._home_on = config.homeassistant.enabled
-        self._unconfirmed: dict[str, Alert] = {}
-        self._spoken: set[str] = set()
+        self._sensors, self._lost_after = config.engine.site.sensors, config.engine.tracking.lost_after
+        self.online, self._offline = status_of(config, role, b"online"), status_of(config, role, b"offline")
+        self.home = Discoveries(config, self.online.topic, logbook, targets=self._of_targets, sensors=self._of_sensors)
+        self._announcer, self._pairing = Announcer(logbook, outbox, self._encoder, self._sensors), Pairing(logbook)
         self._leaving = False
         self.audit_filters = [f"{prefix}/targets/+"] if self._of_targets else []
         """To subscribe to for a moment, to learn what the broker retains."""
@@ -43,91 +47,87 @@ class Publisher:
 
     @property
     def filters(self) -> list[str]:
-        return [self._status, *(self._home.filters if self._home_on else ())]
+        return [self.online.topic, *self.home.filters]
+
+    def resume(self, role: Role, unsent: list[Alert]) -> None:
+        """Go on from where the last run stopped. `unsent` is from the state file."""
+        for alert in self._announcer.resume(role.firing(), unsent):
+            role.adopt(alert)
 
     def publish(self, events: list[Event], now: float) -> int:
         """Queue the events' messages, and return how many of them are fixes."""
+        events = self._pairing.follow(events, now)
         fixes = [event for event in events if type(event) is Fix]
         if len(fixes) < len(events):
-            for event in events:
-                self._queue(event)
+            self._announcer.announce([event for event in events if isinstance(event, Alert | Crossing)])
+            kinds = SensorHealth | Presence | Forgotten if self._of_targets else SensorHealth
+            self._retain(filter(None, (self._encoder.encode(each) for each in events if isinstance(each, kinds))))
         if fixes and self._of_targets:
             self._outbox.stream([message for message in map(self._encoder.encode, self._fresh(fixes, now)) if message])
-        if self._home_on:
-            self._retain(self._home.observe(events))
+        self._retain(self.home.observe(events))
         return len(fixes)
 
     def unsent_alerts(self) -> list[Alert]:
-        return [read_alert(message.payload) for message in self._outbox.unsent_alerts()]
+        return self._announcer.unsent_alerts()
 
     def greet(self, firing: Iterable[Alert]) -> None:
         """Begin a connection, and an audit of what the broker retains."""
-        self._outbox.state(Message(self._status, b"online", qos=1, retain=True))
-        self._spoken = {message.topic for message in self._outbox.unsent_alerts()}
-        self._unconfirmed = {self._topic(alert): alert for alert in firing}
-        if self._home_on:
-            self._retain(self._home.announce(self._unconfirmed.values()))
+        self._outbox.state(self.online)
+        self._announcer.begin_audit()
+        self._pairing.wait(self._lost_after)
+        self._retain(self.home.announce(firing))
 
     def end_audit(self) -> None:
-        """Repeat the firing alerts that the broker has lost. Those that it has are not sent twice."""
-        for topic, alert in self._unconfirmed.items():
-            if topic not in self._spoken:
-                self._queue(alert)
-        self._unconfirmed = {}
+        self._announcer.end_audit()
+
+    def part(self) -> None:
+        """The connection is gone."""
+        self._pairing.hold()
 
     def take_leave(self) -> None:
         self._leaving = True
-        self._outbox.state(self.will)
+        self._outbox.state(self._offline)
 
     def wants(self, topic: str) -> bool:
-        return topic == self._status or topic.startswith(self._audited) or (self._home_on and self._home.wants(topic))
+        return topic == self.online.topic or topic.startswith(self._audited) or self.home.wants(topic)
 
-    def receive(self, topic: str, payload: bytes, retained: bool, role: Role) -> None:
-        """Put right what an earlier run, or an earlier connection's will, has left at the broker."""
-        if topic == self._status:
-            if payload == self.will.payload and not (retained or self._leaving):
-                self._outbox.state(Message(topic, b"online", qos=1, retain=True))
+    def receive(self, topic: str, payload: bytes, retained: bool, role: Role) -> list[Event]:
+        """Put right what an earlier run, or an earlier connection's will, has left at the broker.
+
+        Returns any alert that the role has taken over from there.
+        """
+        if topic == self.online.topic:
+            if payload == self._offline.payload and not (retained or self._leaving):
+                self._outbox.state(self.online)
         elif not topic.startswith(self._audited):
-            self._retain(self._home.receive(topic, payload))
+            self._retain(self.home.receive(topic, payload))
         elif retained and payload:
             with suppress(Refused):
-                self._audit(topic, payload, role)
+                return self._audit(topic, payload, role)
+        return []
 
-    def reconfigure(self, config: Config) -> None:
+    def reconfigure(self, config: Config, firing: Iterable[Alert]) -> None:
         gone, self._sensors = self._sensors.keys() - config.engine.site.sensors, config.engine.site.sensors
+        self._lost_after = config.engine.tracking.lost_after
         if self._of_sensors:
             self._retain(Message(topics.health(self._prefix, name), b"", 1, True) for name in gone)
-        self._home_on = config.homeassistant.enabled
-        self._retain(self._home.reconfigure(config))
+        self._announcer.reconfigure(self._sensors)
+        self._retain(self.home.reconfigure(config, firing))
 
-    def _audit(self, topic: str, payload: bytes, role: Role) -> None:
+    def _audit(self, topic: str, payload: bytes, role: Role) -> list[Event]:
         kind, _, name = topic.removeprefix(f"{self._prefix}/").partition("/")
         if kind == "alerts":
             alert = read_alert(payload)
-            if alert.state == "firing" and topic == self._topic(alert) and topic not in self._spoken:
-                known = self._unconfirmed.get(topic)
-                if known is None:
-                    role.adopt(alert)
-                    self._retain(self._home.observe([alert]))
-                elif (known.since, known.cause) == (alert.since, alert.cause):
-                    del self._unconfirmed[topic]
+            if topic == topics.alert(self._prefix, alert.sensor, alert.kind) and self._announcer.audit(alert):
+                role.adopt(alert)
+                self._retain(self.home.observe([alert]))
+                return [alert]
         elif kind == "targets":
             if read_presence(payload).worker in (self._worker, None) and not role.holds(topics.unescape(name)):
                 self._retain([Message(topic, b"", 1, True)])
         elif topics.unescape(name) not in self._sensors:
             self._retain([Message(topic, b"", 1, True)])
-
-    def _queue(self, event: Event) -> None:
-        ours = self._of_targets or isinstance(event, Alert | SensorHealth)
-        if not ours or isinstance(event, Fix) or not (message := self._encoder.encode(event)):
-            return
-        if isinstance(event, Alert):
-            self._spoken.add(message.topic)
-            self._outbox.alert(message)
-        elif isinstance(event, Crossing):
-            self._outbox.event(message)
-        elif isinstance(event, SensorHealth | Presence | Forgotten):
-            self._outbox.state(message)
+        return []
 
     def _fresh(self, fixes: list[Fix], now: float) -> list[Fix]:
         limit = now - STALE_SECONDS
@@ -141,6 +141,3 @@ class Publisher:
     def _retain(self, messages: Iterable[Message]) -> None:
         for message in messages:
             self._outbox.state(message)
-
-    def _topic(self, alert: Alert) -> str:
-        return topics.alert(self._prefix, alert.sensor, alert.kind)

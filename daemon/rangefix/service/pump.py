@@ -15,8 +15,8 @@ from rangefix.service.publisher import Publisher
 from rangefix.service.roles import Role, Strays
 from rangefix.service.web.probe import Latency, Outcome
 
-CLOCK_STEP = 0.5
-"""Seconds. The wall clock has been set if it moves this much against the monotonic one."""
+CLOCK_SLIP, CLOCK_STEP = 0.001, 0.5
+"""Seconds that the wall clock may move against the monotonic one before it is followed, and before that is logged."""
 LOG_SECONDS, LOG_BURST = 60.0, 5
 """Each kind of trouble gets this many lines in that long."""
 SHED = ("too_many_targets",)
@@ -33,11 +33,12 @@ class Pump:
         self.latency = Latency()
         self.fixes = 0
         self.alerted = asyncio.Event()
-        self._inbox, self._outbox, self._publisher = inbox, outbox, publisher
+        self._inbox, self._outbox, self.publisher = inbox, outbox, publisher
         self._refused: Counter[str] = Counter()
         self._own = self._shed = 0
         self._limiter = Limiter(LOG_SECONDS, LOG_BURST)
         self._epoch = time.time() - time.monotonic()
+        self._latest = time.monotonic()
 
     async def run(self) -> None:
         loop, bell = asyncio.get_running_loop(), self._inbox.bell
@@ -60,12 +61,11 @@ class Pump:
         count = 0
         while count < SLICE and (next_slice := self._inbox.take()):
             arrived, deliveries = next_slice
-            if strays := self.role.take(deliveries, arrived + self._epoch):
+            if strays := self.role.take(deliveries, self._reach(arrived)):
                 self._sort_out(strays)
             taken.append((arrived, len(deliveries) - len(strays)))
             count += len(deliveries)
-        # While messages wait, the engine's time is theirs.
-        self.emit(self.role.advance((self._inbox.oldest or time.monotonic()) + self._epoch))
+        self.emit(self.role.advance(self.now()))
         done = time.monotonic()
         for arrived, count in taken:
             self.latency.record(done - arrived, count)
@@ -76,18 +76,18 @@ class Pump:
     def emit(self, events: list[Event]) -> None:
         if bulletins := self.role.bulletins():
             self._outbox.stream(bulletins)
-        fixes = self._publisher.publish(events, self.now())
+        fixes = self.publisher.publish(events, time.monotonic() + self._epoch)
         self._outbox.flush()
         self.fixes += fixes
-        for observe in self.observers:
-            observe(events)
+        self._show(events)
         if fixes < len(events):
             for event in events:
                 if type(event) is not Fix:
                     self._log(event)
 
     def now(self) -> float:
-        return time.monotonic() + self._epoch
+        """The engine's time. While messages wait, it is theirs."""
+        return self._reach(self._inbox.oldest or time.monotonic())
 
     @property
     def received(self) -> int:
@@ -100,21 +100,30 @@ class Pump:
             counts[("used", "") if reason == "used" else ("shed" if reason in SHED else "refused", reason)] = count
         return counts
 
+    def _show(self, events: list[Event]) -> None:
+        for observe in self.observers:
+            observe(events)
+
+    def _reach(self, monotonic: float) -> float:
+        self._latest = max(self._latest, monotonic)
+        return self._latest + self._epoch
+
     def _follow_clock(self) -> None:
         before, wall, after = time.monotonic(), time.time(), time.monotonic()
         step = wall - after - self._epoch
         if abs(step) > CLOCK_STEP + (after - before):
             log.warning("the host's clock stepped", seconds=round(step, 1))
+        if abs(step) > CLOCK_SLIP + (after - before):
             self.role.shift_clock(step)
-            self._epoch += step
-        elif abs(step) > 0.001 + (after - before):
             self._epoch += step
 
     def _sort_out(self, strays: Strays) -> None:
         for (topic, payload, retained), refusal in strays:
-            if self._publisher.wants(topic):
+            if self.publisher.wants(topic):
                 self._own += 1
-                self._publisher.receive(topic, payload, retained, self.role)
+                if adopted := self.publisher.receive(topic, payload, retained, self.role):
+                    self.alerted.set()
+                    self._show(adopted)
                 continue
             self._refused[refusal.reason] += 1
             if not refusal.routine:

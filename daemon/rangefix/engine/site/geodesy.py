@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from rangefix.engine.settings import Origin
 
+ANTIPODE = 20_003_931.5
+"""Metres: half a meridian."""
+
 Pair = tuple[NDArray[np.float64], NDArray[np.float64]]
 
 
@@ -31,4 +34,5 @@ class Projection:
         """The latitude and longitude of points of the site; infinite for one farther off than the antipode."""
         point = (np.asarray(x) + 1j * np.asarray(y)) / self._turn
         longitude, latitude = self._plane(point.real, point.imag, inverse=True)
-        return latitude, longitude
+        beyond = np.abs(point) > ANTIPODE
+        return np.where(beyond, np.inf, latitude), np.where(beyond, np.inf, longitude)

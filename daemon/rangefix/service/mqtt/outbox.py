@@ -6,7 +6,9 @@ such as a zone crossing, waits its turn, and is kept until the broker has acknow
 
 import asyncio
 from collections import OrderedDict, deque
+from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 from rangefix.service.mqtt.connection import Connection
 from rangefix.wire.encode import Message
@@ -19,15 +21,21 @@ MAX_STATES = 200_000
 MAX_IN_FLIGHT = 64
 
 
+class _Letter(NamedTuple):
+    message: Message
+    done: Callable[[], None] | None = None
+    """Called once it has been acknowledged or dropped."""
+
+
 class Outbox:
     """Past a limit the oldest message of that kind is dropped, and counted."""
 
     def __init__(self) -> None:
         self.dropped = 0
-        self._alerts: deque[Message] = deque()
-        self._events: deque[Message] = deque()
+        self._alerts: deque[_Letter] = deque()
+        self._events: deque[_Letter] = deque()
         self._states: OrderedDict[str, Message] = OrderedDict()
-        self._in_flight: dict[int, tuple[deque[Message] | None, Message]] = {}
+        self._in_flight: dict[int, tuple[deque[_Letter] | None, _Letter]] = {}
         self._connection: Connection | None = None
         self._moved = asyncio.Event()
 
@@ -42,11 +50,11 @@ class Outbox:
     def detach(self) -> None:
         """What was not acknowledged goes back to the front."""
         self._connection = None
-        for queue, message in reversed(self._in_flight.values()):
+        for queue, letter in reversed(self._in_flight.values()):
             if queue is not None:
-                queue.appendleft(message)
-            elif message.topic not in self._states:
-                self._states[message.topic] = message
+                queue.appendleft(letter)
+            else:
+                self._states.setdefault(letter.message.topic, letter.message)
         self._in_flight.clear()
         self._moved.set()
 
@@ -56,23 +64,17 @@ class Outbox:
         else:
             self.dropped += len(messages)
 
-    def alert(self, message: Message) -> None:
-        self._append(self._alerts, MAX_ALERTS, message)
+    def alert(self, message: Message, done: Callable[[], None] | None = None) -> None:
+        self._append(self._alerts, MAX_ALERTS, _Letter(message, done))
 
-    def event(self, message: Message) -> None:
-        self._append(self._events, MAX_EVENTS, message)
+    def event(self, message: Message, done: Callable[[], None] | None = None) -> None:
+        self._append(self._events, MAX_EVENTS, _Letter(message, done))
 
     def state(self, message: Message) -> None:
         self._states[message.topic] = message
         if len(self._states) > MAX_STATES:
             self._states.popitem(last=False)
             self.dropped += 1
-
-    def unsent_alerts(self) -> list[Message]:
-        return [
-            *(message for queue, message in self._in_flight.values() if queue is self._alerts),
-            *self._alerts,
-        ]
 
     def flush(self) -> None:
         if self._connection:
@@ -92,17 +94,19 @@ class Outbox:
     def _launch(self, connection: Connection) -> None:
         while len(self._in_flight) < MAX_IN_FLIGHT and (self._alerts or self._events or self._states):
             queue = self._alerts or self._events or None
-            message = queue.popleft() if queue else self._states.popitem(last=False)[1]
-            self._in_flight[connection.publish(message)] = (queue, message)
+            letter = queue.popleft() if queue else _Letter(self._states.popitem(last=False)[1])
+            self._in_flight[connection.publish(letter.message)] = (queue, letter)
 
     def _acknowledged(self, number: int) -> None:
-        self._in_flight.pop(number, None)
+        if (flight := self._in_flight.pop(number, None)) and (done := flight[1].done):
+            done()
         self._moved.set()
         if not self._in_flight and self.depth:
             asyncio.get_running_loop().call_soon(self.flush)
 
-    def _append(self, queue: deque[Message], limit: int, message: Message) -> None:
-        queue.append(message)
+    def _append(self, queue: deque[_Letter], limit: int, letter: _Letter) -> None:
+        queue.append(letter)
         if len(queue) > limit:
-            queue.popleft()
+            if done := queue.popleft().done:
+                done()
             self.dropped += 1

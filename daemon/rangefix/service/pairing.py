@@ -1,0 +1,59 @@
+"""Keeps each target's `enter` and `leave` in turn across a restart, after which the engine knows of no target."""
+
+import math
+import time
+
+from msgspec.structs import replace
+
+from rangefix.engine.events import Crossing, Event, Fix, Forgotten, Presence
+from rangefix.service.logbook import Logbook, area_of
+
+
+class Pairing:
+    """A target from an earlier run stays in its zones until it is placed again, or has gone unheard for too long."""
+
+    def __init__(self, logbook: Logbook) -> None:
+        self._unplaced = {target: dict(areas) for target, areas in logbook.inside.items()}
+        self._deadline = math.inf
+
+    def wait(self, seconds: float) -> None:
+        """Ranges can be heard from now on. Targets that send none for this long have left."""
+        self._deadline = time.monotonic() + seconds
+
+    def hold(self) -> None:
+        """None can be heard."""
+        self._deadline = math.inf
+
+    def follow(self, events: list[Event], now: float) -> list[Event]:
+        """The events without each `enter` that has been said already, and with each `leave` that was missed."""
+        if not self._unplaced:
+            return events
+        placed = {} if time.monotonic() < self._deadline else dict.fromkeys(self._unplaced, now)
+        for event in reversed(events):
+            if (found := _placing(event, now)) and found[0] in self._unplaced:
+                placed[found[0]] = found[1]
+        earlier = {target: self._unplaced.pop(target) for target in placed}
+        news: list[Event] = []
+        for event in events:
+            if isinstance(event, Crossing) and area_of(event) in earlier.get(event.target, ()):
+                del earlier[event.target][area_of(event)]
+            else:
+                news.append(event)
+        left = [
+            replace(entered, event="leave", time=placed[target])
+            for target, areas in earlier.items()
+            for entered in reversed(areas.values())
+        ]
+        return [*left, *news]
+
+
+def _placing(event: Event, now: float) -> tuple[str, float] | None:
+    """The target whose zones the event settles, and when."""
+    if isinstance(event, Forgotten):
+        return event.target, now
+    match event:
+        case Crossing() | Presence(state="lost"):
+            return event.target, event.time
+        case Fix() if event.zone or event.quality != "ambiguous":
+            return event.target, event.time
+    return None
