@@ -68,7 +68,7 @@ def test_the_panels_count_a_sensor_with_two_alerts_and_a_clusters_fixes_once(tmp
         "interval": "10s",
         "input_series": [{"series": name, "values": values} for name, values in series.items()],
         "promql_expr_test": [
-            {"expr": filled(panels[title]), "eval_time": "90s", "exp_samples": [{"labels": "{}", "value": 1}]}
+            {"expr": filled(panels[title]), "eval_time": "1m", "exp_samples": [{"labels": "{}", "value": 1}]}
             for title in ("Sensors to mend", "Messages and fixes a second")
         ],
     }
