@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from rangefix.engine.reports import MAX_ID, Report
 from rangefix.errors import InputError
 from rangefix.files.text import MAX_LINE_LENGTH, canonical
+from rangefix.study.replay_plot import read_truth
 from rangefix.wire.limits import MAX_SAMPLES
 from rangefix.wire.recording import RecordingWriter, read_reports
 
@@ -352,9 +353,23 @@ def test_rssi_may_stand_in_place_of_range(read, header):
 
 
 def test_beside_range_rssi_counts_only_for_sensors_that_never_give_one(read):
-    reports, warnings = read("time,target,sensor,range,rssi\n1,t,a,2,junk\n1,t,b,,-86\n2,t,a,nan,-86\n")
+    reports, warnings = read("time,target,sensor,range,rssi\n1,t,a,2,junk\n1,t,b,,-86\n2,t,a,,-86\n2,t,c,nan,-86\n")
     assert reports == [Report("t", ["a"], [2.0], 1.0), STRONG]
     assert "skipped 1 rows that have only an rssi" in warnings
+
+
+def test_ranges_under_another_heading_are_not_passed_over_for_rssi_in_silence(read):
+    assert "'Distance' is ignored; if it is the distance, head it range" in read(
+        "time,target,sensor,Distance,rssi\n1,t,b,2.5,-86\n"
+    )[1]
+
+
+def test_the_public_recordings_and_their_truth_give_no_warning(recordings):
+    warnings = []
+    for name in ("danis-still", "feng-office", "uji-office"):
+        assert next(read_reports(recordings / name / "ranges.csv", warn=warnings.append))
+        assert read_truth(recordings / name / "truth.csv", warnings.append)
+    assert warnings == []
 
 
 def test_strengths_with_no_sign_are_refused(read):

@@ -27,8 +27,10 @@ UNITS: dict[Kind, dict[str, float]] = {  # how many of each make a metre, second
     "angle": {"°": 1, "deg": 1, "degrees": 1},
     "power": {"dbm": 1, "db": 1},
 }
-NOT_HEIGHTS = frozenset(["uncertainty", "sigma", "accuracy", "moved", "latitude", "longitude"])
-"""Numeric columns that are known not to be a z by another name."""
+MISSED = {"z": "height", "range": "distance"}
+"""Columns that a file may lack, but is misread without if it has them under another heading."""
+HARMLESS = frozenset(["uncertainty", "sigma", "accuracy", "moved", "latitude", "longitude"])
+"""Numeric columns that are known to be neither."""
 
 
 class Table:
@@ -61,8 +63,8 @@ class Table:
         """The first rows by their lines, from which to tell how the rest are written."""
         self._marks = decimal_marks(self._numeric_cells(), self._delimiter)
         self._lines = chain(sample, lines)
-        if "z" in columns and "z" not in self:
-            self._warn_of_lost_heights()
+        for column in MISSED.keys() & columns.keys() - self._index.keys():
+            self._warn_of_ignored_numbers(column)
 
     @property
     def place(self) -> str:
@@ -135,12 +137,13 @@ class Table:
             self._index[name] = index
             self._set_unit(name, heading(self._header[index])[1])
 
-    def _warn_of_lost_heights(self) -> None:
+    def _warn_of_ignored_numbers(self, missing: str) -> None:
         for index, title in enumerate(self._header):
             cells = [cell for row in self.sample.values() if index < len(row) and (cell := row[index].strip())]
-            is_other = index not in self._index.values() and heading(title)[0] not in NOT_HEIGHTS
+            is_other = index not in self._index.values() and heading(title)[0] not in HARMLESS
             if is_other and 2 * sum(map(is_number, cells)) > len(cells):
-                self._warn(f"{self.place}: the column {shown(title)} is ignored; if it is the height, head it z")
+                advice = f"if it is the {MISSED[missing]}, head it {missing}"
+                self._warn(f"{self.place}: the column {shown(title)} is ignored; {advice}")
 
     def _read_units_row(self, row: list[str]) -> bool:
         """Take the units from the row below the header, if that is what it holds."""

@@ -107,7 +107,7 @@ def _usable_rows(table: Table, steps: Steps, warn: Warn) -> Iterator[Row]:
     counts: Counter[str] = Counter()
     problems: list[str] = []
     for row in table:
-        from_rssi = has_rssi and _is_blank(table, row, "range") and not (has_range and _is_blank(table, row, "rssi"))
+        from_rssi = has_rssi and not table.cell(row, "range") and not (has_range and _is_blank(table, row, "rssi"))
         try:
             table.check_width(row)
             usable = (

@@ -102,12 +102,14 @@ class Clock:
         place = f"{table.path}, line {next(iter(table.sample))}"
         numbers = [number for link in links.values() for number in link]
         periods = [b - a for link in links.values() for a, b in pairwise(sorted(link))]
-        in_order = all(list(link) == sorted(link) for link in links.values())  # Else the sample is sparse.
+        # A truth file may have a row only where its target turns, and a sample of shuffled rows is as sparse.
+        in_order = all(list(link) == sorted(link) for link in links.values())
+        shows_rate = "sensor" in table and in_order and len(periods) >= LEAST_ROUNDS
         period, usual = median(periods) if periods else None, median(numbers)
         if period and period < SHORTEST_PERIOD and SPREADSHEET_DAYS[0] < usual < SPREADSHEET_DAYS[1]:
             self._in_days = True
             self._warn(f"{place}: time is read as a spreadsheet's days, in UTC; head the column time_s for seconds")
-        elif period and period >= LONG_PERIOD and usual < DATES[0] and in_order and len(periods) >= LEAST_ROUNDS:
+        elif period and period >= LONG_PERIOD and usual < DATES[0] and shows_rate:
             self._warn(
                 f"{place}: time is read as seconds, which puts {period:,.0f} s between reports; "
                 "head the column time_ms if it is milliseconds, or else time_s"
