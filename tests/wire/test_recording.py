@@ -359,9 +359,10 @@ def test_beside_range_rssi_counts_only_for_sensors_that_never_give_one(read):
 
 
 def test_ranges_under_another_heading_are_not_passed_over_for_rssi_in_silence(read):
-    assert "'Distance' is ignored; if it is the distance, head it range" in read(
-        "time,target,sensor,Distance,rssi\n1,t,b,2.5,-86\n"
-    )[1]
+    assert (
+        "'Distance' is ignored; if it is the distance, head it range"
+        in read("time,target,sensor,Distance,rssi\n1,t,b,2.5,-86\n")[1]
+    )
 
 
 def test_the_public_recordings_and_their_truth_give_no_warning(recordings):
