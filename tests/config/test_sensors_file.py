@@ -6,6 +6,7 @@ import unicodedata
 import pytest
 
 from rangefix.config import load
+from rangefix.errors import InputError
 from rangefix.wire.decode import Decoder
 from rangefix.wire.recording import read_reports
 from tests.support.sites import write_config
@@ -55,3 +56,9 @@ def test_an_id_has_one_form_in_a_config_a_recording_and_a_message(tmp_path, form
     ]
     assert list(config.engine.site.sensors) == ["Küche 1"]
     assert [(report.target, *report.sensors) for report in reports] == [("Küche 1", "Küche 1")] * 4
+
+
+def test_a_radio_with_bytes_of_a_code_page_is_refused_with_its_line(tmp_path):
+    (tmp_path / "sensors.csv").write_bytes(b"sensor,x,y,radio\na,0,2,UWB\xce\xcc\n")
+    with pytest.raises(InputError, match="line 2: radio: it is not UTF-8"):
+        load(write_config(tmp_path, {}, site__sensors_file="sensors.csv"))

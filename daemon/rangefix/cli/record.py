@@ -52,8 +52,9 @@ async def _record(config: Config, args: argparse.Namespace) -> None:
     link.cancel()
     with suppress(asyncio.CancelledError):
         await link
-    with suppress(OSError):
-        file.close()
+    with suppress(OSError), file:
+        if not recorder.count:
+            RecordingWriter(file, sigma=args.sigma)
     refusals = "".join(f"; refused {count:,} as {reason}" for reason, count in recorder.refused.most_common())
     print(f"Recorded {recorder.count:,} ranges{refusals}.", file=sys.stderr)
     if recorder.failure:

@@ -67,6 +67,8 @@ class _Converter:
             raise Invalid(key, "nan and inf are not allowed")
         try:
             return msgspec.convert(value, annotation, dec_hook=self._path)
+        except UnicodeError:
+            raise Invalid(key, "it is not UTF-8 text") from None
         except msgspec.ValidationError as error:
             if isinstance(error.__cause__, ValueError):
                 raise Invalid(key, str(error.__cause__)) from None
