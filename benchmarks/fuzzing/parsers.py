@@ -3,6 +3,7 @@
 import asyncio
 import json
 import math
+import tomllib
 from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
@@ -11,6 +12,7 @@ import msgpack
 import msgspec
 
 from rangefix.config import load
+from rangefix.config.companion import translate
 from rangefix.config.sources import PRESETS, Source
 from rangefix.engine.core import Engine
 from rangefix.engine.reports import MAX_ID
@@ -105,6 +107,30 @@ def csv_files(folder):
     return parse, [*(text.encode() for text in texts), texts[0].encode("utf-16"), texts[0].encode("cp1252")]
 
 
+def companion_configs(folder):
+    """What `import` writes must be valid TOML."""
+    path = folder / "config.yaml"
+
+    def parse(data):
+        path.write_bytes(data)
+        with suppress(InputError):
+            tomllib.loads(translate(path, str.encode).encode().decode())
+
+    seed = """mqtt: {host: h, port: 1883, ssl: no, username: me, password: word, discovery_topic: ha}
+gps: {latitude: 1.5, longitude: 2, rotation: 0}
+away_timeout: 120
+floors:
+  - id: up
+    name: Küche
+    bounds: [[0, 0, 0], [4, 3, 2.5]]
+    rooms: [{name: Hall, points: &ring [[0, 0], [4, 0], [4, 3]]}, {id: "2", points: *ring}]
+  - name: Loft
+nodes: [{name: Hall, point: [1, 1, 1], floors: [up]}, {id: b, point: [2, .5], enabled: true}]
+devices: [{id: "phone:*", name: Kim}, {id: keys, name: Keys}]
+"""
+    return parse, [seed.encode(), seed.encode("cp1252")]
+
+
 def mqtt_packets(_folder):
     """Each input is what a broker sends the daemon, and what a client sends the embedded broker."""
 
@@ -179,6 +205,7 @@ PARSERS = {
     "payloads": payloads,
     "serial": serial_lines,
     "csv": csv_files,
+    "yaml": companion_configs,
     "mqtt": mqtt_packets,
     "state": state_files,
 }
