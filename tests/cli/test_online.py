@@ -3,6 +3,7 @@
 import re
 import socket
 import subprocess
+import sys
 import tomllib
 import urllib.request
 from contextlib import ExitStack, suppress
@@ -132,3 +133,11 @@ def test_strengths_are_recorded_and_played_as_strengths(tmp_path, broker):
 def test_a_recording_of_nothing_is_a_failure(tmp_path, broker):
     result = rangefix("record", "--config", write_config(tmp_path, mqtt__url=broker.url), "-", "--seconds", 0.1)
     assert (result.returncode, "no range was heard" in result.stderr) == (1, True)
+
+
+def test_the_bridge_needs_no_config_for_a_broker_at_the_usual_address(broker):
+    moved = "from rangefix.cli import bridge, main; usual = bridge.MqttSettings\n"
+    moved += f"bridge.MqttSettings = lambda: usual({broker.url!r}); exit(main())"
+    words = [sys.executable, "-c", moved, "bridge", "--format", "lec"]
+    result = subprocess.run(words, input=LEC, capture_output=True, text=True, check=True)
+    assert "0A01 = [0.0, 0.0, 2.0]\n0A02 = [4.0, 0.0, 2.0]\nPublished 1 report" in result.stderr

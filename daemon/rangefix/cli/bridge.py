@@ -7,14 +7,16 @@ import os
 import sys
 import time
 from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import suppress
+from pathlib import Path
 
 import structlog
 
-from rangefix.cli.common import add_config, load_config, on_stop, serve
-from rangefix.config import Config
+from rangefix.cli.common import load_config, on_stop, serve
+from rangefix.config.mqtt import MqttSettings
 from rangefix.engine.reports import MAX_ID, Report
+from rangefix.engine.settings import Point
 from rangefix.errors import InputError, ServiceError, first_cause
 from rangefix.service import logs
 from rangefix.service.mqtt.connection import Connection
@@ -36,7 +38,7 @@ log = structlog.get_logger()
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_config(parser)
+    parser.add_argument("--config", type=Path, metavar="FILE", help="the site's config (default: a local broker)")
     parser.add_argument(
         "--format",
         required=True,
@@ -50,15 +52,17 @@ def main(args: argparse.Namespace) -> int:
     if args.target is not None and not 0 < len(args.target) <= MAX_ID:
         raise InputError(f"--target takes 1 to {MAX_ID} characters")
     logs.configure()
-    return serve(_Bridge(load_config(args), args.format, args.target).run())
+    config = load_config(args) if args.config else None
+    mqtt, sensors = (config.mqtt, config.engine.site.sensors) if config else (MqttSettings(), {})
+    return serve(_Bridge(mqtt, sensors, args.format, args.target).run())
 
 
 class _Bridge:
     """Outlives the broker. Ranges read while it is away are dropped, since they would be stale."""
 
-    def __init__(self, config: Config, line_format: str, target: str | None) -> None:
-        self._config, self._read, self._target = config, FORMATS[line_format], target
-        self._encoder, self._outbox = Encoder(config.mqtt.prefix, config.mqtt.encoding), Outbox()
+    def __init__(self, mqtt: MqttSettings, sensors: Mapping[str, Point], line_format: str, target: str | None) -> None:
+        self._mqtt, self._sensors, self._read, self._target = mqtt, sensors, FORMATS[line_format], target
+        self._encoder, self._outbox = Encoder(mqtt.prefix, mqtt.encoding), Outbox()
         self._counts: Counter[str] = Counter()
         self._limiter = logs.Limiter(60.0, burst=3)
         self._connected = asyncio.Event()
@@ -73,10 +77,10 @@ class _Bridge:
         self._connected.clear()
 
     async def run(self) -> None:
-        await check_broker(self._config.mqtt)
+        await check_broker(self._mqtt)
         try:
             async with asyncio.TaskGroup() as tasks:
-                link = Link(self._config.mqtt, visitor("bridge"), self._outbox)
+                link = Link(self._mqtt, visitor("bridge"), self._outbox)
                 linking, reading = (
                     tasks.create_task(link.keep(self, lambda _: None)),
                     tasks.create_task(self._forward()),
@@ -135,7 +139,7 @@ class _Bridge:
             self._outbox.flush()
             return True
         try:
-            self._proven = await publish_with_proof(self._config, message, "bridge")
+            self._proven = await publish_with_proof(self._mqtt, message, "bridge")
         except Denied:
             raise
         except ServiceError:
@@ -145,7 +149,7 @@ class _Bridge:
         return True
 
     def _offer(self, places: dict[str, tuple[float, ...]]) -> None:
-        known = self._config.engine.site.sensors
+        known = self._sensors
         news = [
             f"{name} = {list(place)}" + ("" if any(place) else "  # or it was never given a position")
             for name, place in places.items()

@@ -49,7 +49,7 @@ async def _play(config: Config, reports: Iterable[Report], speed: float) -> None
             if count:
                 await sender.send(message)
             else:
-                proven = await publish_with_proof(config, message, "play")
+                proven = await publish_with_proof(config.mqtt, message, "play")
             count += 1
         await sender.finish()
     print(account(count, proven), file=sys.stderr)

@@ -3,7 +3,7 @@
 import asyncio
 from contextlib import suppress
 
-from rangefix.config import Config
+from rangefix.config.mqtt import MqttSettings
 from rangefix.errors import ServiceError
 from rangefix.service.mqtt.connection import Connection
 from rangefix.service.mqtt.visit import Sender, visit
@@ -40,13 +40,13 @@ class Echo:
         return self.heard.is_set()
 
 
-async def publish_with_proof(config: Config, message: Message, purpose: str) -> bool:
+async def publish_with_proof(settings: MqttSettings, message: Message, purpose: str) -> bool:
     """Publish a report, once, and return whether it is known to have been passed on. Raises `Denied` if it was not.
 
     A gateway's login may write ranges but not read them, so the broker is first asked in MQTT 5, where it must say.
     """
     try:
-        async with visit(config.mqtt, purpose, modern=True) as connection:
+        async with visit(settings, purpose, modern=True) as connection:
             if refusal := await connection.ask_to_publish(message):
                 raise Denied(f"{connection.endpoint}: the broker refuses {message.topic} ({refusal}): check its ACL")
             return True
@@ -54,8 +54,8 @@ async def publish_with_proof(config: Config, message: Message, purpose: str) -> 
         raise
     except ServiceError:
         echo = Echo(message, anywhere=True)
-        async with visit(config.mqtt, purpose, echo.listen) as connection:
-            return await _publish_and_listen(connection, config.mqtt.prefix, message, echo)
+        async with visit(settings, purpose, echo.listen) as connection:
+            return await _publish_and_listen(connection, settings.prefix, message, echo)
 
 
 async def _publish_and_listen(connection: Connection, prefix: str, message: Message, echo: Echo) -> bool:
@@ -69,6 +69,7 @@ async def _publish_and_listen(connection: Connection, prefix: str, message: Mess
 
 def account(count: int, proven: bool) -> str:
     """What became of the reports, for the user."""
+    reports = f"{count:,} report{'s' * (count != 1)}"
     if proven or not count:
-        return f"Published {count:,} reports."
-    return f"Sent {count:,} reports, but the first never came back: the broker's ACL may have dropped them."
+        return f"Published {reports}."
+    return f"Sent {reports}, but the first never came back: the broker's ACL may have dropped them."
