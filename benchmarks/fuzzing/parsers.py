@@ -19,8 +19,8 @@ from rangefix.engine.reports import MAX_ID
 from rangefix.errors import InputError
 from rangefix.service.broker.client import Client, Door
 from rangefix.service.broker.codec import Kind, packet, string
-from rangefix.service.journal import Journal
-from rangefix.service.logbook import Logbook
+from rangefix.service.continuity.journal import Journal
+from rangefix.service.continuity.logbook import Logbook
 from rangefix.service.store import FORMAT, Saved, Store
 from rangefix.wire import serial
 from rangefix.wire.decode import Decoder, Refused

@@ -6,11 +6,11 @@ import pytest
 from msgspec.structs import replace
 
 from rangefix.engine.events import Alert, Crossing, Presence
-from rangefix.service.announcer import Announcer
-from rangefix.service.journal import Journal
-from rangefix.service.logbook import Logbook
+from rangefix.service.continuity.announcer import Announcer
+from rangefix.service.continuity.journal import Journal
+from rangefix.service.continuity.logbook import Logbook
+from rangefix.service.continuity.pairing import Pairing
 from rangefix.service.mqtt.outbox import Outbox
-from rangefix.service.pairing import Pairing
 from rangefix.wire.encode import Encoder
 from rangefix.wire.peers import read_alert
 

@@ -15,9 +15,9 @@ from rangefix.config.http import HttpSettings
 from rangefix.engine.core import Engine
 from rangefix.engine.events import Event, RangeDetail
 from rangefix.errors import InputError, first_cause
+from rangefix.service.continuity.journal import Journal
+from rangefix.service.continuity.logbook import Logbook
 from rangefix.service.credentials import check_credentials
-from rangefix.service.journal import Journal
-from rangefix.service.logbook import Logbook
 from rangefix.service.logs import COMPILING, SLOW_START, Limiter
 from rangefix.service.mqtt.connection import Identity
 from rangefix.service.mqtt.inbox import Inbox
@@ -104,9 +104,8 @@ class Daemon:
 
     async def _work(self) -> None:
         config, saved = self._config, await in_thread(self._store.load)
-        self._logbook = await in_thread(
-            lambda: Logbook(Journal(state_path(config, self._role).with_suffix(".journal")))
-        )
+        journal = Journal(state_path(config, self._role).with_suffix(".journal"))
+        self._logbook = await in_thread(lambda: Logbook(journal))
         if self._role != MONITOR:
             await self._warm_up()
         role = Overseer(config, saved.memory) if self._role == MONITOR else Tracker(config, saved.memory, self._role)

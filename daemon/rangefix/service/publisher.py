@@ -6,11 +6,11 @@ from contextlib import suppress
 from rangefix.config import Config
 from rangefix.config.cluster import MONITOR
 from rangefix.engine.events import Alert, Crossing, Event, Fix, Forgotten, Presence, SensorHealth
-from rangefix.service.announcer import Announcer
-from rangefix.service.discovery import Discoveries
-from rangefix.service.logbook import Logbook
+from rangefix.service.continuity.announcer import Announcer
+from rangefix.service.continuity.discovery import Discoveries
+from rangefix.service.continuity.logbook import Logbook
+from rangefix.service.continuity.pairing import Pairing
 from rangefix.service.mqtt.outbox import Outbox
-from rangefix.service.pairing import Pairing
 from rangefix.service.roles import Role
 from rangefix.wire import topics
 from rangefix.wire.encode import Encoder, Message

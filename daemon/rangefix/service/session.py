@@ -106,6 +106,8 @@ class Session:
         return filters
 
     def _end_audit(self, connection: Connection, audited: list[str]) -> None:
+        while self._inbox.depth:  # After a stall, what the broker retains may still be waiting there.
+            self._pump.turn()
         connection.unsubscribe([each for each in audited if each not in self._publisher.filters])
         self._publisher.end_audit()
         self._outbox.flush()

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from functools import partial
 
 from rangefix.engine.events import Alert
-from rangefix.service.logbook import Logbook, News
+from rangefix.service.continuity.logbook import Logbook, News
 from rangefix.service.mqtt.outbox import Outbox
 from rangefix.wire.encode import Encoder, Message
 

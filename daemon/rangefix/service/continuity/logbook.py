@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from rangefix.engine.events import Alert, Crossing
-from rangefix.service.journal import Entry, Journal
+from rangefix.service.continuity.journal import Entry, Journal
 
 MAX_ALERTS = 40_000
 """Twice what the largest site can have. Those said longest ago go first."""

@@ -6,8 +6,8 @@ from msgspec.structs import replace
 
 from rangefix.config import Config
 from rangefix.engine.events import Alert, Event
+from rangefix.service.continuity.logbook import Logbook
 from rangefix.service.homeassistant import HomeAssistant
-from rangefix.service.logbook import Logbook
 from rangefix.wire.encode import Message
 
 

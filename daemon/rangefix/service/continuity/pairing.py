@@ -6,7 +6,7 @@ import time
 from msgspec.structs import replace
 
 from rangefix.engine.events import Crossing, Event, Fix, Forgotten, Presence
-from rangefix.service.logbook import Logbook, area_of
+from rangefix.service.continuity.logbook import Logbook, area_of
 
 
 class Pairing:
