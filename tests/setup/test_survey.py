@@ -63,6 +63,14 @@ def test_ranges_between_sensors_are_enough():
     assert max(left_of(survey(guessed(TRUTH, 0), links))) < 0.15
 
 
+def test_one_sensor_that_reads_long_bends_nothing():
+    assert max(left_of(survey(guessed(TRUTH, 0), walk(radio=Radio(rate=4, offsets={"a3": 3.0}))))) < 0.2
+
+
+def test_positions_that_were_measured_stay():
+    assert {(each.status, each.moved) for each in survey(TRUTH, walk())} == {("kept", 0)}
+
+
 def test_a_known_scale_is_taken_off():
     guesses = Settings(guessed(TRUTH, 0).site, calibration=CalibrationSettings(scale=1.1))
     assert np.median(left_of(survey(guesses, walk(radio=Radio(rate=4, scale=1.1))))) < 0.1
@@ -82,7 +90,7 @@ def test_targets_may_be_at_other_heights(keys, heights):
     ("reports", "radio", "reason"),
     [
         (lambda: simulate(HALL, {"tag": stand((7, 5, 1))}, RADIO, 60, 0), None, "cannot place it"),
-        (lambda: walk(radio=Radio(rate=1, relative=0.5)), None, "cannot place it"),
+        (lambda: walk(radio=Radio(rate=1, relative=0.5)), None, "the ranges"),
         (walk, "ble", "signal strength"),
         (list, None, "ranged no"),
     ],
@@ -100,12 +108,14 @@ def test_a_walk_along_one_line_mirrors_no_sensor():
     assert np.median(left_of(results)) < 0.3
 
 
-@pytest.mark.parametrize(("name", "most"), [("ghent-iiot19-even", 0.4), ("feng-office", 0.45), ("intel-office1", None)])
+@pytest.mark.parametrize(
+    ("name", "most"), [("ghent-iiot19-even", 0.4), ("feng-office", 0.45), ("intel-office1", None), ("yu-carpark", None)]
+)
 def test_real_recordings_are_surveyed_or_left_alone(recordings, name, most):
     settings = load(recordings / name / "site.toml").engine
     results = survey(guessed(settings, 0), read_reports(recordings / name / "ranges.csv"))
     if most is None:
-        assert all("walls" in each.reason for each in results)
+        assert {each.status for each in results} == {"kept"}
     else:
         assert np.median(left_of(results, settings.site.sensors)) < most
 

@@ -25,8 +25,12 @@ COMMON_OFFSET, SENSOR_OFFSET = 10.0, 0.5
 """Priors, in σ. An uncalibrated radio is off by many σ, though its sensors are much alike."""
 DELAY_SPREAD = 0.05
 """Metres by which the antenna delays of even the best sensors differ."""
+OFFSET_TAIL = 3.0
+"""Student's degrees of freedom for a sensor's offset, so that one faulty sensor does not bend the whole layout."""
 STRETCH, SENSOR_STRETCH = 0.5, 1.0
 """Priors, in σ at a typical range."""
+MOST_STRETCH = 0.1
+"""By which timed sensors' scales can differ, walls included."""
 WALL_STRETCH = 10.0
 """The most that walls add to a typical range, in σ of what is left after a fit."""
 BLOCKED_SIGMAS, BLOCKED_SHARE = 3.0, 0.02
@@ -65,10 +69,15 @@ class Adjustment:
         self._shares = np.ones(len(ranges.metres))
         self.guess_error = ROUGH * self._size
         self.sigma = 2 * self.guess_error
+        self._offset_squares = np.full(count, (self._size / 2) ** 2)
 
     @property
     def positions(self) -> Floats:
         return self._shared[: 2 * self._count].reshape(-1, 2)
+
+    @property
+    def _usual_offset(self) -> float:
+        return math.hypot(SENSOR_OFFSET * self.sigma, DELAY_SPREAD)
 
     def refine(self, steps: int) -> None:
         """Find the places afresh, fit all together, then estimate again how far ranges and guesses err."""
@@ -86,6 +95,11 @@ class Adjustment:
         reduced = self._normal_equations(0.0)[0]
         result: Floats = linalg.inv(reduced)[: 2 * self._count, : 2 * self._count]
         return result
+
+    def is_out_of_scale(self) -> bool:
+        """Whether the fit needed ranges to be stretched as no timed radio's are. They then fit no layout."""
+        stretches = self._bias(self._shared)[0] - 1
+        return bool(stretches.std() > MOST_STRETCH or stretches.mean() < -2 * MOST_STRETCH)
 
     def is_bent_by_walls(self) -> bool:
         """Whether walls are a likelier cause than bad guesses of how the layout differs from them.
@@ -137,7 +151,7 @@ class Adjustment:
         count, relative = self._count, self.sigma / self._typical
         errors: list[Floats] = [
             np.repeat(np.where(self._pinned, HELD, self.guess_error), 2),
-            np.full(count, math.hypot(SENSOR_OFFSET * self.sigma, DELAY_SPREAD)),
+            np.sqrt((OFFSET_TAIL * self._usual_offset**2 + self._offset_squares) / (OFFSET_TAIL + 1)),
             np.full(count, SENSOR_STRETCH * relative),
             np.array([COMMON_OFFSET * self.sigma, STRETCH * relative]),
         ]
@@ -259,6 +273,8 @@ class Adjustment:
         spare = max(1 - fitted / self._shares.sum(), 1 / self._shares.sum())
         middle = np.quantile(np.abs(residuals), 0.5, weights=self._shares, method="inverted_cdf")
         self.sigma = max(MAD_TO_SIGMA * float(middle) / math.sqrt(spare), self.sigma / 2, LEAST_SIGMA)
+        squares = (self._shared - self._start) ** 2 + np.diag(linalg.inv(self._normal_equations(0.0)[0]))
+        self._offset_squares = squares[2 * self._count : 3 * self._count]
         if free.any():
-            squares = (self._shared - self._start)[: len(free)] ** 2 + np.diag(self.covariance())
-            self.guess_error = min(max(math.sqrt(squares[free].mean()), LEAST_SIGMA), ROUGH * self._size)
+            error = math.sqrt(squares[: len(free)][free].mean())
+            self.guess_error = min(max(error, LEAST_SIGMA), ROUGH * self._size)

@@ -27,10 +27,13 @@ RADIUS_95 = math.sqrt(-math.log(0.05))
 TELLING, HELPING = 0.6, 0.85
 """Shares of a guess's uncertainty that the ranges leave. The typical sensor's must be under the first for any to
 move, since a few moved among guesses fit them no better. Each one's must be under the second."""
+AGREEING = 0.8
+"""Guesses stand if their mean square move is under this share of the survey's own error: they were measured."""
 ANTENNA = 0.03
 """Metres by which an antenna's delay changes with direction. A survey takes that for position."""
 LASTING = 0.75
 """Likewise the share of σ that no number of places averages away."""
+NO_BETTER = "the ranges cannot place it better than its guess"
 
 Status = Literal["surveyed", "pinned", "kept"]
 
@@ -102,24 +105,33 @@ def _fit(
 
 
 def _judge(fit: Adjustment, guesses: dict[str, Point], pinned: NDArray[np.bool_]) -> dict[str, Surveyed]:
-    if fit.is_bent_by_walls():
-        reason = "the ranges make the site much larger than the guesses do, as thick walls would"
+    def all_kept(reason: str) -> dict[str, Surveyed]:
         return {name: Surveyed(name, guess, "kept", reason=reason) for name, guess in guesses.items()}
+
+    if fit.is_out_of_scale():
+        return all_kept("the ranges fit no layout: they are too noisy, or a sensor is faulty")
+    if fit.is_bent_by_walls():
+        return all_kept("the ranges make the site much larger than the guesses do, as thick walls would")
     covariance = fit.covariance()
     shape = _without_frame(fit.positions, pinned, covariance)
     errors = _errors(shape @ covariance @ shape.T)
     before = _errors(shape @ np.diag(np.repeat(~pinned, 2) * fit.guess_error**2) @ shape.T)
     left = errors / np.maximum(before, 1e-9)
     helped = (left < HELPING) & ~pinned
-    helped &= helped.any() and np.median(left[helped]) < TELLING
-    results = {}
+    if not helped.any() or np.median(left[helped]) >= TELLING:
+        return all_kept(NO_BETTER)
+    errors = np.sqrt(errors**2 + ANTENNA**2 + (LASTING * fit.sigma) ** 2)
+    moves = np.linalg.norm(fit.positions - np.array(list(guesses.values()))[:, :2], axis=1)
+    surprises = (moves / errors)[helped]
+    if np.mean(surprises**2) < AGREEING and surprises.max() < RADIUS_95:
+        return all_kept("the guesses already fit the ranges as well as those can tell")
+    results = all_kept(NO_BETTER)
     for at, (name, guess) in enumerate(guesses.items()):
-        x, y = fit.positions[at].tolist()
         if helped[at]:
-            radius = RADIUS_95 * math.hypot(errors[at], ANTENNA, LASTING * fit.sigma)
-            results[name] = Surveyed(name, (x, y, guess[2]), "surveyed", math.dist((x, y), guess[:2]), radius)
-        else:
-            results[name] = Surveyed(name, guess, "kept", reason="the ranges cannot place it better than its guess")
+            x, y = fit.positions[at].tolist()
+            results[name] = Surveyed(
+                name, (x, y, guess[2]), "surveyed", float(moves[at]), RADIUS_95 * float(errors[at])
+            )
     return results
 
 
