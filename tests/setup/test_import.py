@@ -65,11 +65,12 @@ def test_a_house_is_imported_whole_and_passes_check(tmp_path):
         ("mqtt:\n\tpassword: hunter2\n", "not tabs"),
         ("nodes: [{name: a, point: [1, far, 3]}]", r"nodes\[0\].point\[1\]"),
         ("nodes: [{name: a, point: [1, nan, 3]}]", r"nodes\[0\].point\[1\]"),
+        ("mqtt:\n  host:\u00a0a\n  port: 1\n", "no-break space"),
         ("nodes: []", "no sensor"),
         ("just text", "not an ESPresense-companion config"),
         ("", "not an ESPresense-companion config"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_a_bad_file_is_refused_with_its_cause_and_no_secret(tmp_path, text, cause):
     (tmp_path / "config.yaml").write_text(text)

@@ -15,6 +15,11 @@ MAX_VALUES = 200_000
 """With every alias written out, since a few nested ones can stand for billions."""
 NULLS = ("", "~", "null", "Null", "NULL")
 MERGE = "<<"
+SYNTAX_HINTS = {
+    "```": "remove the code fence",
+    "\u00a0": "it has a no-break space, as text copied from a web page does",
+    "\t": "indent with spaces, not tabs",
+}
 
 
 def read_yaml(path: Path, warn: Warn) -> Any:
@@ -33,10 +38,9 @@ def read_yaml(path: Path, warn: Warn) -> Any:
     except yaml.MarkedYAMLError as error:  # Its own text quotes the line, which may hold a password.
         line_number = error.problem_mark.line + 1 if error.problem_mark else 1
         cause = re.sub(r"""\s*(['"]).*\1""", "", error.problem or "")
-        is_tab = "\t" in lines[min(line_number, len(lines)) - 1]
-        raise InputError(
-            f"{path}, line {line_number}: it is not valid YAML: {'indent with spaces, not tabs' if is_tab else cause}"
-        ) from None
+        near = "\n".join(lines[max(line_number - 2, 0) : line_number])
+        cause = next((hint for mark, hint in SYNTAX_HINTS.items() if mark in near), cause)
+        raise InputError(f"{path}, line {line_number}: it is not valid YAML: {cause}") from None
     except yaml.YAMLError:
         raise InputError(f"{path}: it is not valid YAML: it holds a control character") from None
     except RecursionError:
