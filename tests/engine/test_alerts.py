@@ -63,7 +63,10 @@ def test_calibration_mends_an_offset_without_hiding_it(size):
 @pytest.mark.parametrize("tag_error", [2.0, -2.0])
 def test_one_target_behind_a_pillar_or_one_bad_tag_accuses_nobody(tag_error):
     def spoil(report):
-        extra = {"cart": {"a2": 3.0}, "crate": dict.fromkeys(HALL, tag_error)}.get(report.target, {})
+        extra = {
+            "cart": {"a2": 3.0},
+            "crate": {name: tag_error * (-1) ** k * k / 3 for k, name in enumerate(HALL)},
+        }.get(report.target, {})
         return replace(report, ranges=[r + extra.get(s, 0) for s, r in zip(report.sensors, report.ranges, strict=True)])
 
     paths = STILL | {"bin": stand((8, 3, 1))}

@@ -6,8 +6,9 @@ from collections import Counter
 import numpy as np
 from msgspec.structs import replace
 
+from rangefix.engine.calibration.devices import Devices
 from rangefix.engine.calibration.site import SiteCalibration
-from rangefix.engine.events import Alert, Event, Notice, Presence, RangeDetail, SensorHealth
+from rangefix.engine.events import Alert, Event, Forgotten, Notice, Presence, RangeDetail, SensorHealth
 from rangefix.engine.health.evidence import Evidence
 from rangefix.engine.health.monitor import TICK, Monitor
 from rangefix.engine.health.testify import take_evidence
@@ -46,7 +47,8 @@ class Engine:
         self._settings, self._implied = settings, ImpliedRadios(memory)
         settings = self._implied.applied(settings)
         self._tables = Tables(settings)
-        self._register = Register(self._tables, settings.tracking)
+        self._devices = Devices(self._tables, memory.targets)
+        self._register = Register(self._tables, settings.tracking, self._devices)
         self._monitor = Monitor(settings, memory.alerts)
         self._places = Places(settings.site)
         self._clocks = Clocks()
@@ -141,7 +143,8 @@ class Engine:
         self._ticked += seconds
 
     def export(self) -> Memory:
-        return replace(self._implied.marked(self._calibration.export()), alerts=self._monitor.firing())
+        memory = self._implied.marked(self._calibration.export())
+        return replace(memory, alerts=self._monitor.firing(), targets=self._devices.export(self._register.slots))
 
     def firing(self) -> list[Alert]:
         return self._monitor.firing()
@@ -223,11 +226,11 @@ class Engine:
         self._ticked = self._ticked + TICK if elapsed < 1.5 * TICK else now
         for event in self._register.sweep(now):
             self._events.append(event)
-            if not isinstance(event, Presence) or event.state == "lost":
+            if isinstance(event, Forgotten) or (isinstance(event, Presence) and event.state == "lost"):
                 self._events += self._places.forget(event.target, now)
                 self._clocks.forget(event.target)
         present = self._register.present()
-        self._events += self._calibration.update(present)
+        self._events += self._calibration.update(present, self._register.held(), self._devices)
         self.evidence = take_evidence(tables, self._calibration, present, float(now), elapsed)
         self._monitor.merge("", self.evidence)
         for news in self._monitor.judge(now):

@@ -50,6 +50,14 @@ class RadioMemory(Struct, frozen=True):
     noise: NoiseMemory | None = None
 
 
+class TargetMemory(Struct, frozen=True):
+    """A target's own offset in metres, and the information about it."""
+
+    radio: str
+    offset: Annotated[float, Meta(ge=-1e9, le=1e9)]
+    weight: Annotated[float, Meta(gt=0, le=1e30)]
+
+
 class Memory(Struct, frozen=True):
     """Empty for a site that is new."""
 
@@ -58,3 +66,4 @@ class Memory(Struct, frozen=True):
     sensors: dict[str, SensorMemory] = {}
     alerts: list[Alert] = []
     """Those that are firing."""
+    targets: dict[str, TargetMemory] = {}

@@ -2,15 +2,17 @@
 
 import math
 
+import numpy as np
+
 from rangefix.engine.health.review import review
 from rangefix.engine.ingest.intake import take_in
-from rangefix.engine.ingest.window import SLACK, choose_radio, span
-from rangefix.engine.store.records import FIXED, TOO_FEW, UNSOLVED, USED, Record, State, Table
-from rangefix.engine.track import motion
+from rangefix.engine.ingest.window import SLACK, choose_radio, is_failing, span
+from rangefix.engine.store.records import FAILING, FIXED, TOO_FEW, UNSOLVED, USED, Record, State, Table
 from rangefix.engine.track.clutter import check_clutter
 from rangefix.engine.track.fix import write_fix
-from rangefix.engine.track.recovery import check_track, solve_stack
-from rangefix.engine.track.residuals import fill_views
+from rangefix.engine.track.mirror import check_mirror
+from rangefix.engine.track.recovery import check_track, start_track
+from rangefix.engine.track.residuals import WHOLE_WINDOW, fill_views
 from rangefix.solve.jit import kernel
 from rangefix.solve.samples import Workspace
 
@@ -18,6 +20,8 @@ LINGER = 0.05
 """How long a fix waits for the rest of a round of single ranges."""
 FIX_POOL = 3
 """A fix judges each sensor by the median of this many of its newest ranges."""
+CONVINCING = 3
+"""A track is not checked while all its sensors agree with it, and there are over this many beyond its axes."""
 CHECK_SECONDS = 1.0
 URGENT_SECONDS = 0.2
 """How often the window checks a track, and one that half of its sensors disagree with."""
@@ -64,18 +68,22 @@ def _schedule(state: State, work: Workspace, slot: int) -> bool:
     site, target = state.site[0], state.targets[slot]
     live, fresh = choose_radio(state, target)
     if live <= site.dimensions:
-        target.status, target.lingering, state.due[slot] = TOO_FEW, False, math.inf
+        target.status, target.lingering, state.due[slot] = (
+            FAILING if is_failing(state, target) else TOO_FEW,
+            False,
+            math.inf,
+        )
         return False
     # The first sensors to answer cannot outvote a liar among them, so a young track starts over with more.
     young = live > target.born_with and target.time - target.born <= span(site, target, 0.0)
-    if site.filtered and (young or not target.tracking):
-        if not solve_stack(state, work, target, target.born_with > 0 and not young):
+    if young or not target.tracking:
+        new = not target.tracking
+        if not start_track(state, work, target, target.born_with > 0 and not young):
             target.status = UNSOLVED
             return False
-        motion.start(site, target)
-        if not target.tracking:
+        if new:
             target.born = target.checked = target.time
-        target.tracking, target.born_with = True, live
+        target.born_with = live
     if site.interval == 0.0:
         return True
     if not _has_waited(site, target):
@@ -89,24 +97,41 @@ def _schedule(state: State, work: Workspace, slot: int) -> bool:
 
 
 @kernel
+def _check(state: State, work: Workspace, target: Record, trusted: int) -> bool:
+    """Check the track against its window, if that is due; return whether the views are stale."""
+    site = state.site[0]
+    urgent = 2 * trusted <= site.views
+    if target.time - target.checked < (URGENT_SECONDS if urgent else CHECK_SECONDS) - SLACK:
+        return False
+    target.checked = target.time
+    if check_clutter(state, work, target):
+        return True
+    if site.dimensions == 3 and not urgent and check_mirror(state, target):
+        return True
+    if trusted == site.views > site.dimensions + CONVINCING and target.rival == 0.0:
+        # No other place could fit so many ranges better.
+        target.restart_evidence = 0.0
+        return False
+    if not urgent:  # A target that has jumped shows it only in its newest samples.
+        fill_views(state, target, int(np.int64(WHOLE_WINDOW)))
+    check_track(state, work, target)
+    return True
+
+
+@kernel
 def _give_fix(state: State, work: Workspace, slot: int) -> None:
     site, target = state.site[0], state.targets[slot]
     target.lingering, state.due[slot] = False, math.inf
     if choose_radio(state, target)[0] <= site.dimensions:
         return
-    if not site.filtered:
-        target.tracking = solve_stack(state, work, target, target.tracking)
     if not target.tracking:
         target.status = UNSOLVED
         return
-    review(state, target)
+    review(state, work, target)
     trusted = fill_views(state, target, FIX_POOL)
-    wait = URGENT_SECONDS if 2 * trusted <= site.views else CHECK_SECONDS
-    if site.filtered and target.time - target.checked >= wait - SLACK:
-        target.checked = target.time
-        if check_clutter(state, work, target) or check_track(state, work, target):
-            trusted = fill_views(state, target, FIX_POOL)
-    if not write_fix(state, slot, trusted):
+    if _check(state, work, target, trusted):
+        trusted = fill_views(state, target, FIX_POOL)
+    if not write_fix(state, work, slot, trusted):
         target.status, target.tracking, target.born_with = UNSOLVED, False, 0
         return
     target.status, target.fixed = FIXED, target.time

@@ -52,6 +52,11 @@ def plus(a: Vector, factor: float, b: Vector) -> Vector:
 
 
 @kernel
+def clip(a: Vector, low: Vector, high: Vector) -> Vector:
+    return min(max(a[0], low[0]), high[0]), min(max(a[1], low[1]), high[1]), min(max(a[2], low[2]), high[2])
+
+
+@kernel
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 

@@ -8,6 +8,7 @@ from rangefix.solve.algebra import (
     ORIGIN,
     Axes,
     Vector,
+    clip,
     dot,
     eigen,
     minus,
@@ -84,11 +85,8 @@ def wrong_side(samples: Table, window: Window, side: float) -> tuple[Vector, flo
 @kernel
 def confine(position: Vector, window: Window, prior: Prior) -> Vector:
     """The nearest point within the bounds."""
-    return (
-        min(max(position[0], prior.low[0]), prior.high[0]),
-        min(max(position[1], prior.low[1]), prior.high[1]),
-        min(max(position[2], prior.low[2]), prior.high[2]) if window.dimensions == 3 else 0.0,
-    )
+    x, y, z = clip(position, prior.low, prior.high)
+    return x, y, z if window.dimensions == 3 else 0.0
 
 
 @kernel

@@ -2,11 +2,11 @@
 
 import math
 
-from rangefix.solve.algebra import NOWHERE, Vector, dot, minus, plus
+from rangefix.solve.algebra import NOWHERE, Vector, dot, minus, plus, separation
 from rangefix.solve.consensus import agreement, find_starts
 from rangefix.solve.jit import kernel
 from rangefix.solve.mixture import Noise, classify, first_guess
-from rangefix.solve.modes import Mode, Prior, clear_shape, prior_cost, rank, settle, wrong_side
+from rangefix.solve.modes import Mode, Prior, clear_shape, distinct, prior_cost, rank, settle, wrong_side
 from rangefix.solve.paper import Effort, fit_squared_ranges
 from rangefix.solve.refine import refine
 from rangefix.solve.samples import STARTS, Table, Window, Workspace, place
@@ -74,6 +74,17 @@ def mirror_image(samples: Table, window: Window, position: Vector, sigma: float)
 
 
 @kernel
+def _own_solution(samples: Table, window: Window, method: int, image: Mode, best: Mode) -> Mode:
+    """A paper's method reports a mode's origin, and a mirror image is only a guess at one."""
+    if not distinct(image.fit, best.fit):
+        return Mode(image.fit, best.origin, image.cost)
+    origin = fit_squared_ranges(samples, window, image.fit.position, EFFORTS[method])[0]
+    # The GTRS step is global, so it may cross to the other side again.
+    crossed = separation(origin, best.fit.position) < separation(origin, image.fit.position)
+    return Mode(image.fit, image.fit.position if crossed else origin, image.cost)
+
+
+@kernel
 def search(work: Workspace, window: Window, method: int, prior: Prior) -> tuple[Mode, Mode, int]:
     """The best mode, its rival, and the steps taken. The samples are left classified for the best."""
     samples, starts = work
@@ -116,6 +127,8 @@ def search(work: Workspace, window: Window, method: int, prior: Prior) -> tuple[
     if agreement(samples, window, image, MIRROR_SIGMAS * noise.sigma) > 0.6 * own:
         mode = climb(samples, window, prior, ruled_out, image, noise)
         last = best
+        if method != AUTO:
+            mode = _own_solution(samples, window, method, mode, best)
         best, rival = rank(best, rival, mode)
         steps += mode.fit.steps
         mirrored = (best.cost == mode.cost and rival.cost == last.cost) or rival.cost == mode.cost

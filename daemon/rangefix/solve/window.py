@@ -3,7 +3,7 @@
 import math
 from typing import Literal, NamedTuple
 
-from rangefix.solve.algebra import EMPTY, NOWHERE, Symmetric, Vector, minus, plus_outer
+from rangefix.solve.algebra import EMPTY, NOWHERE, Symmetric, Vector, minus, plus_outer, separation
 from rangefix.solve.assess import covariance_of, inflation, is_weak, tally
 from rangefix.solve.jit import kernel
 from rangefix.solve.modes import RIVAL_MARGIN, Prior, confine
@@ -17,6 +17,8 @@ METHODS = ("auto", "sr-hybrid", "sr-irls", "sr-gd", "sr-ls")
 GOOD, DEGRADED, AMBIGUOUS, TOO_FEW = range(4)
 QUALITIES: tuple[Literal["good", "degraded", "ambiguous"], ...] = ("good", "degraded", "ambiguous")
 
+# A rival within that many σ, or this share of the sensors' spread, is no other place: it only widens the covariance.
+ELSEWHERE_SIGMAS, ELSEWHERE_SHARE = 4.0, 0.1
 ASTRAY = 4.0  # Standard errors from the peak at which a reported position is no longer good.
 
 
@@ -62,8 +64,10 @@ def solve_window(work: Workspace, size: int, dimensions: int, method: int, sigma
     if is_weak(window, fit, agreeing) or standard_errors(fit, position) > ASTRAY:
         status = DEGRADED
     if rival.cost - best.cost < RIVAL_MARGIN:
-        status, other = AMBIGUOUS, confine(rival.fit.position, window, prior)
-        covariance = plus_outer(covariance, 1.0 / (1.0 + math.exp(rival.cost - best.cost)), minus(other, position))
+        second = confine(rival.fit.position, window, prior)
+        covariance = plus_outer(covariance, 1.0 / (1.0 + math.exp(rival.cost - best.cost)), minus(second, position))
+        if separation(second, position) > max(ELSEWHERE_SIGMAS * fit.noise.sigma, ELSEWHERE_SHARE * window.spread):
+            status, other = AMBIGUOUS, second
 
     for i in range(size):
         sample = samples[i]

@@ -12,7 +12,7 @@ import numpy as np
 
 from rangefix.engine.radio.mixture import SHAPE, floor_density, shape_density
 from rangefix.engine.radio.model import shared_variance
-from rangefix.engine.store.records import Record
+from rangefix.engine.store.records import Record, Table
 from rangefix.solve.geometry import Floats
 
 SCALE, COMMON, OWN = 0, 1, 2
@@ -77,9 +77,12 @@ def classify(sights: Sights, core: Floats, shares: Floats, weights: Floats, shif
     return Verdicts(errors, predicted, probabilities, weights, shifts, growth)
 
 
-def normal_equations(sights: Sights, verdicts: Verdicts, columns: Floats, count: int) -> tuple[Floats, Floats]:
+def normal_equations(
+    sights: Sights, verdicts: Verdicts, columns: Floats, count: int, groups: Table
+) -> list[tuple[Floats, Floats]]:
     """The information about the scale, the common offset and `count` own offsets, and the pull on them.
 
+    There is a pair for each group of frames; `groups` numbers them from 0.
     `columns` gives each range's sensor a number below `count`, or `count` if its offset is held.
     """
     weights, size = verdicts.weights, count + 1
@@ -87,22 +90,24 @@ def normal_equations(sights: Sights, verdicts: Verdicts, columns: Floats, count:
     reduced = -leaning @ _inverse(sights, weights) @ leaning.swapaxes(1, 2)  # (frames, ranges, ranges)
     diagonal = np.arange(weights.shape[1])
     reduced[:, diagonal, diagonal] += weights
-    pairs = (columns[:, :, None] * size + columns[:, None, :]).ravel().astype(np.int64)
-    own = np.bincount(pairs, reduced.ravel(), size * size).reshape(size, size)
     by_scale = (reduced @ sights.distances[..., None])[..., 0]
     pulls = (reduced @ (sights.errors - verdicts.shifts)[..., None])[..., 0]
-    flat = columns.ravel().astype(np.int64)
-    with_scale, pull = np.bincount(flat, by_scale.ravel(), size), np.bincount(flat, pulls.ravel(), size)
-
-    matrix = np.empty((OWN + count, OWN + count))
-    matrix[SCALE] = matrix[:, SCALE] = [
-        (by_scale * sights.distances).sum(),
-        with_scale.sum(),
-        *with_scale[:-1],
-    ]
-    matrix[COMMON, COMMON:] = matrix[COMMON:, COMMON] = [own.sum(), *own.sum(axis=0)[:-1]]
-    matrix[OWN:, OWN:] = own[:-1, :-1]
-    return matrix, np.array([(pulls * sights.distances).sum(), pull.sum(), *pull[:-1]])
+    total = int(groups.max()) + 1
+    rows = (groups[:, None] * size + columns).astype(np.int64)
+    pairs = (rows[:, :, None] * size + columns[:, None, :]).ravel().astype(np.int64)
+    owns = np.bincount(pairs, reduced.ravel(), total * size * size).reshape(total, size, size)
+    with_scales, own_pulls = (
+        np.bincount(rows.ravel(), x.ravel(), total * size).reshape(total, size) for x in (by_scale, pulls)
+    )
+    scales, scale_pulls = (np.bincount(groups, (x * sights.distances).sum(axis=1)) for x in (by_scale, pulls))
+    equations = []
+    for own, with_scale, pull, scale, scale_pull in zip(owns, with_scales, own_pulls, scales, scale_pulls, strict=True):
+        matrix = np.empty((OWN + count, OWN + count))
+        matrix[SCALE] = matrix[:, SCALE] = [scale, with_scale.sum(), *with_scale[:-1]]
+        matrix[COMMON, COMMON:] = matrix[COMMON:, COMMON] = [own.sum(), *own.sum(axis=0)[:-1]]
+        matrix[OWN:, OWN:] = own[:-1, :-1]
+        equations.append((matrix, np.array([scale_pull, pull.sum(), *pull[:-1]])))
+    return equations
 
 
 def shared_variance_left(sights: Sights, weights: Floats, radio: Record) -> Floats:

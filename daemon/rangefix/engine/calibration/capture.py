@@ -1,4 +1,7 @@
-"""Takes a keyframe: the raw ranges that a target would give if it stood where it is now."""
+"""Takes a keyframe: the raw ranges that a target would give if it stood where it is now.
+
+Its own offset is taken off them.
+"""
 
 from rangefix.engine.radio.model import reported
 from rangefix.engine.store.records import SCATTERED, STUCK, Record, State

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from rangefix.engine.ingest.window import sample_at
-from rangefix.engine.radio.model import Real, corrected, jitter_variance
+from rangefix.engine.radio.model import Real, corrected, jitter_variance, link_offset
 from rangefix.engine.store.records import Record, State
 from rangefix.solve.jit import formula, kernel
 
@@ -56,7 +56,7 @@ def note_difference(state: State, target: Record, index: int, distance: float) -
     row = state.differences[link.radio, radio.differences % state.differences.shape[1]]
     radio.differences += 1
     row.distance, row.square, row.motion = distance, square / sensor.jitter_gain, motion
-    row.residual = corrected(radio, sensor.offset, distance + last.residual) - distance
+    row.residual = corrected(radio, link_offset(sensor, target), distance + last.residual) - distance
     jitter = sensor.jitter_gain * jitter_variance(radio, distance)
     pull = surprise(square, jitter + motion) * jitter / (jitter + motion) - GAIN_PULL * math.log(sensor.jitter_gain)
     sensor.jitter_gain = min(max(sensor.jitter_gain * math.exp(GAIN_STEP * pull), 1.0 / MAX_GAIN), MAX_GAIN)

@@ -4,6 +4,8 @@ A place holds one keyframe, its newest. So a target that stands still for a week
 passes by, and the calibration has nothing to drift on.
 """
 
+import math
+
 import numpy as np
 
 from rangefix.engine.store.records import Table
@@ -15,6 +17,8 @@ MOST_FRAMES = 2000
 """A site with many sensors gets more, up to this."""
 WIDTH = 20
 """Ranges in a frame."""
+RESTART_FACTOR = 2.5
+"""An estimated σ that falls by more than this is not merely settling."""
 COARSEN = 1.3
 """How much they grow: enough to free about 40% of the table."""
 
@@ -39,7 +43,7 @@ class Keyframes:
         self.spacing = 0.0
         self._table = np.zeros(min(max(MAX_FRAMES, FRAMES_PER_SENSOR * sensors), MOST_FRAMES), FRAME)
         self._rows: dict[tuple[int, ...], int] = {}
-        self._added = 0
+        self._added, self._asked = 0, math.inf
 
     @property
     def frames(self) -> Table:
@@ -64,6 +68,12 @@ class Keyframes:
             frame["present"] = np.arange(WIDTH) < count
             frame["weights"] = frame["shifts"] = 0.0
         return new
+
+    def resize(self, spacing: float) -> None:
+        """Take the first spacing. A far smaller one means that the first noise was wrong, and the frames with it."""
+        if spacing < self._asked / RESTART_FACTOR:
+            self.spacing = self._asked = spacing
+            self._rows = {}
 
     def purge(self, sensor: int) -> None:
         frames = self.frames

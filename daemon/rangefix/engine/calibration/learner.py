@@ -17,7 +17,8 @@ from rangefix.engine.calibration.jitter import learn_jitter
 from rangefix.engine.calibration.keyframes import Keyframes
 from rangefix.engine.calibration.noise import bias_variances, estimate_nominal, learn_noise
 from rangefix.engine.calibration.parameters import Parameters
-from rangefix.engine.radio.model import bias_variance
+from rangefix.engine.calibration.validation import strips
+from rangefix.engine.radio.model import bias_variance, corrected, jitter_variance
 from rangefix.engine.settings import CalibrationSettings
 from rangefix.engine.store.records import Record, Table
 from rangefix.engine.store.tables import Tables
@@ -36,6 +37,8 @@ QUICK_RANGES, QUICK_ROUNDS = 1500, 3
 """A tick runs one round, or this many while there are fewer ranges than that."""
 LEAST_DIFFERENCES = 12
 """The jitter is fitted again after this many new samples, or a quarter more than it had."""
+SHARED_JITTERS = 1.0
+"""A median offset of fewer deviations of the jitter than this is left to the fit."""
 UNKNOWN_SHARE = 0.6
 """Of what is still unknown of the calibration, this much widens the error by which a range is judged."""
 BENT_SHARE, BENT_BIASES = 0.35, 3.0
@@ -52,11 +55,11 @@ class Calibration:
         self.members = tables.members(number)
         self.first_scale = settings.scale if number == tables.radios[0] else 1.0
         """The configured scale is the finest radio's."""
-        self.learns = settings.learn and bool(tables.site["filtered"])
+        self.learns = settings.learn
         self.parameters = Parameters(len(tables.names))
         self.reach = float(self.radio["extent"]) / 2
         """The usual length of a range."""
-        self._tables = tables
+        self._tables, self._applied = tables, self.parameters.applied
         self._seeds = np.array([settings.offsets.get(name, 0.0) for name in tables.names])
         self._keyframes = Keyframes(int(self.members.sum()))
         self._new_places = self._stale = self._rounds = 0
@@ -75,7 +78,7 @@ class Calibration:
     def update(self) -> None:
         """Once a tick: take what the kernels have gathered, and fit it if there is enough to learn."""
         radio = self.radio
-        if not self._tables.site["filtered"] or math.isnan(radio["nominal"]):
+        if math.isnan(radio["nominal"]):
             return
         differences = self._tables.state.differences[self.number, : radio["differences"]]
         changed = radio["differences"] - self._differences > max(LEAST_DIFFERENCES, len(differences) / 4)
@@ -93,9 +96,24 @@ class Calibration:
                 radio["nominal"] = estimate_nominal(radio, self.reach)
             self.apply()
 
+    def share_offset(self, typical: float) -> None:
+        """Take over the median target's offset. It is the radio's, and may be more than the fit could reach."""
+        if self.learns and abs(corrected(self.radio, 0.0, typical)) > SHARED_JITTERS * math.sqrt(
+            jitter_variance(self.radio, self.reach)
+        ):
+            self.parameters.shift(COMMON, typical / self.first_scale)
+            self._keyframes.frames["ranges"] += typical
+            self._tables.state.frames["ranges"][self.number] += typical
+            self.apply()
+
     def apply(self) -> None:
         """Write the calibration where the kernels read it."""
-        radio, sensors, values = self.radio, self._tables.state.sensors, self.parameters.values
+        radio, sensors, values = self.radio, self._tables.state.sensors, self.parameters.applied
+        change, self._applied = values - self._applied, values
+        radio["level"] += (
+            change[SCALE] * self.reach + change[COMMON] + np.median(change[OWN:][self.members])
+        ) / values[SCALE]
+        radio["reach"] = self.reach
         radio["scale"] = self.first_scale * values[SCALE]
         offsets = self._seeds + self.first_scale * (values[COMMON] + values[OWN:])
         sensors["offset"][self.members] = offsets[self.members]
@@ -110,7 +128,7 @@ class Calibration:
     def _take_frames(self) -> Table:
         radio, keyframes = self.radio, self._keyframes
         if taken := int(radio["frames"]):
-            keyframes.spacing = keyframes.spacing or max(PLACE_SIGMAS * radio["nominal"], PLACE_SHARE * radio["extent"])
+            keyframes.resize(max(PLACE_SIGMAS * radio["nominal"], PLACE_SHARE * radio["extent"]))
             self._new_places += keyframes.add(self._tables.state.frames[self.number, :taken])
             radio["frames"], radio["spacing"] = 0, keyframes.spacing
         self._stale += bool(taken or self._stale)
@@ -142,7 +160,14 @@ class Calibration:
 
         change = np.zeros_like(core)
         if self.learns and not radio["misread"]:
-            step = self.parameters.fit(sights, verdicts, core, radio["nominal"], self.reach)
+            step = self.parameters.fit(
+                sights,
+                verdicts,
+                core,
+                strips(frames["position"], self._keyframes.spacing),
+                radio["nominal"],
+                self.reach,
+            )
             change = step[SCALE] * sights.distances + step[COMMON] + step[OWN + sights.sensors]
         self._move(frames, position_steps(sights, weights, sights.errors - shifts - change))
         return max(size, float(np.abs(change[sights.present]).mean() / radio["nominal"]))

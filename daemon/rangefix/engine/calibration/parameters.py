@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rangefix.engine.calibration.bundle import COMMON, OWN, SCALE, Sights, Verdicts, normal_equations
+from rangefix.engine.calibration.validation import helpful_shares
 from rangefix.engine.store.records import Table
 from rangefix.solve.geometry import Floats
 
@@ -26,6 +27,8 @@ LEAST_PLACES = 15
 """An offset is the sensor's, and not a pillar's, when it is seen from this many places."""
 JUMP_SHARE = 0.7
 """A sensor that is far off from this share of its places has an offset."""
+WITHHELD = 0.5
+"""A change that is not applied is as likely right as not, so this share of its square is unknown."""
 MAX_FREE = 128
 """Own offsets fitted in one round. On a larger site they take turns."""
 FEW_PLACES = 5.0
@@ -43,37 +46,56 @@ class Parameters:
         self.values = np.array([1.0, 0.0, *np.zeros(sensors)])
         self.variances = np.full(len(self.values), math.nan)
         """NaN until fitted or restored."""
+        self.shares = np.ones(len(self.values))
+        """Of each one's fitted change, how much has been shown to help."""
         self.correlation = 0.0
         """Between the errors of the scale and the common offset."""
         self._centres, self._widths = self.values.copy(), self.variances.copy()
         self._places = np.zeros(sensors, np.int64)
         self._turn = 0
 
+    @property
+    def applied(self) -> Floats:
+        """The values that correct the ranges."""
+        values: Floats = self._centres + self.shares * (self.values - self._centres)
+        return values
+
     def restore(self, index: int, value: float, variance: float) -> None:
         """Start from what was learned before, or with a variance of NaN from nothing."""
         self.values[index] = self._centres[index] = value
         self.variances[index], self._widths[index] = variance, math.sqrt(variance)
 
+    def shift(self, index: int, change: float) -> None:
+        """Move a parameter, and its prior with it."""
+        self.values[index] += change
+        self._centres[index] += change
+
     def uncertainties(self, nominal: float, reach: float) -> Floats:
         """The variances, with the prior's for what is not fitted yet."""
-        return np.where(np.isnan(self.variances), self._first_widths(nominal, reach) ** 2, self.variances)
+        fitted = self.variances + WITHHELD * (self.values - self.applied) ** 2
+        return np.where(np.isnan(fitted), self._first_widths(nominal, reach) ** 2, fitted)
 
     def is_off(self, nominal: float) -> Table:
         """For each sensor, whether its own offset is surely more than a healthy one's."""
         least = np.abs(self.values[OWN:]) - 2 * np.sqrt(self.variances[OWN:])
         return (least > OFF_SIGMAS * nominal) & (self._places >= LEAST_PLACES)
 
-    def fit(self, sights: Sights, verdicts: Verdicts, core: Floats, nominal: float, reach: float) -> Floats:
-        """Take one step, and return it."""
+    def fit(
+        self, sights: Sights, verdicts: Verdicts, core: Floats, groups: Table, nominal: float, reach: float
+    ) -> Floats:
+        """Take one step, and return it. `groups` gives each frame's strip, for validation."""
         self._places = np.bincount(sights.sensors[sights.present], minlength=len(self._places))
         limit = MAX_OFFSET * nominal
         values = (
-            self.values + self._newton(sights, verdicts, nominal, reach) + self._jumps(sights, verdicts, core, limit)
+            self.values
+            + self._newton(sights, verdicts, groups, nominal, reach)
+            + self._jumps(sights, verdicts, core, limit)
         )
         if not np.isfinite(values).all():
             return np.zeros(len(values))
         values[SCALE] = np.clip(values[SCALE], 1 / MAX_SCALE, MAX_SCALE)
-        values[COMMON:] = np.clip(values[COMMON:], -limit, limit)
+        values[COMMON] = np.clip(values[COMMON], self._centres[COMMON] - limit, self._centres[COMMON] + limit)
+        values[OWN:] = np.clip(values[OWN:], -limit, limit)
         step: Floats = values - self.values
         self.values = values
         return step
@@ -83,12 +105,13 @@ class Parameters:
         nominal = min(nominal, 2 * NOISY_SHARE * reach)
         return np.array([scale, COMMON_SIGMAS * nominal, *np.full(len(self._places), OWN_SIGMAS * nominal)])
 
-    def _newton(self, sights: Sights, verdicts: Verdicts, nominal: float, reach: float) -> Floats:
+    def _newton(self, sights: Sights, verdicts: Verdicts, groups: Table, nominal: float, reach: float) -> Floats:
         self._turn += MAX_FREE
         seen = np.roll(np.flatnonzero(self._places), -self._turn)[:MAX_FREE]
         columns = np.full(len(self._places), len(seen))
         columns[seen] = np.arange(len(seen))
-        matrix, pull = normal_equations(sights, verdicts, columns[sights.sensors], len(seen))
+        equations = normal_equations(sights, verdicts, columns[sights.sensors], len(seen), groups)
+        matrix, pull = map(sum, zip(*equations, strict=True))
         precision = verdicts.weights.sum() / max(verdicts.probabilities.sum(), 1e-30)
         discount = (1 + self._places[seen].mean() / MOST_PLACES) * (1 + precision * (MODEL_ERROR * nominal) ** 2)
         discount *= 1 + (FEW_PLACES / len(sights.present)) ** 2
@@ -103,10 +126,14 @@ class Parameters:
         step = np.zeros(len(self.values))
         try:
             covariance = np.linalg.inv(matrix / discount + np.diag(prior))
+            shared, own = helpful_shares(
+                [(m / discount, (g + m @ away) / discount) for m, g in equations], prior, len(groups)
+            )
         except np.linalg.LinAlgError:
             return step
         if (np.diag(covariance) > 0).all():  # Rounding can spoil it, on absurd ranges.
             self.variances[free] = np.diag(covariance)
+            self.shares[:OWN], self.shares[OWN + seen] = shared, own
             self.correlation = float(covariance[SCALE, COMMON] / math.sqrt(self.variances[:OWN].prod()))
             step[free] = covariance @ (pull / discount - prior * away)
         return step

@@ -67,12 +67,14 @@ def recall(memory: Memory, calibration: Calibration, tables: Tables) -> None:
         restore(OWN + index, sensor.offset, offsets.get(name, 0.0))
         row = tables.state.sensors[index]
         row["jitter_gain"], row["bias_gain"] = sensor.jitter_gain, sensor.bias_gain
+    level = float(calibration.radio["level"])  # What is recalled is no change: the targets' offsets allow for it.
     calibration.apply()
+    calibration.radio["level"] = level
 
 
 def _learned(calibration: Calibration, index: int, seed: float) -> Learned | None:
     variance = float(calibration.parameters.variances[index])
-    return Learned(float(calibration.parameters.values[index]), variance, seed) if variance > 0 else None
+    return Learned(float(calibration.parameters.applied[index]), variance, seed) if variance > 0 else None
 
 
 def _sigma(calibration: Calibration) -> float | None:

@@ -3,6 +3,7 @@
 import numpy as np
 from msgspec.structs import replace
 
+from rangefix.engine.calibration.devices import Devices
 from rangefix.engine.calibration.learner import Calibration
 from rangefix.engine.calibration.recall import recall, remember
 from rangefix.engine.events import Notice
@@ -27,8 +28,8 @@ class SiteCalibration:
             site = replace(settings.site, sensors=dict(place for place, member in places if member))
             self._units[number] = UnitCheck(site, calibration.first_scale)
 
-    def update(self, present: Table) -> list[Notice]:
-        """Once a tick, with the slots of the targets that are present."""
+    def update(self, present: Table, held: Table, devices: Devices) -> list[Notice]:
+        """Once a tick, with the slots of the targets that are present, and of all that are held."""
         notices, targets = [], self._tables.state.targets
         self._tables.compare_targets(present)
         for number, calibration in self.radios.items():
@@ -37,6 +38,7 @@ class SiteCalibration:
                 richest = slots[np.argsort(-targets["link_count"][slots])[:MAX_SNAPSHOTS]]
                 notices += units.check([newest_ranges(self._tables, slot) for slot in richest])
                 calibration.radio["misread"] = units.misread
+            calibration.share_offset(devices.typical(number, held))
             calibration.update()
         return notices
 

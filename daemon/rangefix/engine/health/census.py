@@ -2,7 +2,7 @@
 
 import math
 
-from rangefix.engine.ingest.window import is_live, release_link, span
+from rangefix.engine.ingest.window import is_live, last_heard, release_link, span
 from rangefix.engine.store.records import ABSTAIN, LONG, Record, State, Table
 from rangefix.solve.algebra import separation
 from rangefix.solve.jit import kernel
@@ -46,7 +46,7 @@ def take_census(state: State, slots: Table, now: float, votes: Table, sightings:
             elif _should_hear(state, target, link):
                 vote.missed += 1
                 vote.period += max(link.period, target.period)
-            elif target.time - link.time > KEEP_SECONDS:
+            elif target.time - last_heard(link) > KEEP_SECONDS:
                 release_link(site, state.links, target, place)
 
 

@@ -1,14 +1,17 @@
-"""The slower work on a target: verdicts on its sensors, and keyframes for the calibration."""
+"""The slower work on a target: its offset, verdicts on its sensors, and keyframes for the calibration."""
 
 import math
 
 from rangefix.engine.calibration.capture import capture_frame
+from rangefix.engine.calibration.target_offset import learn_offset
 from rangefix.engine.health.census import note_reach
 from rangefix.engine.health.verdict import give_verdicts
 from rangefix.engine.ingest.window import SLACK, is_shunned
 from rangefix.engine.store.records import Record, State
+from rangefix.engine.track.recovery import start_track
 from rangefix.engine.track.residuals import fill_views, median
 from rangefix.solve.jit import kernel
+from rangefix.solve.samples import Workspace
 
 REVIEW_SECONDS = 0.5
 """Twice in a tick, so that each tick has a fresh verdict."""
@@ -21,7 +24,7 @@ MISFIT_FACTOR, MISFIT_SIGMAS = 3.0, 1.8
 
 
 @kernel
-def review(state: State, target: Record) -> None:
+def review(state: State, work: Workspace, target: Record) -> None:
     """Do nothing unless it is time."""
     elapsed = target.time - target.reviewed
     if elapsed < REVIEW_SECONDS - SLACK:
@@ -29,6 +32,10 @@ def review(state: State, target: Record) -> None:
     target.reviewed = target.time
     site = state.site[0]
     trusted = fill_views(state, target, REVIEW_POOL)
+    if learn_offset(state, target, trusted):
+        start_track(state, work, target, False)
+        target.misfit = 0.0
+        trusted = fill_views(state, target, REVIEW_POOL)
     _rate_tag(state, target, elapsed)
     give_verdicts(state, target, trusted)
     note_reach(state, elapsed)
@@ -37,7 +44,7 @@ def review(state: State, target: Record) -> None:
         view = state.views[index]
         sound += not is_shunned(state.sensors[view.sensor], state.links[view.link])
     target.redundant = sound > site.dimensions
-    if site.filtered and target.redundant and not target.misfitting and target.rival == 0.0:
+    if target.redundant and not target.misfitting and target.rival == 0.0:
         capture_frame(state, target)
 
 

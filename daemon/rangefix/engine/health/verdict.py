@@ -5,6 +5,7 @@ import math
 from rangefix.engine.ingest.window import sample_at
 from rangefix.engine.radio.model import jitter_variance
 from rangefix.engine.store.records import ABSTAIN, AGREES, BLOCKED, LONG, SCATTERED, SHORT, STUCK, Record, State
+from rangefix.engine.track.refit import Refit, misfit, refit, weigh_evenly
 from rangefix.engine.track.residuals import (
     LEARNED_GATE,
     disagrees,
@@ -14,7 +15,7 @@ from rangefix.engine.track.residuals import (
     usual_variance,
     vague_information,
 )
-from rangefix.solve.algebra import ORIGIN, as_vector, bearing, diagonal, dot, form, invert, plus, plus_outer, times
+from rangefix.solve.algebra import ORIGIN, as_vector, dot, form, invert, plus, plus_outer, times
 from rangefix.solve.jit import kernel
 
 FROZEN_REPEATS = 8
@@ -130,23 +131,8 @@ def _has_rival(state: State, target: Record) -> bool:
 
 @kernel
 def _misfit_without(state: State, target: Record, left_out: int) -> float:
-    """The χ² of a least-squares fit to all views but one, inside the site's bounds."""
-    site, point = state.site[0], as_vector(target.position)
-    misfit = math.inf
-    for _ in range(RIVAL_STEPS):
-        information, score, misfit = diagonal(1.0 / state.radios[target.radio].extent ** 2), ORIGIN, 0.0
-        for index in range(site.views):
-            view = state.views[index]
-            if index != left_out:
-                distance, (x, y, z) = bearing(as_vector(state.sensors[view.sensor].position), point)
-                slope = x, y, z if site.dimensions == 3 else 0.0
-                error, weight = (
-                    view.distance + view.residual - distance,
-                    1.0 / usual_variance(state.radios[view.radio], view),
-                )
-                misfit += weight * error * error
-                information, score = plus_outer(information, weight, slope), plus(score, weight * error, slope)
-        x, y, z = plus(point, 1.0, times(invert(information), score))
-        z = min(max(z, site.low[2]), site.high[2]) if site.dimensions == 3 else z
-        point = min(max(x, site.low[0]), site.high[0]), min(max(y, site.low[1]), site.high[1]), z
-    return misfit
+    """The χ² of a least-squares fit to all views but one."""
+    weigh_evenly(state)
+    state.views[left_out].weight = 0.0
+    fit = refit(state, target, Refit(as_vector(target.position), 0.0, 0.0), False, math.inf, RIVAL_STEPS)
+    return misfit(state, fit, math.inf)[0]

@@ -1,9 +1,11 @@
-"""One message's ranges go into its target's window and, under `auto`, its track."""
+"""One message's ranges go into its target's window and its track."""
 
 import math
 
 from rangefix.engine.calibration.differences import note_difference
-from rangefix.engine.ingest.window import find_link, holds, learn_period, span, store
+from rangefix.engine.calibration.target_offset import apply_offset
+from rangefix.engine.ingest.window import MAX_COUNT, find_link, holds, last_heard, learn_period, span, store
+from rangefix.engine.radio.model import corrected, is_failure, link_offset
 from rangefix.engine.store.records import DUPLICATE, LATE, USED, Record, State, Table
 from rangefix.engine.track import motion, update
 from rangefix.engine.track.rounds import follow_round
@@ -21,7 +23,7 @@ SAME_PERIOD = 0.1
 
 @kernel
 def take_in(state: State, work: Workspace, target: Record, message: Record, sensors: Table, values: Table) -> int:
-    """Return what became of the message. Ranges that are held already are blanked in `values`."""
+    """Return what became of the message. Ranges that are held already, and failures, are blanked in `values`."""
     site = state.site[0]
     time, window = message.time, span(site, target, 0.0)
     if time < target.time - max(window, LATE_SECONDS):
@@ -34,14 +36,16 @@ def take_in(state: State, work: Workspace, target: Record, message: Record, sens
             target.tracking = False
     target.time, target.arrived = max(target.time, time), message.arrived
 
-    following = target.tracking and site.filtered
+    if target.offset_level != state.radios[target.offset_radio].level:
+        apply_offset(state, target)
+    _prepare_links(state, target, message, sensors, values)
+    following = target.tracking
     if following:
         _follow(state, work, target, message, sensors, values)
     for i in range(len(values)):
         if not math.isnan(values[i]):
             index = find_link(state, target, sensors[i])
             link, sensor = state.links[index], state.sensors[sensors[i]]
-            link.sigma = message.sigma
             if time > link.time:
                 link.period = learn_period(link.period, time - link.time)
                 target.period = _slowest_quorum(state, target, link)
@@ -54,15 +58,26 @@ def take_in(state: State, work: Workspace, target: Record, message: Record, sens
 
 
 @kernel
+def _prepare_links(state: State, target: Record, message: Record, sensors: Table, values: Table) -> None:
+    """Note the sender's sigma, which is in its own unit, and blank the ranges that are no measurement."""
+    for i in range(len(values)):
+        link, sensor = state.links[find_link(state, target, sensors[i])], state.sensors[sensors[i]]
+        link.sigma = corrected(state.radios[link.radio], 0.0, message.sigma)
+        if is_failure(link_offset(sensor, target), values[i]):
+            values[i] = math.nan
+            if message.time > last_heard(link):
+                link.failures, link.failed = min(link.failures + 1, MAX_COUNT), message.time
+
+
+@kernel
 def _follow(state: State, work: Workspace, target: Record, message: Record, sensors: Table, values: Table) -> None:
     """Carry the track to the message's time, and correct it."""
     motion.predict(state, target, message.time)
     age = target.state_time - message.time
-    if not (age <= 0.0 and follow_round(state, work, target, sensors, values, message.sigma)):
+    if not (age <= 0.0 and follow_round(state, work, target, sensors, values)):
         for i in range(len(values)):
             if not math.isnan(values[i]):
                 link = state.links[find_link(state, target, sensors[i])]
-                link.sigma = message.sigma
                 update.by_range(state, target, link, values[i], age)
     motion.blend(state.site[0], target)
 

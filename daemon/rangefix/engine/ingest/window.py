@@ -12,10 +12,16 @@ WINDOW_PERIODS = 3.0
 WINDOW_SECONDS = 1.0
 """A fast link's window is longer than that: up to this long, or `WINDOW_SAMPLES` periods."""
 WINDOW_SAMPLES = 20.0
+LOSS_ALLOWANCE = 1.5
+"""K samples may take this many times K periods, since some reports are lost."""
 FIRST_WINDOW = 15.0
 """The window until some sensor has reported twice."""
 MAX_PERIOD = 600.0
 """A target that reports more seldom has left and come back."""
+MAX_COUNT = 1 << 30
+"""Keeps a count of repeats within its 32 bits."""
+LASTING_FAILURES = 5
+"""This many failed exchanges in a row are no longer chance."""
 PERIOD_GROWTH = 4.0
 """A gap counts as at most this many periods, so that one outage does not look like a slow target."""
 
@@ -30,7 +36,7 @@ def find_link(state: State, target: Record, sensor: int) -> int:
     if target.link_count == MAX_LINKS:
         oldest = 0
         for slot in range(MAX_LINKS):
-            if links[target.links[slot]].time < links[target.links[oldest]].time:
+            if last_heard(links[target.links[slot]]) < last_heard(links[target.links[oldest]]):
                 oldest = slot
         release_link(site, links, target, oldest)
     index: int = site.free_link
@@ -42,9 +48,9 @@ def find_link(state: State, target: Record, sensor: int) -> int:
     site.links_used += 1
     link = links[index]
     link.sensor, link.radio = sensor, state.sensors[sensor].radio
-    link.head = link.count = link.repeats = link.verdict = 0
+    link.head = link.count = link.repeats = link.failures = link.verdict = 0
     link.fresh = link.vouched = False
-    link.time = link.judged = -math.inf
+    link.time = link.failed = link.judged = -math.inf
     link.long_since = math.inf
     link.period = link.sigma = link.farthest = link.error = 0.0
     link.shared_variance = link.settled = link.repeats_from = math.nan
@@ -52,6 +58,12 @@ def find_link(state: State, target: Record, sensor: int) -> int:
     target.links[target.link_count] = index
     target.link_count += 1
     return index
+
+
+@kernel
+def last_heard(link: Record) -> float:
+    """With a measurement or a failure."""
+    return float(max(link.time, link.failed))
 
 
 @kernel
@@ -100,7 +112,7 @@ def store(samples: Table, link: Record, index: int, time: float, value: float, r
     depth = samples.shape[1]
     if link.count > 0 and time > link.time:
         same = value == samples[index, link.head].range
-        link.repeats = min(link.repeats + 1, 1 << 30) if same else 0
+        link.repeats = min(link.repeats + 1, MAX_COUNT) if same else 0
     link.head = link.head + 1 if link.head + 1 < depth else 0
     link.count = min(link.count + 1, depth)
     place = sample_at(samples, index, link.head, 0)
@@ -112,7 +124,7 @@ def store(samples: Table, link: Record, index: int, time: float, value: float, r
         place = other
     place.time, place.range, place.residual = time, value, residual
     link.time = max(link.time, time)
-    link.fresh = True
+    link.fresh, link.failures = True, 0
 
 
 @kernel
@@ -135,6 +147,19 @@ def span(site: Record, target: Record, period: float) -> float:
     if period == 0.0:
         return FIRST_WINDOW
     return max(WINDOW_PERIODS * period, min(WINDOW_SECONDS, WINDOW_SAMPLES * period))
+
+
+@kernel
+def count_window(state: State, target: Record, index: int) -> int:
+    """How many samples of a live link the window holds: its newest K, since the track last jumped.
+
+    Unless the window's length is configured, they reach back as far as K reports take.
+    """
+    site, link = state.site[0], state.links[index]
+    opens = target.time - span(site, target, link.period)
+    if site.window == 0.0 and target.tracking:
+        opens = min(opens, max(target.time - LOSS_ALLOWANCE * site.samples * link.period, target.continuous))
+    return max(1, count_since(state.samples, link, index, opens, site.samples))
 
 
 @kernel
@@ -179,9 +204,23 @@ def choose_radio(state: State, target: Record) -> tuple[int, int]:
 
 
 @kernel
+def is_failing(state: State, target: Record) -> bool:
+    """Whether enough sensors for a fix report on the target, and most of them only failures."""
+    failing = heard = 0
+    for slot in range(target.link_count):
+        link = state.links[target.links[slot]]
+        if target.time - last_heard(link) <= span(state.site[0], target, link.period):
+            heard += 1
+            failing += link.failures >= LASTING_FAILURES
+    return bool(heard > state.site[0].dimensions and 2 * failing > heard)
+
+
+@kernel
 def count_since(samples: Table, link: Record, index: int, start: float, most: int) -> int:
     """How many of the link's samples are no older than `start`."""
-    count = 0
-    while count < min(link.count, most) and sample_at(samples, index, link.head, count).time >= start:
+    count, most = 0, min(link.count, most)
+    if most > 0 and sample_at(samples, index, link.head, most - 1).time >= start:
+        return most
+    while count < most and sample_at(samples, index, link.head, count).time >= start:
         count += 1
     return count

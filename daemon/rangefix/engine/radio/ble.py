@@ -2,4 +2,4 @@
 
 from rangefix.engine.radio.profile import Profile
 
-PROFILE = Profile(usual_noise=3.0)
+PROFILE = Profile(usual_noise=3.0, timed=False)

@@ -1,6 +1,6 @@
 """The correction and the variance of a range. Each formula serves both the kernels and NumPy's arrays.
 
-    range = scale × distance + the sensor's offset + error
+    range = scale × distance + the sensor's offset + the target's offset + error
 
 The error has two parts. *Jitter* is new in each sample and averages out. *Bias* comes from the path, stays
 while the target does, and does not. Both may grow with distance. `mixture` has the likelihood.
@@ -65,6 +65,18 @@ def shared_variance(radio: Record, by_scale: Real, by_offset: Real) -> Real:
 def is_proportional(radio: Record) -> bool:
     """Whether the noise is a share of the distance."""
     return bool(radio["jitter_slope"] > PROPORTIONAL**2)
+
+
+@kernel
+def link_offset(sensor: Record, target: Record) -> float:
+    """All that is taken off the sensor's ranges to the target."""
+    return float(sensor.offset + (target.offset if sensor.radio == target.offset_radio else 0.0))
+
+
+@kernel
+def is_failure(offset: float, value: float) -> bool:
+    """Radios report a failed exchange as 0 or less. Only an offset that is known can make a true range negative."""
+    return value == 0.0 or value < min(offset, 0.0)
 
 
 @kernel

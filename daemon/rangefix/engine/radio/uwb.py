@@ -2,4 +2,4 @@
 
 from rangefix.engine.radio.profile import Profile
 
-PROFILE = Profile(usual_noise=0.1)
+PROFILE = Profile(usual_noise=0.1, offset_size=0.5)

@@ -2,4 +2,4 @@
 
 from rangefix.engine.radio.profile import Profile
 
-PROFILE = Profile(usual_noise=1.0)
+PROFILE = Profile(usual_noise=1.0, offset_probability=0.15, offset_size=3.0)

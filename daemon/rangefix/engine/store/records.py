@@ -15,10 +15,14 @@ MODES = 5
 """Rows of `track.motion.MOTION`."""
 SHAPES = 6
 """Rows of `radio.mixture.SHAPE`."""
+DIRECTIONS = 16
+"""Sides of the polygon that stands for the sensors' outline. It is within 2% of their convex hull."""
+MAX_SAMPLES = 256
+"""The most that `window.samples` can be."""
 NONE = -1
 
 USED, LATE, DUPLICATE = range(3)
-FIXED, TOO_FEW, UNSOLVED = range(3)
+FIXED, TOO_FEW, UNSOLVED, FAILING = range(4)
 VERDICTS = 7
 ABSTAIN, AGREES, BLOCKED, LONG, SHORT, SCATTERED, STUCK = range(VERDICTS)
 """One target's verdict on one sensor. BLOCKED is long, but not yet for longer than something passing."""
@@ -34,8 +38,11 @@ SITE = record(
     ("low", "f8", 3),
     ("high", "f8", 3),
     ("side", "f8"),
+    ("edge", "f8"),  # the height of the last sensor towards the other side
     ("method", "i8"),
-    ("filtered", "?"),  # whether fixes are the motion filter's, as under `auto`
+    ("learns", "?"),  # whether offsets are learned
+    ("warm", "?"),  # whether a window is solved from the previous fix; off only to measure what that buys
+    ("steps", "i8"),  # that the paper's methods have taken
     ("window", "f8"),  # 0 follows the report rate
     ("samples", "i8"),
     ("interval", "f8"),
@@ -51,6 +58,10 @@ SITE = record(
 # The rows run from the finest radio to the coarsest.
 RADIO = record(
     ("extent", "f8"),  # the diagonal of the box around its sensors
+    ("outline", "f8", DIRECTIONS),  # how far they reach in each direction
+    ("timed", "?"),  # these three are its `Profile`'s
+    ("offset_probability", "f8"),
+    ("offset_size", "f8"),
     ("sigma", "f8"),  # as configured; NaN if it was not
     ("nominal", "f8"),  # sigma, or what stands in for it; NaN before the first fix
     ("jitter", "f8"),  # variance that is new in each sample: jitter + jitter_slope × distance²
@@ -61,6 +72,8 @@ RADIO = record(
     ("scale_variance", "f8"),
     ("common_variance", "f8"),  # of the offset that its sensors share
     ("scale_common_covariance", "f8"),
+    ("reach", "f8"),  # the usual length of a range
+    ("level", "f8"),  # by how much calibration has changed the usual range's correction since the start
     ("misfit", "f8"),  # the median target's
     ("spacing", "f8"),  # between keyframes
     ("frames", "i8"),  # taken since calibration last ran
@@ -90,12 +103,14 @@ LINK = record(
     ("head", "i4"),  # where the newest sample is in the ring
     ("count", "i4"),
     ("repeats", "i4"),  # samples in a row with the very same range
+    ("failures", "i4"),  # reports in a row that held no measurement
     ("verdict", "i4"),
     ("vouched", "?"),  # it has agreed at some time
     ("fresh", "?"),  # heard since the last fix
     ("time", "f8"),
+    ("failed", "f8"),  # the time of the last of those reports
     ("period", "f8"),
-    ("sigma", "f8"),  # as the sender reports it, or 0
+    ("sigma", "f8"),  # as the sender reports it but in metres of distance, or 0
     ("shared_variance", "f8"),  # what an unknown scale and common offset leave in its residual, or NaN
     ("farthest", "f8"),
     ("settled", "f8"),  # the distance, averaged over a while
@@ -108,6 +123,11 @@ LINK = record(
 
 SAMPLE = np.dtype([("time", "f8"), ("range", "f8"), ("residual", "f4")])
 """`residual` is the range less the distance to the track at the time, with no calibration."""
+
+# What places say of a target's offset, as sums. Each place gives an estimate, which includes the radio's `level`.
+OFFSET_SUMS = 5
+WEIGHT, TOTAL, MISFIT, FREEDOM, PLACES = range(OFFSET_SUMS)
+"""Σw, Σw·estimate, the χ² that one offset leaves, its degrees of freedom, and the number of places."""
 
 TARGET = record(
     ("link_count", "i4"),
@@ -125,14 +145,25 @@ TARGET = record(
     ("position", "f8", 3),
     ("velocity", "f8", 3),
     ("spread", "f8", 6),  # the covariance of `position` that jitter and motion explain, as a `Symmetric`
+    ("solved", "f8", 3),  # the position of the last fix, under the paper's methods
     ("state_time", "f8"),
+    ("continuous", "f8"),  # the track has not jumped since then
     ("born", "f8"),
     ("born_with", "i8"),  # how many sensors the track was started from
     ("rival", "f8"),  # the distance to another position that fits as well, or 0
     ("restart_evidence", "f8"),  # the log-likelihood that the window's solutions have gained over the track
+    ("mirror_evidence", "f8"),  # likewise, its mirror image
     ("checked", "f8"),
     ("reviewed", "f8"),
     ("misfit", "f8"),  # how far off most of its ranges have been of late
+    ("offset", "f8"),  # taken off all its ranges from `offset_radio`
+    ("offset_radio", "i4"),
+    ("offset_settled", "?"),
+    ("offset_variance", "f8"),
+    ("offset_level", "f8"),  # the radio's, when `offset` was worked out
+    ("offset_place", "f8", 3),
+    ("offset_here", "f8", OFFSET_SUMS),
+    ("offset_before", "f8", OFFSET_SUMS),
     ("frame_position", "f8", 3),
     ("framed", "f8"),
     ("probabilities", "f8", MODES),
@@ -150,6 +181,7 @@ VIEW = record(
     ("radio", "i8"),
     ("samples", "i8"),  # in the window
     ("pooled", "i8"),  # behind `residual`
+    ("offset", "f8"),  # the sensor's and the target's
     ("distance", "f8"),
     ("slope", "f8", 3),  # how the distance grows along each axis that is solved for
     ("residual", "f8"),  # after calibration
@@ -159,7 +191,7 @@ VIEW = record(
     ("trusted", "?"),
 )
 
-SCRATCH = record(("mean", "f8", 6), ("covariance", "f8", (6, 6)), ("gain", "f8", 6), ("values", "f8", MAX_LINKS))
+SCRATCH = record(("mean", "f8", 6), ("covariance", "f8", (6, 6)), ("gain", "f8", 6), ("values", "f8", MAX_SAMPLES))
 
 FRAME = record(
     ("position", "f8", 3),

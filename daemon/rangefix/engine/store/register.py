@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from rangefix.engine.events import Forgotten, Presence
+from rangefix.engine.calibration.devices import Devices
+from rangefix.engine.events import Forgotten, Notice, Presence
 from rangefix.engine.settings import TrackingSettings
-from rangefix.engine.store.records import FIXED, TOO_FEW, UNSOLVED, Table
+from rangefix.engine.store.records import FAILING, FIXED, TOO_FEW, UNSOLVED, Table
 from rangefix.engine.store.tables import Tables
 
 LOST_PERIODS = 5.0
@@ -16,7 +17,8 @@ LOST, UNSAID, FREE = -1, -2, -3
 class Register:
     """A full register refuses new targets, so that a flood of ids cannot evict the established ones."""
 
-    def __init__(self, tables: Tables, settings: TrackingSettings) -> None:
+    def __init__(self, tables: Tables, settings: TrackingSettings, devices: Devices) -> None:
+        self._devices = devices
         self.settings = settings
         self.slots: dict[str, int] = {}
         self.names: list[str] = []
@@ -39,24 +41,30 @@ class Register:
             self._said = np.append(self._said, np.full(len(self._tables.state.targets) - slot, FREE, np.int8))
         self._said[slot] = UNSAID
         self.slots[name] = slot
+        self._devices.arrive(name, slot)
         return slot
 
     def present(self) -> Table:
         """The slots of the targets that are not lost."""
         return np.flatnonzero((self._said != FREE) & (self._said != LOST))
 
-    def sweep(self, now: float) -> list[Presence | Forgotten]:
+    def held(self) -> Table:
+        return np.flatnonzero(self._said != FREE)
+
+    def sweep(self, now: float) -> list[Presence | Forgotten | Notice]:
         """What has changed since the last sweep."""
-        slots = np.flatnonzero(self._said != FREE)
+        slots = self.held()
         targets, settings = self._tables.state.targets, self.settings
         patience = np.maximum(settings.lost_after, LOST_PERIODS * targets["period"][slots])
         overdue = now - targets["arrived"][slots] - patience
         status = np.where(overdue >= 0, LOST, targets["status"][slots])
         changed = status != self._said[slots]
-        events: list[Presence | Forgotten] = [
+        events: list[Presence | Forgotten | Notice] = [
             Presence(self.names[slot], "lost" if code == LOST else "present", now, self._reason(code))
             for slot, code in zip(slots[changed].tolist(), status[changed].tolist(), strict=True)
         ]
+        for slot in slots[changed & (status == FAILING)].tolist():
+            events.append(Notice("failed_ranges", f"target {self.names[slot]} has no fix: {self._reason(FAILING)}"))
         gone = overdue >= settings.forget_after
         if len(self.slots) >= settings.max_targets:
             gone |= (overdue >= 0) & np.isinf(targets["fixed"][slots])
@@ -73,6 +81,7 @@ class Register:
     def _release(self, slot: int) -> Forgotten:
         name, self.names[slot] = self.names[slot], ""
         del self.slots[name]
+        self._devices.leave(name, slot)
         self._free.append(slot)
         return Forgotten(name)
 
@@ -80,6 +89,7 @@ class Register:
         return {
             FIXED: "",
             TOO_FEW: f"fewer than {self._tables.site['dimensions'] + 1} sensors range it",
+            FAILING: "its ranges are 0 or less, which radios report for a failure: check its antenna delay",
             UNSOLVED: "its ranges give no position",
             LOST: "no ranges are heard",
         }[status]

@@ -6,12 +6,13 @@ import mmap
 import numpy as np
 
 from rangefix.engine.ingest.window import keep_links
-from rangefix.engine.radio.kinds import INFERRED, RADIOS
+from rangefix.engine.radio.kinds import INFERRED, PROFILES, RADIOS
 from rangefix.engine.radio.mixture import FIRST_SHARES
 from rangefix.engine.radio.model import assume_noise
 from rangefix.engine.settings import Settings, Site
 from rangefix.engine.store import records
 from rangefix.engine.store.records import MAX_LINKS, NONE, TOO_FEW, Record, State, Table
+from rangefix.engine.track.outline import outline_of
 from rangefix.solve.geometry import extent, is_level
 from rangefix.solve.samples import new_workspace
 from rangefix.solve.window import METHODS
@@ -24,12 +25,14 @@ MAX_DIFFERENCES = 4096
 """Samples of each radio's jitter."""
 LEAST_DEPTH = 12
 """A sensor is judged on this many samples, even if fewer are stacked."""
+FLAT_SPAN = 0.5
+"""Sensors within this many metres of one height cannot tell above from below, so `side` is then a bound."""
 GROWTH = 1.5
 """Of a table that is full."""
 
 _NEW_TARGET = np.zeros(1, records.TARGET)
 _NEW_TARGET["status"] = TOO_FEW
-_TARGET_TIMES = ("time", "arrived", "fixed", "state_time", "born", "checked", "reviewed", "framed")
+_TARGET_TIMES = ("time", "arrived", "fixed", "state_time", "continuous", "born", "checked", "reviewed", "framed")
 for _name in _TARGET_TIMES:
     _NEW_TARGET[_name] = -math.inf
 
@@ -55,7 +58,9 @@ class Tables:
         )
         self.site: Record = self.state.site[0]
         self.site["free_link"], self.site["next_due"] = NONE, math.inf
-        self.state.radios["nominal"] = math.nan
+        self.site["warm"], self.state.radios["nominal"] = True, math.nan
+        for name in ("timed", "offset_probability", "offset_size"):
+            self.state.radios[name] = [getattr(profile, name) for profile in PROFILES.values()]
         self.radios: list[int] = []
         """The rows of those that the site has, the finest first."""
         self.index: dict[str, int] = {}
@@ -65,8 +70,7 @@ class Tables:
     def configure(self, settings: Settings) -> None:
         """Take up settings. Tracks carry on, without the links of sensors that moved, left or changed radio."""
         site, record = settings.site, self.site
-        method = METHODS.index(settings.solver.method)
-        if (record["dimensions"], record["method"]) != (site.dimensions, method):
+        if record["dimensions"] != site.dimensions:
             self.state.targets["tracking"] = False
         if site.dimensions == 2:
             self.state.targets["position"][:, 2] = site.target_height
@@ -77,13 +81,15 @@ class Tables:
         record["dimensions"], record["height"] = site.dimensions, site.target_height
         record["low"], record["high"] = _bounds(site, positions)
         record["side"] = -1.0 if site.side == "below" else 1.0
-        record["method"], record["filtered"] = method, settings.solver.method == "auto"
+        record["edge"] = positions[:, 2].max() if site.side == "below" else positions[:, 2].min()
+        record["method"], record["learns"] = METHODS.index(settings.solver.method), settings.calibration.learn
         record["window"], record["samples"] = settings.window.seconds or 0.0, settings.window.samples
         record["interval"] = settings.window.interval
         self.radios = np.unique(self.state.sensors["radio"]).tolist()
         for number in self.radios:
             radio = self.state.radios[number]
             radio["extent"], radio["frames"] = extent(positions[self.members(number)]), 0
+            radio["outline"] = outline_of(positions[self.members(number)])
             sigma = settings.solver.sigma if number == self.radios[0] else None
             if sigma is not None and sigma != radio["sigma"]:
                 assume_noise(radio, sigma)
@@ -99,7 +105,7 @@ class Tables:
             due[slot:] = math.inf
             self.state = self.state._replace(targets=_grown(self.state.targets, slot + 1), due=due)
         self.state.targets[slot] = _NEW_TARGET[0]
-        self.state.targets["radio"][slot] = self.radios[0]
+        self.state.targets["radio"][slot] = self.state.targets["offset_radio"][slot] = self.radios[0]
 
     def close_targets(self, slots: Table) -> None:
         keep_links(self.state, slots, np.zeros(len(self.names), np.bool_))
@@ -121,7 +127,7 @@ class Tables:
         state = self.state
         for name in _TARGET_TIMES:
             state.targets[name] += seconds
-        for name in ("time", "judged", "long_since"):
+        for name in ("time", "failed", "judged", "long_since"):
             state.links[name] += seconds
         state.samples["time"] += seconds
         state.due[:] += seconds
@@ -170,7 +176,7 @@ def _grown(table: Table, least: int) -> Table:
 def _bounds(site: Site, positions: Table) -> tuple[list[float], list[float]]:
     """The site's bounds, which in 3D end at a level plane of sensors unless they are all beyond it."""
     low, high = map(list, site.bounds or ([-math.inf] * 3, [math.inf] * 3))
-    if site.dimensions == 3 and is_level(positions):
+    if site.dimensions == 3 and is_level(positions) and np.ptp(positions[:, 2]) < FLAT_SPAN:
         bottom, top = positions[:, 2].min(), positions[:, 2].max()
         if site.side == "below" and low[2] < top:
             high[2] = min(high[2], top)

@@ -6,14 +6,13 @@ for every target.
 
 import math
 
-from rangefix.engine.ingest.window import sample_at
-from rangefix.engine.radio.model import corrected
 from rangefix.engine.store.records import Record, State
-from rangefix.engine.track import motion
-from rangefix.engine.track.solver import adopt, fill_row, solve_rows, solved_position
+from rangefix.engine.track.residuals import sample_residual
+from rangefix.engine.track.solver import fill_window, prior_at, restart, solve_rows, solved_position
 from rangefix.solve.algebra import as_vector, separation
 from rangefix.solve.jit import kernel
 from rangefix.solve.samples import Workspace
+from rangefix.solve.search import AUTO
 from rangefix.solve.tail import TAIL_SAMPLES
 from rangefix.solve.window import AMBIGUOUS, TOO_FEW
 
@@ -28,27 +27,27 @@ ASTRAY = 4.0
 @kernel
 def check_clutter(state: State, work: Workspace, target: Record) -> bool:
     """Weigh the track against every sample behind its views; return whether that was called for."""
-    site, radio = state.site[0], state.radios[target.radio]
-    if math.isnan(radio.sigma):
+    site, sigma = state.site[0], state.radios[target.radio].sigma
+    if math.isnan(sigma) or not _is_cluttered(state, sigma):
         return False
-    size = jumps = 0
-    for index in range(site.views):
-        view = state.views[index]
-        link, sensor = state.links[view.link], state.sensors[view.sensor]
-        for age in range(view.samples):
-            carried = view.distance + sample_at(state.samples, view.link, link.head, age).residual
-            value = corrected(state.radios[view.radio], sensor.offset, carried)
-            jumps += age > 0 and abs(value - work.samples[size - 1].range) > JUMP_SIGMAS * radio.sigma
-            fill_row(state, target, work.samples[size], sensor, value, radio.nominal**2)
-            size += 1
-    if size < TAIL_SAMPLES or jumps < JUMP_SHARE * size:
+    position = as_vector(target.position)
+    solution = solve_rows(state, work, fill_window(state, work, target), target, AUTO, prior_at(site, position))
+    if solution.status in (AMBIGUOUS, TOO_FEW) or solution.sigma > SWOLLEN * sigma:
         return False
-    solution = solve_rows(state, work, size, target, True)
-    if solution.status in (AMBIGUOUS, TOO_FEW) or solution.sigma > SWOLLEN * radio.sigma:
-        return False
-    apart = separation(as_vector(target.position), solved_position(site, solution))
-    if apart < ASTRAY * math.sqrt(solution.covariance[0] + solution.covariance[1]):
-        return True
-    adopt(state, target, solution)
-    motion.start(site, target)
+    error = math.sqrt(solution.covariance[0] + solution.covariance[1])
+    if separation(position, solved_position(site, solution)) >= ASTRAY * error:
+        restart(state, target, solution)
     return True
+
+
+@kernel
+def _is_cluttered(state: State, sigma: float) -> bool:
+    samples = jumps = 0
+    for index in range(state.site[0].views):
+        view = state.views[index]
+        samples += view.samples
+        newer = sample_residual(state, view, 0)
+        for age in range(1, view.samples):
+            older = sample_residual(state, view, age)
+            jumps, newer = jumps + (abs(newer - older) > JUMP_SIGMAS * sigma), older
+    return samples >= TAIL_SAMPLES and jumps >= JUMP_SHARE * samples

@@ -28,22 +28,21 @@ from rangefix.solve.jit import kernel
 
 MOTION = np.array(
     [
-        (0.0, 1.0, 0.30),  # standing
-        (0.3, 60.0, 0.25),  # creeping
-        (0.6, 20.0, 0.25),  # walking
-        (1.2, 3.0, 0.19),  # starting, stopping or turning
-        (15.0, 20.0, 0.01),  # driving
+        (0.0, 1.0, 0.30, 0.0),  # standing
+        (0.3, 60.0, 0.25, 0.1),  # creeping
+        (0.6, 20.0, 0.25, 0.1),  # walking
+        (1.2, 3.0, 0.19, 0.5),  # starting, stopping or turning
+        (15.0, 20.0, 0.01, 0.5),  # driving
     ]
 )
-"""For each mode: its usual speed along an axis, the seconds that a velocity lasts, and its share of the time."""
+"""For each mode: its usual speed along an axis, the seconds that a velocity lasts, its share of the time, and its
+vertical speed against the horizontal. Steady motion is mostly level."""
 MODE_SECONDS, MODE_PERIODS = 20.0, 6.0
 """How long a target keeps to one mode: that many seconds, or this many report periods if longer."""
 HABIT_SHARE, HABIT_SECONDS, HABIT_PERIODS = 0.8, 30.0, 20.0
 """Its next mode is drawn mostly from its own recent habits, so that a pallet and a forklift each get their due."""
 CROSSING_SHARE = 0.2
 """Signal strength is slow to show a turn, but a target must turn before it has crossed the site: after this share."""
-VERTICAL = 0.3
-"""Vertical speeds, against horizontal ones."""
 CREEP = 1e-4
 """Variance that even a standing target gains each second, against the nominal one, so that it stays open."""
 SHARPEN, SPREAD_SHARE = 1.3, 0.85
@@ -72,7 +71,7 @@ def start(site: Record, target: Record) -> None:
 
 @kernel
 def _speed(mode: int, axis: int) -> float:
-    return float(MOTION[mode, 0]) * (VERTICAL if axis == 2 else 1.0)
+    return float(MOTION[mode, 0] * (MOTION[mode, 3] if axis == 2 else 1.0))
 
 
 @kernel

@@ -58,10 +58,12 @@ def range_details(tables: Tables, slot: int) -> list[RangeDetail]:
 
 
 def newest_ranges(tables: Tables, slot: int) -> dict[str, float]:
-    """Each sensor's newest range to a target, as it was reported."""
+    """Each sensor's newest range to a target, as it was reported but for the offsets that are known."""
     state = tables.state
     links = state.targets["links"][slot, : state.targets["link_count"][slot]]
     links = links[state.links["count"][links] > 0]
     links = links[np.argsort(-state.links["time"][links])]
-    ranges = state.samples["range"][links, state.links["head"][links]]
-    return {tables.names[s]: r for s, r in zip(state.links["sensor"][links].tolist(), ranges.tolist(), strict=True)}
+    target, sensors = state.targets[slot], state.links["sensor"][links]
+    ranges = state.samples["range"][links, state.links["head"][links]] - state.sensors["offset"][sensors]
+    ranges -= target["offset"] * target["offset_settled"]
+    return {tables.names[s]: r for s, r in zip(sensors.tolist(), ranges.tolist(), strict=True)}

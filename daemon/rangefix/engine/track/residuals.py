@@ -2,12 +2,13 @@
 
 import math
 
-from rangefix.engine.ingest.window import count_since, is_used, sample_at, span
-from rangefix.engine.radio.model import bias_variance, corrected, jitter_variance, link_variances
+from rangefix.engine.ingest.window import count_since, count_window, is_used, sample_at, span
+from rangefix.engine.radio.model import bias_variance, corrected, jitter_variance, link_offset, link_variances
 from rangefix.engine.store.records import Record, State, Table
 from rangefix.solve.algebra import Symmetric, as_vector, assign, bearing, diagonal
 from rangefix.solve.jit import kernel
 
+WHOLE_WINDOW = 0
 NOMINAL_GATE = 3.0
 """A residual within this many nominal sigmas is never rejected."""
 LEARNED_GATE = 3.5
@@ -22,7 +23,10 @@ MEDIAN_COST = math.pi / 2
 
 @kernel
 def fill_views(state: State, target: Record, pool: int) -> int:
-    """Fill a view for each link in use from its newest `pool` samples; return how many are trusted."""
+    """Fill a view for each link in use from its newest `pool` samples; return how many are trusted.
+
+    With a `pool` of `WHOLE_WINDOW`, each view is of the shortest path that the link's K samples show.
+    """
     site, values = state.site[0], state.scratch[0].values
     count = trusted = 0
     for slot in range(target.link_count):
@@ -34,14 +38,16 @@ def fill_views(state: State, target: Record, pool: int) -> int:
         count += 1
         view.link, view.sensor, view.radio = index, link.sensor, link.radio
         opens = target.time - span(site, target, link.period)
-        held = max(1, count_since(state.samples, link, index, opens, link.count))
-        view.samples, view.pooled = min(held, site.samples), min(held, pool)
+        view.samples, view.offset = count_window(state, target, index), link_offset(sensor, target)
+        view.pooled = (
+            view.samples if pool == WHOLE_WINDOW else max(1, count_since(state.samples, link, index, opens, pool))
+        )
         view.distance, (x, y, z) = bearing(as_vector(sensor.position), as_vector(target.position))
         assign(view.slope, (x, y, z if site.dimensions == 3 else 0.0))
         for age in range(view.pooled):
             values[age] = sample_residual(state, view, age)
         view.jitter, view.bias = link_variances(radio, sensor, link, view.distance)
-        view.residual = _clear_median(values, view)
+        view.residual = _lowest_median(values, view) if pool == WHOLE_WINDOW else _clear_median(values, view)
         view.trusted = abs(view.residual) <= gate(radio, view)
         trusted += view.trusted
     site.views = count
@@ -52,7 +58,7 @@ def fill_views(state: State, target: Record, pool: int) -> int:
 def sample_residual(state: State, view: Record, age: int) -> float:
     """After calibration, of the view's sample that has `age` newer ones."""
     carried = view.distance + sample_at(state.samples, view.link, state.links[view.link].head, age).residual
-    return float(corrected(state.radios[view.radio], state.sensors[view.sensor].offset, carried) - view.distance)
+    return float(corrected(state.radios[view.radio], view.offset, carried) - view.distance)
 
 
 @kernel
@@ -79,6 +85,25 @@ def _clear_median(values: Table, view: Record) -> float:
     low = median(values, clear)
     beyond = values[(clear + view.pooled) // 2]
     return low if low >= -width and beyond - low > APART * width else middle
+
+
+@kernel
+def _lowest_median(values: Table, view: Record) -> float:
+    """The median of the lowest cluster of residuals, wherever the track is: no blocked path could have given it."""
+    count: int = view.pooled
+    middle, width = median(values, count), CLEAR_SIGMAS * math.sqrt(view.jitter)
+    least = max(2, count // CLEAR_PART)
+    for first in range(count // 2 - least + 1):
+        last = first
+        while last < count and values[last] <= values[first] + width:
+            last += 1
+        if last - first >= least:
+            low = float(values[(first + last - 1) // 2] + values[(first + last) // 2]) / 2
+            if middle - low > APART * width:
+                view.pooled = last - first
+                return low
+            break
+    return middle
 
 
 @kernel

@@ -7,13 +7,14 @@ enough samples for the solver to fit their tail.
 import math
 
 from rangefix.engine.ingest.window import find_link, is_shunned
-from rangefix.engine.radio.model import bias_variance, corrected, jitter_variance, link_variances
+from rangefix.engine.radio.model import bias_variance, corrected, jitter_variance, link_offset, link_variances
 from rangefix.engine.store.records import Record, State, Table
 from rangefix.engine.track import motion, update
-from rangefix.engine.track.solver import fill_row, solve_rows
-from rangefix.solve.algebra import eigen
+from rangefix.engine.track.solver import fill_row, prior_at, solve_rows
+from rangefix.solve.algebra import as_vector, eigen
 from rangefix.solve.jit import kernel
 from rangefix.solve.samples import Workspace
+from rangefix.solve.search import AUTO
 from rangefix.solve.tail import TAIL_SAMPLES
 from rangefix.solve.window import AMBIGUOUS, TOO_FEW
 
@@ -22,7 +23,7 @@ VAGUE_SIGMAS = 6.0
 
 
 @kernel
-def follow_round(state: State, work: Workspace, target: Record, sensors: Table, values: Table, sigma: float) -> bool:
+def follow_round(state: State, work: Workspace, target: Record, sensors: Table, values: Table) -> bool:
     """Correct the predicted track by the message's own solution, if it should be; return whether it was."""
     site, radio = state.site[0], state.radios[target.radio]
     n = site.dimensions
@@ -37,16 +38,16 @@ def follow_round(state: State, work: Workspace, target: Record, sensors: Table, 
     for i in range(len(values)):
         link, sensor = state.links[find_link(state, target, sensors[i])], state.sensors[sensors[i]]
         if link.radio <= target.radio:
-            radio, link.sigma = state.radios[link.radio], sigma
+            radio = state.radios[link.radio]
             jitter, bias = link_variances(radio, sensor, link, motion.distance_then(target, sensor, 0.0))
             least = min(least, jitter + bias)
             unused = math.isnan(values[i]) or (target.redundant and is_shunned(sensor, link))
-            value = math.inf if unused else corrected(radio, sensor.offset, values[i])
+            value = math.inf if unused else corrected(radio, link_offset(sensor, target), values[i])
             fill_row(state, target, work.samples[size], sensor, value, jitter + bias)
             size += 1
     if not stacked and spread < VAGUE_SIGMAS**2 * least:
         return False
-    solution = solve_rows(state, work, size, target, True)
+    solution = solve_rows(state, work, size, target, AUTO, prior_at(site, as_vector(target.position)))
     if solution.status in (AMBIGUOUS, TOO_FEW):
         return False
     variances, axes = eigen(solution.covariance, n)

@@ -2,13 +2,20 @@
 
 import math
 
-from rangefix.engine.ingest.window import sample_at
+import numpy as np
+
+from rangefix.engine.ingest.window import count_window, is_shunned, is_used, sample_at
+from rangefix.engine.radio.model import corrected, link_offset, link_variances
 from rangefix.engine.store.records import Record, State
+from rangefix.engine.track.motion import distance_then, start
 from rangefix.solve.algebra import NOWHERE, Vector, as_vector, assign, separation
 from rangefix.solve.jit import kernel
 from rangefix.solve.modes import Prior
 from rangefix.solve.samples import Workspace
 from rangefix.solve.window import AMBIGUOUS, Solution, solve_window
+
+FAR_EXTENTS = 2.0
+"""A range's variance grows with its length up to this many extents, so that a wild one cannot excuse itself."""
 
 
 @kernel
@@ -24,12 +31,48 @@ def fill_row(state: State, target: Record, row: Record, sensor: Record, value: f
 
 
 @kernel
-def solve_rows(state: State, work: Workspace, size: int, target: Record, warm: bool) -> Solution:
-    """Solve the rows that were filled; if `warm`, starting where the target is."""
-    site, radio = state.site[0], state.radios[target.radio]
-    prior = Prior(as_vector(target.position) if warm else NOWHERE, as_vector(site.low), as_vector(site.high), site.side)
-    sigma = radio.nominal if site.filtered else radio.sigma
-    return solve_window(work, size, site.dimensions, site.method, sigma, prior)
+def fill_window(state: State, work: Workspace, target: Record) -> int:
+    """A row for each sample in the window, carried to the target's time by its velocity; return how many.
+
+    A sample from before a turn is carried to the wrong place. The track knows by how much, and it counts less.
+    """
+    site = state.site[0]
+    size = sound = 0
+    for slot in range(target.link_count):
+        link = state.links[target.links[slot]]
+        sound += is_used(site, target, link) and not is_shunned(state.sensors[link.sensor], link)
+    for slot in range(target.link_count):
+        index = target.links[slot]
+        link = state.links[index]
+        radio, sensor = state.radios[link.radio], state.sensors[link.sensor]
+        if not is_used(site, target, link) or (sound > site.dimensions and is_shunned(sensor, link)):
+            continue
+        count, distance = count_window(state, target, index), distance_then(target, sensor, 0.0)
+        for age in range(count):
+            sample = sample_at(state.samples, index, link.head, age)
+            value, astray = corrected(radio, link_offset(sensor, target), sample.range), 0.0
+            if target.tracking:
+                then = distance_then(target, sensor, target.time - sample.time)
+                value, astray = value + distance - then, sample.range - sample.residual - then
+            jitter, bias = link_variances(radio, sensor, link, min(value, FAR_EXTENTS * radio.extent))
+            # The samples of one stretch are all astray alike, so that does not average out.
+            fill_row(state, target, work.samples[size], sensor, value, jitter + bias + age * astray**2)
+            size += 1
+    return size
+
+
+@kernel
+def prior_at(site: Record, start: Vector) -> Prior:
+    """To start there, which may be `NOWHERE`, within the site's bounds."""
+    return Prior(start if site.warm else NOWHERE, as_vector(site.low), as_vector(site.high), site.side)
+
+
+@kernel
+def solve_rows(state: State, work: Workspace, size: int, target: Record, method: int, prior: Prior) -> Solution:
+    """Solve the rows that were filled."""
+    nominal = state.radios[target.radio].nominal
+    # A literal would have the solver compiled again for it.
+    return solve_window(work, int(np.int64(size)), state.site[0].dimensions, int(np.int64(method)), nominal, prior)
 
 
 @kernel
@@ -44,12 +87,19 @@ def rival_distance(solution: Solution) -> float:
 
 
 @kernel
-def adopt(state: State, target: Record, solution: Solution) -> None:
-    """Move the target to the solution, and measure its stored samples from there."""
-    position = solved_position(state.site[0], solution)
-    assign(target.position, position)
+def restart(state: State, target: Record, solution: Solution) -> None:
+    """Begin the target's track at the solution."""
+    move_to(state, target, solved_position(state.site[0], solution))
     assign(target.spread, solution.covariance)
+    start(state.site[0], target)
     target.rival, target.restart_evidence = rival_distance(solution), 0.0
+
+
+@kernel
+def move_to(state: State, target: Record, position: Vector) -> None:
+    """Put the target there, and measure its stored samples from there."""
+    assign(target.position, position)
+    assign(target.solved, position)
     for slot in range(target.link_count):
         index = target.links[slot]
         link = state.links[index]

@@ -3,17 +3,19 @@
 import math
 
 from rangefix.engine.radio.mixture import assess
-from rangefix.engine.radio.model import bias_variance, shared_variance
+from rangefix.engine.radio.model import bias_variance
 from rangefix.engine.store.records import Record, State
-from rangefix.engine.track.residuals import median, pooled_jitter, vague_information
+from rangefix.engine.track.residuals import median, pooled_jitter, usual_variance, vague_information
 from rangefix.solve.algebra import (
     EMPTY,
     ORIGIN,
     Symmetric,
+    Vector,
     add,
     as_vector,
     diagonal,
     dot,
+    form,
     invert,
     plus,
     plus_outer,
@@ -24,12 +26,16 @@ from rangefix.solve.jit import kernel
 
 HIDDEN_BIAS = 2.2
 """Residuals show only the bias that no position explains. On real sites the whole has this many times the variance."""
-USUAL_FITS, MAX_MISFIT = 5.0, 12.0
+HIDDEN_SHARED = 1.5
+"""Likewise for the scale and the common offset, since no radio is quite a straight line."""
+USUAL_FITS, MAX_MISFIT = 2.0, 12.0
 """The bias is scaled by this fix's own χ², with that many usual residuals mixed in, and each capped at this."""
 OWN_SHARE = 0.3
 """Of the variance of a sensor's own offset, the part that is not counted in its bias already."""
 POSITION_SHARE = 0.5
 """Of a range's bias, the variance that the position takes up from the other ranges' biases."""
+EXACT = 1e-10
+"""Stands for the variance of a parameter that is not learned, so that it can be inverted."""
 NO_GEOMETRY = 1e-6
 """Keeps the dilution finite along an axis that no range sees."""
 
@@ -65,7 +71,7 @@ def lasting_covariance(state: State, target: Record) -> Symmetric:
         share = (inflation * path + OWN_SHARE * sensor.offset_variance) / (view.jitter + view.bias)
         lasting = plus_outer(lasting, view.weight * share, as_vector(view.slope))
     inverse = invert(information)
-    return add(sandwich(inverse, lasting), HIDDEN_BIAS, _shared_covariance(state, target, inverse))
+    return add(sandwich(inverse, lasting), 1.0, _shared_covariance(state, target, inverse))
 
 
 @kernel
@@ -82,15 +88,29 @@ def _shared_covariance(state: State, target: Record, inverse: Symmetric) -> Symm
         by_scale = plus(by_scale, view.weight * view.distance, as_vector(view.slope))
         by_offset = plus(by_offset, view.weight, as_vector(view.slope))
     by_scale, by_offset = times(inverse, by_scale), times(inverse, by_offset)
+    information, score = EMPTY, ORIGIN
     for index in range(state.site[0].views):
         view = state.views[index]
-        left = view.distance - dot(by_scale, as_vector(view.slope)), 1.0 - dot(by_offset, as_vector(view.slope))
-        state.links[view.link].shared_variance = shared_variance(state.radios[view.radio], *left)
+        left, weight = (
+            _left_over(view, by_scale, by_offset),
+            view.trusted / usual_variance(state.radios[view.radio], view),
+        )
+        information, score = plus_outer(information, weight, left), plus(score, weight * view.residual, left)
+    # The residuals say something of the two errors, so their second moment is the posterior's: P + θθᵀ.
+    prior = radio.scale_variance + EXACT, radio.common_variance + EXACT, 1.0, radio.scale_common_covariance, 0.0, 0.0
+    posterior = invert(add(invert(prior), 1.0, information))
+    moment = plus_outer(posterior, 1.0, times(posterior, score))
+    for index in range(state.site[0].views):
+        view = state.views[index]
+        state.links[view.link].shared_variance = form(
+            moment,
+            _left_over(view, by_scale, by_offset),
+        )
+    scale, offset, _, both, _, _ = add(EMPTY, HIDDEN_SHARED, moment)
     # s·aaᵀ + c·bbᵀ + k·(abᵀ + baᵀ), as outer products.
-    both = radio.scale_common_covariance
     covariance = plus_outer(EMPTY, both, plus(by_scale, 1.0, by_offset))
-    covariance = plus_outer(covariance, radio.scale_variance - both, by_scale)
-    return plus_outer(covariance, radio.common_variance - both, by_offset)
+    covariance = plus_outer(covariance, scale - both, by_scale)
+    return plus_outer(covariance, offset + target.offset_variance - both, by_offset)
 
 
 @kernel
@@ -111,3 +131,9 @@ def dilution(state: State) -> float:
             information = plus_outer(information, 1.0, as_vector(state.views[index].slope))
     inverse = invert(information)
     return math.sqrt(inverse[0] + inverse[1])
+
+
+@kernel
+def _left_over(view: Record, by_scale: Vector, by_offset: Vector) -> Vector:
+    """How the view's residual grows with the scale and with the common offset, once the position has shifted."""
+    return view.distance - dot(by_scale, as_vector(view.slope)), 1.0 - dot(by_offset, as_vector(view.slope)), 0.0

@@ -4,7 +4,7 @@ import math
 
 from rangefix.engine.ingest.window import is_shunned
 from rangefix.engine.radio.mixture import assess
-from rangefix.engine.radio.model import corrected, is_proportional, linearise, link_variances
+from rangefix.engine.radio.model import corrected, is_proportional, linearise, link_offset, link_variances
 from rangefix.engine.store.records import MODES, Record, State, Table
 from rangefix.engine.track.motion import distance_then, mode_position
 from rangefix.solve.algebra import Vector, as_vector, bearing, dot, minus
@@ -41,7 +41,7 @@ def by_range(state: State, target: Record, link: Record, value: float, age: floa
 def _by_range(state: State, target: Record, link: Record, value: float, age: float, axes: tuple[int, ...]) -> None:
     site, radio, sensor = state.site[0], state.radios[link.radio], state.sensors[link.sensor]
     gain = state.scratch[0].gain
-    value = corrected(radio, sensor.offset, value)
+    value = corrected(radio, link_offset(sensor, target), value)
     jitter, bias = link_variances(radio, sensor, link, distance_then(target, sensor, age))
     repeats = min(1.0 + BIAS_SECONDS / link.period, MAX_REPEATS) if link.period > 0.0 else 1.0
     temper = (jitter + bias) / (jitter + (1 + (repeats - 1) * STALE_SHARE) * bias)

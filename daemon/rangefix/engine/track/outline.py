@@ -1,0 +1,84 @@
+"""What is known of a position before any range: sensors are mostly put up around where the targets go.
+
+A blocked path reads long, and long ranges push a position outwards. So where the ranges are unsure, a place far outside
+the sensors' outline is the less likely one. The prior has heavy tails, and ranges that are sure overrule it.
+"""
+
+import math
+
+import numpy as np
+
+from rangefix.engine.store.records import DIRECTIONS, Record
+from rangefix.solve.algebra import ORIGIN, Symmetric, Vector, as_vector, clip, dot, form, plus, times
+from rangefix.solve.geometry import Floats
+from rangefix.solve.jit import kernel
+
+MARGIN = 0.08
+"""Of the sensors' extent: how far beyond their outline a room usually goes."""
+SHIFT_POWER, RIVAL_POWER = 3.0, 2.0
+"""The prior is (1 + (distance beyond / margin)²) to the minus that power for a fix, and this one between two
+solutions, whose odds add up over several checks."""
+MAX_SHIFT = 5.0
+"""In nominal sigmas. A covariance that allows more says that the ranges disagree, not that blocked paths pushed."""
+NORMALS = np.array([(math.cos(angle), math.sin(angle)) for angle in np.arange(DIRECTIONS) * 2 * math.pi / DIRECTIONS])
+
+
+def outline_of(sensors: Floats) -> Floats:
+    reach: Floats = (sensors[:, :2] @ NORMALS.T).max(axis=0)
+    return reach
+
+
+@kernel
+def outside(radio: Record, position: Vector) -> tuple[float, Vector]:
+    """How far the position is beyond the outline, or 0, and which way."""
+    distance, normal = 0.0, ORIGIN
+    for side in range(DIRECTIONS):
+        beyond = NORMALS[side, 0] * position[0] + NORMALS[side, 1] * position[1] - radio.outline[side]
+        if beyond > distance:
+            distance, normal = beyond, (NORMALS[side, 0], NORMALS[side, 1], 0.0)
+    return distance, normal
+
+
+@kernel
+def margin(radio: Record) -> float:
+    return float(MARGIN * radio.extent)
+
+
+@kernel
+def outside_cost(radio: Record, position: Vector) -> float:
+    """−ln of the prior, less a constant."""
+    return float(RIVAL_POWER * math.log(1.0 + (outside(radio, position)[0] / margin(radio)) ** 2))
+
+
+@kernel
+def drawn_in(radio: Record, position: Vector, covariance: Symmetric) -> Vector:
+    """The likeliest position, given an estimate from the ranges alone."""
+    distance, normal = outside(radio, position)
+    precision = 2.0 * SHIFT_POWER / (margin(radio) ** 2 + distance**2)
+    shift = plus(
+        ORIGIN, -distance * precision / (1.0 + precision * form(covariance, normal)), times(covariance, normal)
+    )
+    most = MAX_SHIFT * radio.nominal
+    return plus(position, most / max(most, math.sqrt(dot(shift, shift))), shift)
+
+
+@kernel
+def box(site: Record, radio: Record) -> tuple[Vector, Vector]:
+    """The site's bounds, cut down to the outline and its margin. Where the two do not meet, the bounds stand."""
+    reach, room, quarter = radio.outline, margin(radio), DIRECTIONS // 4
+    low, high = site.low, site.high
+    return (
+        (
+            min(max(-reach[2 * quarter] - room, low[0]), high[0]),
+            min(max(-reach[3 * quarter] - room, low[1]), high[1]),
+            low[2],
+        ),
+        (max(min(reach[0] + room, high[0]), low[0]), max(min(reach[quarter] + room, high[1]), low[1]), high[2]),
+    )
+
+
+@kernel
+def within(site: Record, position: Vector) -> Vector:
+    """The nearest position within the site's bounds."""
+    x, y, z = clip(position, as_vector(site.low), as_vector(site.high))
+    return x, y, z if site.dimensions == 3 else position[2]
