@@ -8,6 +8,7 @@ NAMES = (
     "solver",
     "recordings",
     "simulation",
+    "ble",
     "alerts",
     "throughput",
     "scaling",

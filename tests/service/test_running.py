@@ -128,7 +128,9 @@ def test_espresense_nodes_become_home_assistant_entities(tmp_path, broker):
             for room in ROOM:
                 home.publish(f"espresense/devices/{device}/{room}", {"id": device, "distance": 5.22, "var": 0})
         state_topic = wait_for(lambda: home.bodies(tracker))[0]["state_topic"]
-        wait_for(lambda: home.bodies(state_topic, state="Bay 1"))
+        home.expect_raw(state_topic, b"home")
+        home.expect_raw("rangefix/homeassistant/rooms/phone_3Akim", b"Bay 1")
+        wait_for(lambda: home.bodies("rangefix/homeassistant/targets/phone_3Akim", state="Bay 1"))
         assert len({each.topic for each in home.on("homeassistant/device_tracker/#")}) == 1
         assert len({each.topic for each in home.on("homeassistant/binary_sensor/#")}) == 4
         before = len(home.on(tracker))

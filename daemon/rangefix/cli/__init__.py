@@ -22,6 +22,7 @@ COMMANDS = {
     "import": "turn an ESPresense-companion config into a rangefix one",
     "check": "validate a config and judge the sensor geometry",
     "survey": "find the sensors' positions from a recording",
+    "teach": "learn how the building bends signal strength, from a walk",
     "replay": "run a recording through the engine, with no broker",
     "play": "publish a recording to the broker",
     "record": "save live ranges as a recording",

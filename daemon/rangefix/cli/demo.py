@@ -1,4 +1,4 @@
-"""`rangefix demo`: a simulated warehouse, with its own broker and dashboard, in which a sensor goes bad."""
+"""`rangefix demo`: a simulated site with its own broker and dashboard: a warehouse where sensors go bad, or a home."""
 
 import argparse
 import asyncio
@@ -6,6 +6,7 @@ import itertools
 import math
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,20 +15,23 @@ from msgspec.structs import replace
 from rangefix.cli.common import note_compiling, on_stop, positive, serve
 from rangefix.config import Config, load
 from rangefix.engine.events import Alert, Event, Fix
+from rangefix.engine.reports import Report
 from rangefix.errors import PortTaken, first_cause
 from rangefix.service import logs
 from rangefix.service.broker import embedded_broker, free_port
 from rangefix.service.daemon import Daemon
 from rangefix.service.mqtt.visit import Sender, visit
-from rangefix.study import demo_site
+from rangefix.study import demo_home, demo_site
 from rangefix.wire.encode import Encoder
 
 MQTT_PORT, HTTP_PORT = 1883, 8787
+Script = Callable[[int], Iterator[tuple[float, Report | str]]]
 FIX_SECONDS = 1.0
 """Between the fixes that are printed."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--home", action="store_true", help="a two-storey home with BLE, not a warehouse with UWB")
     parser.add_argument(
         "--seconds",
         type=positive,
@@ -38,39 +42,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     logs.configure("error")
+    write = demo_home.write_config if args.home else demo_site.write_config
+    script = demo_home.cycle if args.home else demo_site.Script.lasting(args.seconds or math.inf).cycle
     with tempfile.TemporaryDirectory(prefix="rangefix-demo-") as folder:
         for ports in ((MQTT_PORT, HTTP_PORT), (free_port(), HTTP_PORT)):
             with suppress(PortTaken):
-                return serve(_demo(load(demo_site.write_config(Path(folder), *ports)), args.seconds))
-        return serve(_demo(load(demo_site.write_config(Path(folder), free_port(), 0)), args.seconds))
+                return serve(_demo(load(write(Path(folder), *ports)), script, args.seconds))
+        return serve(_demo(load(write(Path(folder), free_port(), 0)), script, args.seconds))
 
 
-async def _demo(config: Config, seconds: float | None) -> None:
+async def _demo(config: Config, script: Script, seconds: float | None) -> None:
     daemon = Daemon(config)
     daemon.on_compile = note_compiling
     daemon.on_events = _Printer().show
     on_stop(daemon.stopping.set)
     try:
         async with embedded_broker(config.mqtt), asyncio.TaskGroup() as tasks:
-            traffic = tasks.create_task(_simulate(config, daemon, seconds))
+            traffic = tasks.create_task(_simulate(config, daemon, script, seconds))
             await daemon.run()
             traffic.cancel()
     except ExceptionGroup as group:
         raise first_cause(group) from None
 
 
-async def _simulate(config: Config, daemon: Daemon, seconds: float | None) -> None:
+async def _simulate(config: Config, daemon: Daemon, script: Script, seconds: float | None) -> None:
     await daemon.serving.wait()
     broker = config.mqtt.endpoints[0]
     print(f"Dashboard: {daemon.dashboard}")
     print(f"Broker:    {broker}  (try: mosquitto_sub -p {broker.port} -v -t 'rangefix/fixes/#')", flush=True)
-    encoder, script = Encoder(config.mqtt.prefix), demo_site.Script.lasting(seconds or math.inf)
+    encoder = Encoder(config.mqtt.prefix)
     async with visit(config.mqtt, "demo") as connection:
         sender, start = Sender(connection), time.time()
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 for cycle in itertools.count():
-                    for when, happening in script.cycle(cycle):
+                    for when, happening in script(cycle):
                         await asyncio.sleep(start + when - time.time())
                         if isinstance(happening, str):
                             print(f"-- {happening}", flush=True)
@@ -98,7 +104,9 @@ class _Printer:
         if longest_unshown and fix.time - self._last >= FIX_SECONDS:
             self._shown[fix.target] = self._last = fix.time
             rejected = f"  outliers: {', '.join(fix.outliers)}" if fix.outliers else ""
-            place = f"x {fix.x:5.2f}  y {fix.y:5.2f}  +/-{fix.accuracy:.2f} m  {fix.quality}  {fix.zone or '':9}"
+            zone = ", ".join(filter(None, [fix.floor, fix.zone]))
+            zone += f" ({fix.zone_probability:.0%})" if fix.zone_probability else ""
+            place = f"x {fix.x:5.2f}  y {fix.y:5.2f}  +/-{fix.accuracy:.2f} m  {fix.quality}  {zone:9}"
             print(f"{_clock(fix.time)}  fix {fix.target:10}  {place}{rejected}".rstrip(), flush=True)
 
 

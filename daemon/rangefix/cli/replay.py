@@ -16,7 +16,7 @@ from rangefix.config import Config
 from rangefix.engine.core import Engine
 from rangefix.engine.events import Alert, Crossing, Event, Fix, Notice, Presence, SensorHealth
 from rangefix.engine.replay import drive
-from rangefix.engine.reports import Report
+from rangefix.engine.reports import NODE_PREFIX, Report
 from rangefix.errors import InputError, ServiceError
 from rangefix.study.figures import check_plot_path
 from rangefix.study.replay_plot import ReplayPlot, read_truth
@@ -62,7 +62,7 @@ def main(args: argparse.Namespace) -> int:
             files = {kind: stack.enter_context(_create(path)) for kind, path in paths.items() if path}
             calibration = files.pop(SensorHealth, None)
             with saying_if_slow():
-                Engine.warm_up()
+                Engine.warm_up(strength=config.engine.site.radio == "ble")
             _write(drive(engine, reports), {Fix: sys.stdout.buffer, **files}, summary, plot)
             if calibration:
                 calibration.write(calibration_table(summary.health.values()).encode())
@@ -132,7 +132,9 @@ def _wanted(reports: Iterable[Report], config: Config, tally: Counter[str]) -> I
     """The reports that the daemon would use, under the names that it would give their targets."""
     roster = Roster(config.targets)
     for report in reports:
-        if (name := roster.name_of(report.target)) is None:
+        if report.target.startswith(NODE_PREFIX) and config.engine.site.radio == "ble":
+            yield report
+        elif (name := roster.name_of(report.target)) is None:
             tally["excluded"] += 1
         else:
             yield report if name == report.target else replace(report, target=name)

@@ -8,7 +8,7 @@ from rangefix.engine.settings import Section
 
 
 class HomeAssistantSettings(Section, frozen=True):
-    """Home Assistant's MQTT discovery: a tracker for each target, a problem sensor for each sensor."""
+    """Home Assistant's MQTT discovery: each target's presence, room and floor, and each sensor's problems."""
 
     enabled: Annotated[bool, Meta(description="Announce targets and sensors to Home Assistant.")] = False
     discovery_prefix: Annotated[str, Meta(description="As set in Home Assistant's MQTT options.")] = "homeassistant"

@@ -18,6 +18,7 @@ from rangefix.config.mqtt import MqttSettings
 from rangefix.config.site import resolve_site
 from rangefix.config.sources import Source, TargetRules, implied_radio
 from rangefix.config.state import StateSettings
+from rangefix.config.taught import read_map
 from rangefix.config.validation import Invalid, convert, nearest, subkey
 from rangefix.engine.settings import (
     AlertSettings,
@@ -152,7 +153,9 @@ def _engine_settings(document: Document, warn: Warn) -> Settings:
         if name not in site.sensors:
             cause = f"there is no such sensor; the nearest is {shown(nearest(name, site.sensors)[1])}"
             raise Invalid(subkey("calibration.offsets", name), cause)
-    return Settings(site, document.window, document.solver, document.calibration, document.alerts, document.tracking)
+    calibration = document.calibration
+    taught = read_map(calibration.map, site, warn) if calibration.map else None
+    return Settings(site, document.window, document.solver, calibration, document.alerts, document.tracking, taught)
 
 
 def _parse(text: str, path: Path, warn: Warn) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from operator import attrgetter
 
 import numpy as np
 from msgspec.structs import replace
@@ -22,6 +23,7 @@ from rangefix.engine.step import run_batch
 from rangefix.engine.store.records import DUPLICATE, LATE, MESSAGE, USED
 from rangefix.engine.store.register import Register
 from rangefix.engine.store.tables import MAX_BATCH, Tables
+from rangefix.engine.strength.driver import Strengths
 from rangefix.engine.track import readout
 from rangefix.engine.track.residuals import NOMINAL_GATE
 
@@ -41,7 +43,7 @@ class Engine:
     def __init__(self, settings: Settings, memory: Memory | None = None) -> None:
         memory = memory or Memory()
         self.tally: Counter[str] = Counter()
-        """Reports by outcome: used, late, duplicate, unknown_sensor or too_many_targets."""
+        """Reports by outcome: used, late, duplicate, unknown_sensor, too_many_targets, skipped or excluded."""
         self.evidence = Evidence(settings.calibration.scale, {})
         """As of the last tick."""
         self._settings, self._implied = settings, ImpliedRadios(memory)
@@ -51,6 +53,7 @@ class Engine:
         self._register = Register(self._tables, settings.tracking, self._devices)
         self._monitor = Monitor(settings, memory.alerts)
         self._places = Places(settings.site)
+        self._strengths = Strengths(self._tables, memory.strength)
         self._clocks = Clocks()
         self._strangers: set[str] = set()
         self._messages: list[float] = []
@@ -61,13 +64,16 @@ class Engine:
         self._calibrate(settings, memory)
 
     @staticmethod
-    def warm_up() -> None:
-        """Compile the kernels, or load them from the cache."""
-        engine = Engine(Settings(Site({"a": (0, 0, 0), "b": (4, 0, 0), "c": (0, 3, 0)})))
-        engine.submit(Report("t", "abc", (2.5, 2.5, 2.5)), 0.0)
-        engine.flush(0.0)
-        engine.ranges_of("t")
-        engine.advance(1e6)
+    def warm_up(strength: bool = True) -> None:
+        """Compile the kernels, or load them from the cache. Those for signal `strength` can be left for later."""
+        site = Site({"a": (0, 0, 0), "b": (4, 0, 0), "c": (0, 3, 0)})
+        for each in (site, replace(site, radio="ble"))[: 1 + strength]:
+            engine = Engine(Settings(each))
+            engine.submit(Report("t", "abc", (2.5, 2.5, 2.5)), 0.0)
+            engine.submit(Report("a", "bc", (4.0, 3.0)), 0.0)
+            engine.flush(0.0)
+            engine.ranges_of("t")
+            engine.advance(1e6)
 
     @property
     def target_count(self) -> int:
@@ -75,6 +81,11 @@ class Engine:
 
     def submit(self, report: Report, now: float) -> None:
         """Queue a report that arrived at `now`."""
+        if report.from_rssi:
+            report = self._implied.without_timed(report, self._settings.site, self._tables, self._sensors)
+            if not report.sensors:
+                self.tally["skipped"] += 1
+                return
         index, ranges = self._tables.index, report.ranges
         try:
             sensors = [index[name] for name in report.sensors]
@@ -84,6 +95,9 @@ class Engine:
                 self.tally["unknown_sensor"] += 1
                 return
         slot = self._register.slots.get(report.target)
+        if slot is None and self._strengths.take_peer(report):
+            self.tally["excluded"] += 1
+            return
         if slot is None and (slot := self._admit(report.target)) is None:
             return
         if report.radio is not None:
@@ -102,6 +116,10 @@ class Engine:
         if len(self._messages) >= MAX_BATCH_NUMBERS or len(self._ranges) >= MAX_BATCH_RANGES:
             self._run(now)
 
+    def note_peer(self, report: Report) -> None:
+        """Learn from what BLE sensors hear of another."""
+        self._strengths.take_peer(report)
+
     def advance(self, now: float) -> list[Event]:
         """Work through what is queued or due, and return the events since the last call."""
         self._run(now)
@@ -117,10 +135,11 @@ class Engine:
         """At the end of the input: the fixes that wait only for the rest of a round, and every sensor's health."""
         self._run(now)
         state = self._tables.state
-        state.due[:] = np.where(state.targets["lingering"] & np.isfinite(state.due), now, math.inf)
+        waiting = state.targets["lingering"] | state.radios["gridded"][state.targets["radio"]]
+        state.due[:] = np.where(waiting & np.isfinite(state.due), now, math.inf)
         self._tables.site["next_due"] = now
         self._run(now)
-        self._events += self._register.sweep(now)
+        self._sweep(now)
         self._events += self._monitor.health(now)
         return self._take_events()
 
@@ -139,11 +158,13 @@ class Engine:
         """The clock has stepped by this much. Call it with nothing queued."""
         self._tables.shift_clock(seconds)
         self._monitor.shift_clock(seconds)
+        self._places.shift_clock(seconds)
+        self._strengths.shift_clock(seconds)
         self._clocks.shift(seconds)
         self._ticked += seconds
 
     def export(self) -> Memory:
-        memory = self._implied.marked(self._calibration.export())
+        memory = replace(self._implied.marked(self._calibration.export()), strength=self._strengths.export())
         return replace(memory, alerts=self._monitor.firing(), targets=self._devices.export(self._register.slots))
 
     def firing(self) -> list[Alert]:
@@ -166,7 +187,9 @@ class Engine:
 
     def ranges_of(self, target: str) -> list[RangeDetail]:
         slot = self._register.slots.get(target)
-        return [] if slot is None else readout.range_details(self._tables, slot)
+        if slot is None:
+            return []
+        return self._strengths.ranges_of(target, slot) or readout.range_details(self._tables, slot)
 
     def _configure(self) -> None:
         memory, settings = self.export(), self._implied.applied(self._settings)
@@ -175,6 +198,7 @@ class Engine:
 
     def _calibrate(self, settings: Settings, memory: Memory) -> None:
         self._calibration = SiteCalibration(self._tables, settings, memory)
+        self._strengths.configure(settings)
         for alert in self._monitor.firing():
             self._heed(alert)
 
@@ -216,6 +240,8 @@ class Engine:
             for name, count in zip(OUTCOMES.values(), outcomes.tolist(), strict=True):
                 self.tally[name] += count
             fixes = readout.take_fixes(tables, self._register.names)
+            if tables.site["scans"]:
+                fixes = sorted(fixes + self._strengths.take_fixes(self._register.names), key=attrgetter("time"))
             crossings = self._places.annotate(fixes)
             self._events += fixes
             self._events += crossings
@@ -224,11 +250,7 @@ class Engine:
         tables, elapsed = self._tables, min(now - self._ticked, 60 * TICK)
         # Ticks keep their rhythm when they run a little late, so that delays add up to what was set.
         self._ticked = self._ticked + TICK if elapsed < 1.5 * TICK else now
-        for event in self._register.sweep(now):
-            self._events.append(event)
-            if isinstance(event, Forgotten) or (isinstance(event, Presence) and event.state == "lost"):
-                self._events += self._places.forget(event.target, now)
-                self._clocks.forget(event.target)
+        self._sweep(now)
         present = self._register.present()
         self._events += self._calibration.update(present, self._register.held(), self._devices)
         self.evidence = take_evidence(tables, self._calibration, present, float(now), elapsed)
@@ -242,6 +264,16 @@ class Engine:
         for name, residual in self._monitor.residuals().items():
             sensor = sensors[tables.index[name]]
             sensor["shunned"] |= abs(residual) > NOMINAL_GATE * tables.state.radios["nominal"][sensor["radio"]]
+        self._strengths.tick(now, {alert.sensor for alert in self._monitor.firing()})
+
+    def _sweep(self, now: float) -> None:
+        for event in self._register.sweep(now):
+            self._events.append(event)
+            if isinstance(event, Forgotten) or (isinstance(event, Presence) and event.state == "lost"):
+                self._events += self._places.forget(event.target, now)
+                self._clocks.forget(event.target)
+            if isinstance(event, Forgotten):
+                self._strengths.forget(event.target)
 
     def _heed(self, alert: Alert) -> None:
         """An offset can be calibrated away. Other faults spoil what was learned, as does the mending of any."""

@@ -34,6 +34,7 @@ class Fix(Struct, omit_defaults=True, gc=False):
     latitude: Annotated[float | None, Meta(description="On a site with an origin; WGS 84.")] = None
     longitude: Annotated[float | None, Meta(description="On a site with an origin; WGS 84.")] = None
     floor: Annotated[str | None, Meta(description="On a site with floors.")] = None
+    zone_probability: Annotated[float | None, Meta(description="That `zone` is right; from signal strength.")] = None
 
 
 class Alert(Struct, frozen=True, omit_defaults=True):

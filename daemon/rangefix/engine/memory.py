@@ -6,6 +6,7 @@ from msgspec import Meta, Struct
 
 from rangefix.engine.events import Alert
 from rangefix.engine.settings import Point, RadioName
+from rangefix.engine.strength.stored import StrengthMemory
 
 Variance = Annotated[float, Meta(gt=0, le=1e18)]
 Gain = Annotated[float, Meta(ge=0.01, le=100)]
@@ -67,3 +68,4 @@ class Memory(Struct, frozen=True):
     alerts: list[Alert] = []
     """Those that are firing."""
     targets: dict[str, TargetMemory] = {}
+    strength: StrengthMemory | None = None

@@ -1,5 +1,6 @@
 """What the engine is told: the resolved site, and the config sections that steer it."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
@@ -63,6 +64,11 @@ class Site(Struct, frozen=True):
     floors: tuple[Floor, ...] = ()
     """From the lowest up. They do not overlap, and the first one's target height is the site's."""
 
+    def level_at(self, z: float) -> int:
+        """The index of `floor_at`, or 0."""
+        floor = self.floor_at(z)
+        return self.floors.index(floor) if floor else 0
+
     def floor_at(self, z: float) -> Floor | None:
         """The floor that holds this height, or else the nearest. None on a site with no floors."""
         # From the top, since the height at which two floors meet belongs to the upper one.
@@ -106,6 +112,23 @@ class CalibrationSettings(Section, frozen=True):
         dict[str, Annotated[float, Meta(ge=-1e6, le=1e6)]],
         Meta(description="By sensor, metres that it is known to read long. These raise no alert."),
     ] = {}
+    map: Annotated[Path | None, Meta(description="A file from `rangefix teach`, for signal strength.")] = None
+
+
+class TaughtSensor(Struct, frozen=True):
+    """What one sensor read of the teaching device."""
+
+    position: Point
+    readings: list[tuple[Annotated[int, Meta(ge=0)], Annotated[float, Meta(ge=-20, le=20)], Annotated[int, Meta(ge=1)]]]
+    """Each is an index into the places, the mean of ln(range) there less the device's gain, and how many samples."""
+
+
+class TaughtMap(Struct, frozen=True):
+    """What `rangefix teach` has seen of a building. It holds readings, so it stays true when zones are redrawn."""
+
+    format: int
+    places: list[Point]
+    sensors: dict[str, TaughtSensor]
 
 
 class AlertSettings(Section, frozen=True):
@@ -144,3 +167,5 @@ class Settings(Struct, frozen=True):
     calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
     alerts: AlertSettings = field(default_factory=AlertSettings)
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
+    taught: TaughtMap | None = None
+    """The content of `calibration.map`, without the sensors that no longer fit it."""

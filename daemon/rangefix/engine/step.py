@@ -8,8 +8,10 @@ from rangefix.engine.health.review import review
 from rangefix.engine.ingest.intake import take_in
 from rangefix.engine.ingest.window import SLACK, choose_radio, is_failing, span
 from rangefix.engine.store.records import FAILING, FIXED, TOO_FEW, UNSOLVED, USED, Record, State, Table
+from rangefix.engine.strength.schedule import give_scan, schedule_scan
 from rangefix.engine.track.clutter import check_clutter
 from rangefix.engine.track.fix import write_fix
+from rangefix.engine.track.floors import check_floor, guess_floor
 from rangefix.engine.track.mirror import check_mirror
 from rangefix.engine.track.recovery import check_track, start_track
 from rangefix.engine.track.residuals import WHOLE_WINDOW, fill_views
@@ -52,7 +54,7 @@ def run_batch(
     if site.next_due <= now:
         site.next_due = math.inf
         for slot in range(len(state.due)):
-            if state.due[slot] <= now and site.fixes < len(state.fixes):
+            if state.due[slot] <= now and site.fixes < len(state.fixes) and site.scans < len(state.scans):
                 _give_fix(state, work, slot)
             site.next_due = min(site.next_due, state.due[slot])
 
@@ -67,6 +69,8 @@ def _schedule(state: State, work: Workspace, slot: int) -> bool:
     """Start the target's track if it can and must be, and return whether a fix is due at once."""
     site, target = state.site[0], state.targets[slot]
     live, fresh = choose_radio(state, target)
+    if live and state.radios[target.radio].gridded:
+        return schedule_scan(state, slot, live, LINGER)
     if live <= site.dimensions:
         target.status, target.lingering, state.due[slot] = (
             FAILING if is_failing(state, target) else TOO_FEW,
@@ -78,6 +82,8 @@ def _schedule(state: State, work: Workspace, slot: int) -> bool:
     young = live > target.born_with and target.time - target.born <= span(site, target, 0.0)
     if young or not target.tracking:
         new = not target.tracking
+        if new and site.dimensions == 2:
+            guess_floor(state, target)
         if not start_track(state, work, target, target.born_with > 0 and not young):
             target.status = UNSOLVED
             return False
@@ -100,10 +106,15 @@ def _schedule(state: State, work: Workspace, slot: int) -> bool:
 def _check(state: State, work: Workspace, target: Record, trusted: int) -> bool:
     """Check the track against its window, if that is due; return whether the views are stale."""
     site = state.site[0]
-    urgent = 2 * trusted <= site.views
+    urgent, has_floors = 2 * trusted <= site.views, site.dimensions == 2 and len(state.floors) > 1
+    is_new = target.fixed < target.born
+    if has_floors and is_new and check_floor(state, target, is_new):
+        return True
     if target.time - target.checked < (URGENT_SECONDS if urgent else CHECK_SECONDS) - SLACK:
         return False
     target.checked = target.time
+    if has_floors and check_floor(state, target, is_new):
+        return True
     if check_clutter(state, work, target):
         return True
     if site.dimensions == 3 and not urgent and check_mirror(state, target):
@@ -122,7 +133,11 @@ def _check(state: State, work: Workspace, target: Record, trusted: int) -> bool:
 def _give_fix(state: State, work: Workspace, slot: int) -> None:
     site, target = state.site[0], state.targets[slot]
     target.lingering, state.due[slot] = False, math.inf
-    if choose_radio(state, target)[0] <= site.dimensions:
+    live = choose_radio(state, target)[0]
+    if live and state.radios[target.radio].gridded:
+        give_scan(state, slot)
+        return
+    if live <= site.dimensions:
         return
     if not target.tracking:
         target.status = UNSOLVED

@@ -9,7 +9,7 @@ import structlog
 from rangefix.config import Config
 from rangefix.engine.events import Alert, Event, Fix, Forgotten, Presence
 from rangefix.wire.encode import Message, is_finite
-from rangefix.wire.homeassistant import AWAY, HOME, Discovery, Entity
+from rangefix.wire.homeassistant import AWAY, HOME, Discovery, Entity, target_kinds
 from rangefix.wire.targets import Roster
 
 MAX_TRACKERS = 1000
@@ -22,9 +22,15 @@ log = structlog.get_logger()
 
 @dataclass(slots=True)
 class _Tracker:
-    place: str
+    present: bool
     fix: Fix | None
     sent: float
+    states: list[Message]
+    """Those of its entities, as last published."""
+
+    @property
+    def place(self) -> str:
+        return ((self.fix and self.fix.zone) or HOME) if self.present else AWAY
 
 
 class HomeAssistant:
@@ -55,7 +61,7 @@ class HomeAssistant:
         enabled = config.homeassistant.enabled
         self._tracks = enabled and self._serves_targets
         self._sensors = list(config.engine.site.sensors) if enabled and self._serves_sensors else []
-        self._on_earth = config.engine.site.origin is not None
+        self._site, self._kinds = config.engine.site, target_kinds(config.engine.site)
         self._interval = config.homeassistant.interval
         self._grace = max(RESTART_GRACE, config.engine.tracking.lost_after)
         self._roster = Roster(config.targets)
@@ -77,7 +83,7 @@ class HomeAssistant:
             return []
         if not self._belongs(entity):
             return self._discovery.removal(entity)
-        unheard = entity.component == "device_tracker" and entity.name not in self._trackers
+        unheard = entity.kind == "tracker" and entity.name not in self._trackers
         if unheard and len(self._left_over) < MAX_TRACKERS:
             self._left_over.add(entity.name)
             self._grace_ends = self._clock() + self._grace
@@ -104,40 +110,53 @@ class HomeAssistant:
 
     def reconfigure(self, config: Config) -> list[Message]:
         """Remove the entities that the new config has no place for, and announce the rest."""
-        before = [Entity("binary_sensor", sensor) for sensor in self._sensors]
-        before += [Entity("device_tracker", target) for target in (*self._trackers, *self._left_over)]
+        before = [Entity("problem", sensor) for sensor in self._sensors]
+        before += [entity for target in (*self._trackers, *self._left_over) for entity in self._entities(target)]
         self._apply(config)
         gone = [entity for entity in before if not self._belongs(entity)]
         return [message for entity in gone for message in self._remove(entity)] + self._everything()
 
     def _belongs(self, entity: Entity) -> bool:
-        if entity.component == "binary_sensor":
+        if entity.kind == "problem":
             return entity.name in self._sensors
-        return self._tracks and self._roster.name_of(entity.name) == entity.name
+        return self._tracks and entity.kind in self._kinds and self._roster.name_of(entity.name) == entity.name
 
     def _everything(self) -> list[Message]:
         messages = []
         for sensor in self._sensors:
-            messages += [self._discovery.config(Entity("binary_sensor", sensor)), self._problem(sensor)]
+            messages += [self._discovery.config(Entity("problem", sensor), self._site), self._problem(sensor)]
         for target, tracker in self._trackers.items():
-            messages.append(self._discovery.config(Entity("device_tracker", target)))
-            messages.append(self._discovery.place(target, tracker.place, tracker.fix, self._on_earth))
+            tracker.states = []
+            messages += self._configs(target) + self._news(target, tracker)
         return messages
 
+    def _entities(self, target: str) -> list[Entity]:
+        return [Entity(kind, target) for kind in self._kinds]
+
+    def _configs(self, target: str) -> list[Message]:
+        return [self._discovery.config(entity, self._site) for entity in self._entities(target)]
+
+    def _news(self, target: str, tracker: _Tracker) -> list[Message]:
+        """The target's attributes, and the states that have changed."""
+        before, present = tracker.states, tracker.present
+        tracker.states = [self._discovery.state(entity, present, tracker.fix) for entity in self._entities(target)]
+        details = self._discovery.details(target, tracker.place, tracker.fix, self._site.origin is not None)
+        return [details, *(state for state in tracker.states if state not in before)]
+
     def _on_fix(self, fix: Fix, now: float) -> list[Message]:
-        place = fix.zone or HOME
         tracker = self._trackers.get(fix.target)
-        if tracker and tracker.fix and tracker.place == place and now - tracker.sent < self._interval:
+        last = tracker.fix if tracker and now - tracker.sent < self._interval else None
+        if last and (last.zone, last.floor) == (fix.zone, fix.floor):
             return []
-        return self._move(fix.target, place, fix, now) if is_finite(fix) else []
+        return self._move(fix.target, True, fix, now) if is_finite(fix) else []
 
     def _on_presence(self, presence: Presence, now: float) -> list[Message]:
         tracker = self._trackers.get(presence.target)
         if presence.state == "lost":
-            return self._move(presence.target, AWAY, None, now) if tracker else []
-        if tracker and tracker.place != AWAY:
+            return self._move(presence.target, False, None, now) if tracker else []
+        if tracker and tracker.present:
             return []
-        return self._move(presence.target, HOME, None, now)
+        return self._move(presence.target, True, None, now)
 
     def _on_alert(self, alert: Alert) -> list[Message]:
         if alert.state == "firing":
@@ -149,16 +168,16 @@ class HomeAssistant:
     def _problem(self, sensor: str) -> Message:
         return self._discovery.problem(sensor, [each for each in self._firing.values() if each.sensor == sensor])
 
-    def _move(self, target: str, place: str, fix: Fix | None, now: float) -> list[Message]:
+    def _move(self, target: str, present: bool, fix: Fix | None, now: float) -> list[Message]:
         messages = []
         if target not in self._trackers:
-            entity = Entity("device_tracker", target)
-            if not (self._belongs(entity) and self._has_room()):
+            if not (self._belongs(Entity("tracker", target)) and self._has_room()):
                 return []
             self._left_over.discard(target)
-            messages.append(self._discovery.config(entity))
-        self._trackers[target] = _Tracker(place, fix, now)
-        return [*messages, self._discovery.place(target, place, fix, self._on_earth)]
+            messages = self._configs(target)
+        states = self._trackers[target].states if target in self._trackers else []
+        tracker = self._trackers[target] = _Tracker(present, fix, now, states)
+        return messages + self._news(target, tracker)
 
     def _has_room(self) -> bool:
         full = len(self._trackers) >= MAX_TRACKERS
@@ -170,12 +189,12 @@ class HomeAssistant:
     def _let_go(self, target: str, now: float) -> list[Message]:
         """A target that the config asks for is merely away; a passing one loses its tracker."""
         if not self._roster.asks_for(target):
-            return self._remove(Entity("device_tracker", target))
+            return [message for entity in self._entities(target) for message in self._remove(entity)]
         tracker = self._trackers.get(target)
-        return [] if tracker and tracker.place == AWAY else self._move(target, AWAY, None, now)
+        return [] if tracker and not tracker.present else self._move(target, False, None, now)
 
     def _remove(self, entity: Entity) -> list[Message]:
-        if entity.component == "device_tracker":
+        if entity.kind == "tracker":
             self._trackers.pop(entity.name, None)
             self._left_over.discard(entity.name)
         return self._discovery.removal(entity)

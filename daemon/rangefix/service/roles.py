@@ -64,6 +64,8 @@ class Tracker(Engine):
             try:
                 submit(decode(*delivery), now)
             except Refused as refusal:
+                if refusal.peer:
+                    self.note_peer(refusal.peer)
                 strays.append((delivery, refusal.with_traceback(None)))
         return strays
 

@@ -1,4 +1,4 @@
-"""The topics and payloads of Home Assistant's MQTT discovery. They are JSON, whatever `mqtt.encoding` is."""
+"""The topics and payloads of Home Assistant's MQTT discovery. They are JSON or text, whatever `mqtt.encoding` is."""
 
 import re
 from collections.abc import Collection
@@ -8,28 +8,68 @@ from urllib.parse import unquote
 import msgspec
 
 from rangefix.engine.events import Alert, Fix
+from rangefix.engine.settings import Site
 from rangefix.wire.encode import Message
 
-Component = Literal["device_tracker", "binary_sensor"]
+Kind = Literal["tracker", "room", "floor", "problem"]
 HOME = "home"
 AWAY = "not_home"
+UNKNOWN = "None"
 
-_FOLDERS: dict[Component, str] = {"device_tracker": "targets", "binary_sensor": "sensors"}
+
+class _Form(NamedTuple):
+    component: str
+    suffix: str
+    """Of its object id. No escape looks like one."""
+    folder: str
+    """Of its state topic."""
+    options: dict[str, str]
+
+
+_SENSOR_ATTRIBUTES = "{{ value_json.attributes | tojson }}"
+# Coordinates would make Home Assistant work out the tracker's state from its own zones.
+_TRACKER_ATTRIBUTES = (
+    "{{ dict(value_json.attributes.items() | rejectattr('0', 'in', ['latitude', 'longitude', 'gps_accuracy']) | list)"
+    " | tojson }}"
+)
+_FORMS: dict[Kind, _Form] = {
+    "tracker": _Form("device_tracker", "", "presence", {"json_attributes_template": _TRACKER_ATTRIBUTES}),
+    "room": _Form(
+        "sensor", "_room", "rooms", {"json_attributes_template": _SENSOR_ATTRIBUTES, "icon": "mdi:floor-plan"}
+    ),
+    "floor": _Form("sensor", "_floor", "floors", {"icon": "mdi:stairs"}),
+    "problem": _Form(
+        "binary_sensor",
+        "",
+        "sensors",
+        {
+            "value_template": "{{ value_json.state }}",
+            "json_attributes_template": _SENSOR_ATTRIBUTES,
+            "device_class": "problem",
+        },
+    ),
+}
 _NOT_IN_AN_ID = re.compile(r"[^a-zA-Z0-9-]")
 _METRE_DIGITS = 2
 _DEGREE_DIGITS = 7  # a centimetre
 
 
 class Entity(NamedTuple):
-    """A target's tracker, or a sensor's problem sensor."""
+    """`name` is a target's, or for a problem a sensor's."""
 
-    component: Component
+    kind: Kind
     name: str
 
 
 def object_id(name: str) -> str:
     """A name in the characters that discovery allows. `_` starts an escape, so no two names collide."""
     return _NOT_IN_AN_ID.sub(lambda match: "".join(f"_{byte:02X}" for byte in match[0].encode()), name)
+
+
+def target_kinds(site: Site) -> list[Kind]:
+    """The entities that each target has. The room's also carries the coordinates."""
+    wanted: dict[Kind, object] = {"tracker": True, "room": site.zones or site.origin, "floor": site.floors}
+    return [kind for kind, reason in wanted.items() if reason]
 
 
 class Discovery:
@@ -41,39 +81,47 @@ class Discovery:
         self._node = object_id(prefix)
         self._status_topic = status_topic
         self.birth_topic = f"{discovery_prefix}/status"
-        self.folders = tuple(f"{discovery_prefix}/{component}/{self._node}/" for component in _FOLDERS)
+        components = dict.fromkeys(form.component for form in _FORMS.values())
+        self.folders = tuple(f"{discovery_prefix}/{component}/{self._node}/" for component in components)
 
-    def config(self, entity: Entity) -> Message:
-        state_topic = self._state_topic(entity)
+    def config(self, entity: Entity, site: Site) -> Message:
+        form = _FORMS[entity.kind]
         body = {
-            "name": entity.name,
-            "unique_id": f"{self._node}__{entity.component}__{object_id(entity.name)}",
-            "state_topic": state_topic,
-            "value_template": "{{ value_json.state }}",
-            "json_attributes_topic": state_topic,
-            "json_attributes_template": "{{ value_json.attributes | tojson }}",
+            "name": entity.name + form.suffix.replace("_", " "),
+            "unique_id": f"{self._node}__{form.component}__{object_id(entity.name)}{form.suffix}",
+            "state_topic": self._state_topic(entity),
             "availability_topic": self._status_topic,
             "device": {"identifiers": [f"rangefix__{self._node}"], "name": self._prefix},
             "origin": {"name": "rangefix"},
+            **form.options,
         }
-        if entity.component == "binary_sensor":
-            body["device_class"] = "problem"
+        if "json_attributes_template" in body:
+            body["json_attributes_topic"] = self._details_topic(entity)
+        if entity.kind == "tracker":  # Anything but `gps`, which would displace a phone's own tracker.
+            is_timed = site.radio not in (None, "ble") and "ble" not in site.radios.values()
+            body["source_type"] = "router" if is_timed else "bluetooth_le"
         return _retained(self._config_topic(entity), msgspec.json.encode(body))
 
-    def place(self, target: str, place: str, fix: Fix | None, on_earth: bool) -> Message:
-        """A tracker's state: a zone's name, `HOME` or `AWAY`. `on_earth` is for a site with an origin."""
-        # Recent releases keep a tracker's last coordinates, and so count it as home, until told otherwise.
+    def details(self, target: str, place: str, fix: Fix | None, on_earth: bool) -> Message:
+        """A target's attributes, and its place: a zone's name, `HOME` or `AWAY`. `on_earth` is for an origin."""
         nowhere = {"latitude": None, "longitude": None} if on_earth and place == AWAY else {}
-        return self._state(Entity("device_tracker", target), place, _position(fix) if fix else nowhere)
+        return self._details(Entity("tracker", target), place, _position(fix) if fix else nowhere)
+
+    def state(self, entity: Entity, present: bool, fix: Fix | None) -> Message:
+        """That of one of a target's entities, as bare text."""
+        states = {"tracker": HOME, "room": (fix and fix.zone) or HOME, "floor": (fix and fix.floor) or UNKNOWN}
+        return _retained(self._state_topic(entity), (states[entity.kind] if present else AWAY).encode())
 
     def problem(self, sensor: str, firing: Collection[Alert]) -> Message:
         """A problem sensor's state, from the sensor's alerts."""
         newest = max(firing, key=lambda alert: alert.since, default=None)
         details = {"cause": newest.cause, "message": newest.message} if newest else {}
-        return self._state(Entity("binary_sensor", sensor), "ON" if newest else "OFF", details)
+        return self._details(Entity("problem", sensor), "ON" if newest else "OFF", details)
 
     def removal(self, entity: Entity) -> list[Message]:
-        return [_retained(self._config_topic(entity), b""), _retained(self._state_topic(entity), b"")]
+        topics = [self._config_topic(entity), self._state_topic(entity)]
+        topics += [self._details_topic(entity)] * (entity.kind == "tracker")
+        return [_retained(topic, b"") for topic in topics]
 
     def entity_in(self, topic: str, payload: bytes) -> Entity | None:
         """The entity of a config that this daemon wrote, now or in an earlier run."""
@@ -83,19 +131,23 @@ class Discovery:
             return None
         if body.availability_topic != self._status_topic:
             return None  # another worker's
-        name = unquote(topic.split("/")[-2].replace("_", "%"))
-        entities = (Entity(component, name) for component in _FOLDERS)
-        return next((each for each in entities if name and self._config_topic(each) == topic), None)
+        ids = {kind: topic.split("/")[-2].removesuffix(form.suffix) for kind, form in _FORMS.items()}
+        entities = (Entity(kind, unquote(each.replace("_", "%"))) for kind, each in ids.items())
+        return next((each for each in entities if each.name and self._config_topic(each) == topic), None)
 
-    def _state(self, entity: Entity, state: str, attributes: dict[str, Any]) -> Message:
-        body = {"state": state, "attributes": attributes}
-        return _retained(self._state_topic(entity), msgspec.json.encode(body))
+    def _details(self, entity: Entity, state: str, attributes: dict[str, Any]) -> Message:
+        return _retained(self._details_topic(entity), msgspec.json.encode({"state": state, "attributes": attributes}))
 
     def _config_topic(self, entity: Entity) -> str:
-        return f"{self._root}/{entity.component}/{self._node}/{object_id(entity.name)}/config"
+        form = _FORMS[entity.kind]
+        return f"{self._root}/{form.component}/{self._node}/{object_id(entity.name)}{form.suffix}/config"
 
     def _state_topic(self, entity: Entity) -> str:
-        return f"{self._prefix}/homeassistant/{_FOLDERS[entity.component]}/{object_id(entity.name)}"
+        return f"{self._prefix}/homeassistant/{_FORMS[entity.kind].folder}/{object_id(entity.name)}"
+
+    def _details_topic(self, entity: Entity) -> str:
+        folder = "sensors" if entity.kind == "problem" else "targets"
+        return f"{self._prefix}/homeassistant/{folder}/{object_id(entity.name)}"
 
 
 class _Config(msgspec.Struct):
@@ -107,6 +159,10 @@ def _position(fix: Fix) -> dict[str, Any]:
     attributes: dict[str, Any] = {key: round(value, _METRE_DIGITS) for key, value in lengths.items()}
     attributes["quality"] = fix.quality
     attributes["zone"] = fix.zone or ""
+    if fix.zone_probability is not None:
+        attributes["zone_probability"] = fix.zone_probability
+    if fix.floor is not None:
+        attributes["floor"] = fix.floor
     if fix.latitude is not None and fix.longitude is not None:
         attributes["latitude"] = round(fix.latitude, _DEGREE_DIGITS)
         attributes["longitude"] = round(fix.longitude, _DEGREE_DIGITS)

@@ -2,6 +2,8 @@
 
 from typing import Literal, get_args
 
+from rangefix.engine.reports import Report
+
 MAX_PAYLOAD = 262_144
 """Bytes. Room for MAX_SAMPLES ranges in a wordy format."""
 MAX_DEPTH = 64
@@ -34,9 +36,11 @@ REASONS: tuple[Reason, ...] = get_args(Reason)
 class Refused(Exception):
     """A message gives no report. `detail` quotes nothing from the payload, which may hold secrets."""
 
-    def __init__(self, reason: Reason, detail: str) -> None:
+    def __init__(self, reason: Reason, detail: str, peer: Report | None = None) -> None:
         self.reason = reason
         self.detail = detail
+        self.peer = peer
+        """If it is a BLE sensor's report of another: no target's, but the engine learns from it."""
 
     def __str__(self) -> str:
         return self.detail

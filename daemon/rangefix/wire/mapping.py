@@ -4,7 +4,7 @@ from math import sqrt
 from typing import Any
 
 from rangefix.config.sources import PLACEHOLDERS, Source
-from rangefix.engine.reports import Report, range_of
+from rangefix.engine.reports import NODE_PREFIX, Report, range_of
 from rangefix.engine.settings import METRES_PER_UNIT
 from rangefix.wire.limits import MAX_LENGTH, Refused
 from rangefix.wire.native import unusable_rssi
@@ -79,20 +79,19 @@ class Mapping:
         if not ranges:
             raise Refused("skipped", f"no {'signal strength' if from_rssi else 'range'} in `{path or placeholder}`")
         time = max((as_time(each) for each in times if each is not None), default=None)
-        if from_rssi:
-            return Report(self._target(captures, body), sensors, ranges, time, radio="ble", from_rssi=True)
-        return Report(self._target(captures, body), sensors, ranges, time, self._sigma(variances), self._radio)
+        found = _find(captures, "{target}", source.target, body)
+        target = as_id(source.default_target if found is None else found, "target")
+        sigma, radio = (None, "ble") if from_rssi else (self._sigma(variances), self._radio)
+        if target in self._excluded:
+            is_peer = radio == "ble" and target.startswith(NODE_PREFIX)
+            peer = Report(target, sensors, ranges, time) if is_peer else None
+            raise Refused("excluded", "the source's `exclude` leaves this id out", peer)
+        target = as_id(target.upper(), "target") if source.uppercase else target
+        return Report(target, sensors, ranges, time, sigma, radio, from_rssi)
 
     def _holds_ranges(self, captures: Captures, items: list[tuple[Any, Any]]) -> bool:
         found = (_find(captures, "{range}", self._source.range, item) for _, item in items)
         return self._has_ranges and any(value is not None for value in found)
-
-    def _target(self, captures: Captures, body: Any) -> str:
-        found = _find(captures, "{target}", self._source.target, body)
-        target = as_id(self._source.default_target if found is None else found, "target")
-        if target in self._excluded:
-            raise Refused("excluded", "the source's `exclude` leaves this id out")
-        return as_id(target.upper(), "target") if self._source.uppercase else target
 
     def _items(self, body: Any) -> list[tuple[Any, Any]]:
         """Each part of the payload that may hold a range, with its key in a map or position in a list."""

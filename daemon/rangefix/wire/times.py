@@ -50,21 +50,21 @@ NAMED_STEPS = 5
 class Clock:
     """Reads the time column: seconds, a finer unit since 1970, a spreadsheet's days, or ISO 8601."""
 
-    def __init__(self, table: Table, warn: Warn) -> None:
-        self._table = table
+    def __init__(self, table: Table, warn: Warn, column: str = "time") -> None:
+        self._table, self._column = table, column
         self._warn = warn
         self._has_warned = False
         self._in_days = False
         self._refuse_rounded()
-        if not table.has_unit("time"):
+        if not table.has_unit(column):
             self._judge_unit()
 
     def read(self, row: list[str]) -> float:
-        cell = self._table.cell(row, "time")
+        cell = self._table.cell(row, self._column)
         try:
             if ":" in cell:
                 return as_time(self._moment(cell))
-            number = self._table.number(row, "time")
+            number = self._table.number(row, self._column)
             return as_time(round((number - SPREADSHEET_1970) * DAY, 3) if self._in_days else number)
         except Refused as error:
             raise BadCell(error.detail) from None
@@ -82,7 +82,7 @@ class Clock:
     def _refuse_rounded(self) -> None:
         """Some programs write a round number with an exponent, so only a majority of them counts."""
         table = self._table
-        cells = {line: table.cell(row, "time") for line, row in table.sample.items()}
+        cells = {line: table.cell(row, self._column) for line, row in table.sample.items()}
         rounded = [line for line, cell in cells.items() if _is_rounded(cell)]
         if 2 * len(rounded) > len(cells):
             raise InputError(
@@ -95,7 +95,7 @@ class Clock:
         links: dict[tuple[str, str], Counter[float]] = {}
         for row in table.sample.values():
             with suppress(BadCell, InputError):
-                number = table.number(row, "time")
+                number = table.number(row, self._column)
                 links.setdefault((table.cell(row, "target"), table.cell(row, "sensor")), Counter())[number] += 1
         if not links:
             return

@@ -182,13 +182,13 @@ def is_shunned(sensor: Record, link: Record) -> bool:
 
 @kernel
 def choose_radio(state: State, target: Record) -> tuple[int, int]:
-    """Place the target by its finest radios that together give a fix.
+    """Place the target by its finest radios that together give a fix. For the grid filter, one link does.
 
     Returns how many of their links are live, and how many of those have been heard since the last fix.
     """
     site = state.site[0]
     live = fresh = radio = 0
-    while live <= site.dimensions and radio < len(state.radios):
+    while live <= site.dimensions and radio < len(state.radios) and not (live and state.radios[target.radio].gridded):
         coarser, before = len(state.radios), live
         for slot in range(target.link_count):
             link = state.links[target.links[slot]]

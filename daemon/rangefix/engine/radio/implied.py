@@ -3,8 +3,11 @@
 from msgspec.structs import replace
 
 from rangefix.engine.memory import Memory
+from rangefix.engine.radio.kinds import PROFILES
 from rangefix.engine.reports import Report
 from rangefix.engine.settings import Settings, Site
+from rangefix.engine.store.records import NONE
+from rangefix.engine.store.tables import Tables
 
 
 class ImpliedRadios:
@@ -20,6 +23,22 @@ class ImpliedRadios:
             for name in report.sensors:
                 if name not in self._radios and name in site.sensors and name not in site.radios:
                     self._radios[name], self.changed = report.radio, True
+
+    def without_timed(self, report: Report, site: Site, tables: Tables, queued: list[int]) -> Report:
+        """A report of signal strengths, less those of sensors that are said to time ranges, or have given some."""
+
+        def is_timed(name: str) -> bool:
+            if given := site.radios.get(name) or self._radios.get(name):
+                return PROFILES[given].timed
+            if site.radio and not PROFILES[site.radio].timed:
+                return False
+            links, row = tables.state.links[: tables.site["links_made"]], tables.index.get(name, NONE)
+            return row in queued or bool(links["count"][links["sensor"] == row].any())
+
+        kept = [index for index, name in enumerate(report.sensors) if not is_timed(name)]
+        if len(kept) == len(report.sensors):
+            return report
+        return replace(report, sensors=[report.sensors[i] for i in kept], ranges=[report.ranges[i] for i in kept])
 
     def applied(self, settings: Settings) -> Settings:
         site, self.changed = settings.site, False

@@ -3,11 +3,12 @@
 import math
 
 from rangefix.engine.events import Crossing, Fix
-from rangefix.engine.settings import Site
+from rangefix.engine.settings import Floor, Site
 from rangefix.engine.site.geodesy import Projection
 from rangefix.engine.site.zones import Zones
 
 DEGREE_DIGITS = 9  # a tenth of a millimetre
+FLOOR_MARGIN = 0.3  # metres that a height in 3D must be past its floor's, so that one on the stairs does not flicker
 
 
 class Places:
@@ -15,6 +16,7 @@ class Places:
 
     def __init__(self, site: Site) -> None:
         self._site = site
+        self._floors: dict[str, Floor] = {}
         self._zones = Zones(site) if site.zones else None
         self._projection = Projection(site.origin) if site.origin else None
 
@@ -23,7 +25,7 @@ class Places:
         crossings: list[Crossing] = []
         if self._site.floors:
             for fix in fixes:
-                fix.floor = floor.name if (floor := self._site.floor_at(fix.z)) else None
+                self._set_floor(fix)
         if self._zones:
             for fix in fixes:
                 self._zones.update(fix, crossings)
@@ -35,14 +37,26 @@ class Places:
                     fix.latitude, fix.longitude = latitude, longitude
         return crossings
 
+    def _set_floor(self, fix: Fix) -> None:
+        floor = self._floors.get(fix.target)
+        margin = FLOOR_MARGIN if self._site.dimensions == 3 and fix.zone_probability is None else 0.0
+        if not (floor and floor.heights[0] - margin <= fix.z < floor.heights[1] + margin):
+            floor = self._floors[fix.target] = self._site.floor_at(fix.z) or self._site.floors[0]
+        fix.floor = floor.name
+
+    def shift_clock(self, seconds: float) -> None:
+        if self._zones:
+            self._zones.shift_clock(seconds)
+
     def forget(self, target: str, time: float) -> list[Crossing]:
         """A lost target leaves its zones."""
+        self._floors.pop(target, None)
         return self._zones.forget(target, time) if self._zones else []
 
     def reconfigure(self, site: Site, time: float) -> list[Crossing]:
         """Take up a changed site. Targets leave the zones that are gone."""
         crossings = self._zones.reconfigure(site, time) if self._zones else []
-        self._site = site
+        self._site, self._floors = site, {}
         self._zones = (self._zones or Zones(site)) if site.zones else None
         self._projection = Projection(site.origin) if site.origin else None
         return crossings

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 GRID_CELLS = 64  # along each axis
 
@@ -25,6 +26,14 @@ class Polygon:
         for x0, y0, x1, y1 in self._sides:
             if (y0 > y) != (y1 > y) and x < x0 + (y - y0) * (x1 - x0) / (y1 - y0):
                 inside = not inside
+        return inside
+
+    def holds(self, x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """`contains`, for arrays of points."""
+        inside = np.zeros(x.shape, np.bool_)
+        for x0, y0, x1, y1 in self._sides:
+            if y0 != y1:
+                inside ^= ((y0 > y) != (y1 > y)) & (x < x0 + (y - y0) * (x1 - x0) / (y1 - y0))
         return inside
 
     def depth(self, x: float, y: float) -> float:

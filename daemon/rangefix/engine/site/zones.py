@@ -81,7 +81,8 @@ class Zones:
     def update(self, fix: Fix, crossings: list[Crossing]) -> None:
         """Set the fix's zone, the smallest that its target is in, and add any crossings to the list."""
         visitor = self._visitors.get(fix.target)
-        if fix.quality != "ambiguous":  # such a fix may be on the wrong side of the site
+        is_decided = fix.zone_probability is not None  # The grid filter has put it inside its likeliest zone.
+        if is_decided or fix.quality != "ambiguous":  # such a fix may be on the wrong side of the site
             regions = self._regions
             here = [i for i in self._grid.near(fix.x, fix.y) if regions[i].contains(fix)]
             if visitor is None:
@@ -97,6 +98,11 @@ class Zones:
         """The target leaves every zone that it is in."""
         visitor = self._visitors.pop(target, None)
         return self._crossings(target, visitor.inside, "leave", time) if visitor else []
+
+    def shift_clock(self, seconds: float) -> None:
+        for visitor in self._visitors.values():
+            visitor.time += seconds
+            visitor.past_since = {index: since + seconds for index, since in visitor.past_since.items()}
 
     def reconfigure(self, site: Site, time: float) -> list[Crossing]:
         """Targets leave the zones that are gone, and stay in those that keep their names."""
@@ -121,7 +127,7 @@ class Zones:
         point, accuracies = (fix.x, fix.y, fix.z), _accuracies(fix)
         earlier, visitor.past_since = visitor.past_since, {}
         crossed = set()
-        changed_floor, visitor.floor = visitor.floor != fix.floor, fix.floor
+        at_once, visitor.floor = visitor.floor != fix.floor or fix.zone_probability is not None, fix.floor
         for index in set(here).symmetric_difference(visitor.inside):
             region, entering = self._regions[index], index in here
             since = fix.time
@@ -129,9 +135,9 @@ class Zones:
                 since = visitor.past_since[index] = min(earlier.get(index, since), since)
             has_stayed = visitor.stay >= STAY_SECONDS
             if (
-                fix.time - since >= DWELL
+                at_once
+                or fix.time - since >= DWELL
                 or (has_stayed and region.is_past(visitor.mean, entering, accuracies, MEAN_MARGIN, 0))
-                or changed_floor
             ):
                 crossed.add(index)
                 visitor.past_since.pop(index, None)

@@ -34,7 +34,6 @@ def record(*fields: tuple[Any, ...]) -> np.dtype[np.void]:
 
 SITE = record(
     ("dimensions", "i8"),
-    ("height", "f8"),
     ("low", "f8", 3),
     ("high", "f8", 3),
     ("side", "f8"),
@@ -52,6 +51,7 @@ SITE = record(
     ("views", "i8"),  # rows filled in each of these tables
     ("fixes", "i8"),
     ("outliers", "i8"),
+    ("scans", "i8"),
     ("next_due", "f8"),  # no fix is due before this
 )
 
@@ -59,6 +59,7 @@ SITE = record(
 RADIO = record(
     ("extent", "f8"),  # the diagonal of the box around its sensors
     ("outline", "f8", DIRECTIONS),  # how far they reach in each direction
+    ("gridded", "?"),  # its targets are placed by the grid filter
     ("timed", "?"),  # these three are its `Profile`'s
     ("offset_probability", "f8"),
     ("offset_size", "f8"),
@@ -84,6 +85,7 @@ RADIO = record(
 SENSOR = record(
     ("position", "f8", 3),
     ("radio", "i8"),
+    ("floor", "i8"),
     ("offset", "f8"),  # all that is taken off its ranges
     ("own_offset", "f8"),  # the part that was learned for it alone, which alerts still see
     ("offset_variance", "f8"),  # of that part
@@ -152,6 +154,8 @@ TARGET = record(
     ("born_with", "i8"),  # how many sensors the track was started from
     ("rival", "f8"),  # the distance to another position that fits as well, or 0
     ("restart_evidence", "f8"),  # the log-likelihood that the window's solutions have gained over the track
+    ("floor", "i8"),  # in 2D
+    ("floor_evidence", "f8"),  # for being on the next
     ("mirror_evidence", "f8"),  # likewise, its mirror image
     ("checked", "f8"),
     ("reviewed", "f8"),
@@ -212,6 +216,26 @@ FIX = record(
     ("counts", "i8", 4),  # quality, sensors, samples, outliers
 )
 
+# One sensor's signal strength of one target, as the logarithm of the range.
+READING = record(
+    ("sensor", "i4"),
+    ("samples", "i4"),  # behind `mean`
+    ("fresh", "?"),  # heard since the last scan
+    ("newest", "f4"),
+    ("mean", "f4"),  # of the last few seconds
+    ("age", "f4"),
+    ("period", "f4"),
+)
+
+# All of those, when a fix is due: what the grid filter takes.
+SCAN = record(
+    ("target", "i8"),
+    ("time", "f8"),
+    ("period", "f8"),
+    ("count", "i8"),
+    ("readings", READING, MAX_LINKS),
+)
+
 VOTES = record(
     ("heard", "i8"),
     ("missed", "i8"),
@@ -245,3 +269,6 @@ class State(NamedTuple):
     frames: Table
     """A row of them for each radio, as of the next."""
     differences: Table
+    scans: Table
+    floors: Table
+    """The height of targets on each, in 2D. A site with no floors has one."""

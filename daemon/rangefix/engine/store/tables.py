@@ -55,6 +55,8 @@ class Tables:
             outliers=np.zeros(2 * MAX_BATCH * MAX_LINKS, np.int64),
             frames=np.zeros((len(RADIOS), MAX_NEW_FRAMES), records.FRAME),
             differences=np.zeros((len(RADIOS), MAX_DIFFERENCES), records.DIFFERENCE),
+            scans=np.zeros(2 * MAX_BATCH, records.SCAN),
+            floors=np.zeros(1),
         )
         self.site: Record = self.state.site[0]
         self.site["free_link"], self.site["next_due"] = NONE, math.inf
@@ -72,13 +74,18 @@ class Tables:
         site, record = settings.site, self.site
         if record["dimensions"] != site.dimensions:
             self.state.targets["tracking"] = False
+        floors = np.array([floor.target_height for floor in site.floors] or [site.target_height], float)
+        self.state = self.state._replace(floors=floors)
         if site.dimensions == 2:
-            self.state.targets["position"][:, 2] = site.target_height
+            targets = self.state.targets
+            targets["floor"] = np.abs(targets["position"][:, 2:] - floors).argmin(axis=1)
+            targets["position"][:, 2] = floors[targets["floor"]]
         self._place_sensors(site)
         self._deepen(max(settings.window.samples, LEAST_DEPTH))
         self.work = new_workspace(MAX_LINKS * max(settings.window.samples, LEAST_DEPTH))
         positions = self.state.sensors["position"]
-        record["dimensions"], record["height"] = site.dimensions, site.target_height
+        record["dimensions"] = site.dimensions
+        self.state.radios["gridded"] = ~self.state.radios["timed"] & (settings.solver.method == "auto")
         record["low"], record["high"] = _bounds(site, positions)
         record["side"] = -1.0 if site.side == "below" else 1.0
         record["edge"] = positions[:, 2].max() if site.side == "below" else positions[:, 2].min()
@@ -105,6 +112,7 @@ class Tables:
             due[slot:] = math.inf
             self.state = self.state._replace(targets=_grown(self.state.targets, slot + 1), due=due)
         self.state.targets[slot] = _NEW_TARGET[0]
+        self.state.targets["position"][slot, 2] = self.state.floors[0]
         self.state.targets["radio"][slot] = self.state.targets["offset_radio"][slot] = self.radios[0]
 
     def close_targets(self, slots: Table) -> None:
@@ -150,6 +158,7 @@ class Tables:
             keep_links(state, np.arange(len(state.targets)), kept)
             state.targets["sensors"] = moves[state.targets["sensors"]]
             state.links["sensor"] = moves[state.links["sensor"]]
+        sensors["floor"] = [site.level_at(z) for _, _, z in site.sensors.values()]
         self.state, self.index, self.names = state._replace(sensors=sensors), index, list(index)
 
     def _deepen(self, depth: int) -> None:

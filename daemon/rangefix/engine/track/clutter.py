@@ -35,7 +35,7 @@ def check_clutter(state: State, work: Workspace, target: Record) -> bool:
     if solution.status in (AMBIGUOUS, TOO_FEW) or solution.sigma > SWOLLEN * sigma:
         return False
     error = math.sqrt(solution.covariance[0] + solution.covariance[1])
-    if separation(position, solved_position(site, solution)) >= ASTRAY * error:
+    if separation(position, solved_position(site, target, solution)) >= ASTRAY * error:
         restart(state, target, solution)
     return True
 

@@ -18,7 +18,7 @@ def solve_fix(state: State, work: Workspace, target: Record) -> tuple[int, Symme
     solution = solve_rows(state, work, fill_window(state, work, target), target, site.method, prior_at(site, start))
     site.steps += solution.iterations
     if solution.status != TOO_FEW:
-        assign(target.solved, solved_position(site, solution))
+        assign(target.solved, solved_position(site, target, solution))
     # Where the solution and the track differ, either may be the one that is wrong.
     return solution.status, plus_outer(
         solution.covariance, 0.5, minus(as_vector(target.solved), as_vector(target.position))

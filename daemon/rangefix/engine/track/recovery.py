@@ -75,7 +75,7 @@ def check_track(state: State, work: Workspace, target: Record) -> bool:
     target.restart_evidence = max(0.0, EVIDENCE_KEPT * target.restart_evidence + gain)
     astray = target.restart_evidence > RESTART_EVIDENCE
     if target.rival > 0.0 and solution.status != AMBIGUOUS:
-        astray |= separation(solved_position(site, solution), as_vector(target.position)) > 0.5 * target.rival
+        astray |= separation(solved_position(site, target, solution), as_vector(target.position)) > 0.5 * target.rival
     if target.rival > 0.0:
         target.rival = rival_distance(solution)
     if astray:

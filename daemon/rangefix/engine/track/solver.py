@@ -24,7 +24,7 @@ def fill_row(state: State, target: Record, row: Record, sensor: Record, value: f
     solid = state.site[0].dimensions == 3
     row.x, row.y = sensor.position[0], sensor.position[1]
     row.z = sensor.position[2] if solid else 0.0
-    row.lift = 0.0 if solid else sensor.position[2] - state.site[0].height
+    row.lift = 0.0 if solid else sensor.position[2] - target.position[2]
     row.range = value
     noise = math.sqrt(variance) / state.radios[target.radio].nominal
     row.noise = 1.0 if math.isnan(noise) else noise
@@ -76,9 +76,9 @@ def solve_rows(state: State, work: Workspace, size: int, target: Record, method:
 
 
 @kernel
-def solved_position(site: Record, solution: Solution) -> Vector:
+def solved_position(site: Record, target: Record, solution: Solution) -> Vector:
     x, y, z = solution.position
-    return x, y, z if site.dimensions == 3 else site.height
+    return x, y, z if site.dimensions == 3 else target.position[2]
 
 
 @kernel
@@ -89,7 +89,7 @@ def rival_distance(solution: Solution) -> float:
 @kernel
 def restart(state: State, target: Record, solution: Solution) -> None:
     """Begin the target's track at the solution."""
-    move_to(state, target, solved_position(state.site[0], solution))
+    move_to(state, target, solved_position(state.site[0], target, solution))
     assign(target.spread, solution.covariance)
     start(state.site[0], target)
     target.rival, target.restart_evidence = rival_distance(solution), 0.0

@@ -1,0 +1,194 @@
+"""The site as a grid of cells: where a target can be, in which zone, and behind how many walls."""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import distance_transform_edt
+from scipy.spatial import ConvexHull, KDTree
+
+from rangefix.engine.settings import Site
+from rangefix.engine.site.polygons import Polygon
+from rangefix.solve.geometry import Floats
+
+Cells = NDArray[Any]
+"""By level, row and column."""
+
+CELLS_PER_SPACING = 6
+"""Between neighbouring sensors. Finer cells gain nothing, since errors are about half of that distance."""
+LEAST_CELL, ROOM_CELL = 0.4, 0.6
+"""Metres. Where there are zones a cell is at most the second, so that a corridor has some."""
+MAX_CELLS, MAX_ENTRIES = 1_000_000, 8_000_000
+"""In the grid, and in the grid times the sensors. Beyond either the cells grow."""
+USUAL_SPACING = 4.0
+"""Metres between sensors, where there are too few to tell. The outline is also at least this wide."""
+FRINGE = 3
+"""Cells beyond the sensors' outline, over which the prior falls to nothing."""
+BOUNDED_PRIOR, BOUNDED_SPACINGS = 0.3, 2.0
+"""Inside `site.bounds`, up to that far from the sensors, the prior is at least this."""
+WALL = 0.5
+"""Metres. A narrower gap between rooms is a wall, and a sensor that near to a room is in it."""
+TILED = 0.6
+"""Rooms that hold every sensor and this share of their outline are the whole floor. A U-shaped one has about 0.7."""
+NESTED = 0.5
+"""A zone with more than this share inside larger ones is a part of a room, and has no walls."""
+STOREY = 2.8
+"""Metres between the levels of a 3D site with no floors."""
+
+
+class Plan:
+    """Zones are numbered from 1, in the site's order; 0 is outside them all."""
+
+    def __init__(self, site: Site, sensors: Floats) -> None:
+        self._site, self._sensors = site, sensors
+        self.heights = _levels(site, sensors)
+        self.sensor_levels = np.array([self.level_at(z) for z in sensors[:, 2]])
+        self.spacing = _spacing(sensors, self.sensor_levels)
+        self._lay_out()
+        shape = (len(self.heights), len(self.ys), len(self.xs))
+        self.zones: Cells = np.zeros(shape, np.int32)
+        """The smallest zone at each cell's centre."""
+        self.uniform: Cells = np.ones(shape, np.bool_)
+        """Whether that zone is the same all over the cell."""
+        self.rooms: Cells = np.zeros(shape, np.int32)
+        """The zone whose walls are around the cell."""
+        self.labels: Cells = np.zeros(shape, np.int32)
+        """The zone that the cell's probability counts for. Unlike `zones`, it shares out the walls' own cells."""
+        self.prior: Cells = np.zeros(shape, np.float32)
+        """How likely a target is to be in the cell, as a share of the likeliest."""
+        self._polygons = [Polygon(zone.polygon) for zone in site.zones]
+        for level in range(len(self.heights)):
+            self._draw_zones(level)
+            self._draw_prior(level)
+
+    def level_at(self, z: float) -> int:
+        return self._site.level_at(z) if self._site.floors else int(np.abs(self.heights - z).argmin())
+
+    def cell_at(self, x: float, y: float) -> tuple[int, int]:
+        """The row and column of the nearest cell."""
+        return int(np.abs(self.ys - y).argmin()), int(np.abs(self.xs - x).argmin())
+
+    def room_at(self, level: int, x: float, y: float) -> int:
+        """The room of a point that may be against a wall, and so on the other side of it from its cell's centre."""
+        row, column = self.cell_at(x, y)
+        near = np.unique(self.rooms[level, max(row - 1, 0) : row + 2, max(column - 1, 0) : column + 2])
+        depths = {int(room): self._polygons[room - 1].depth(x, y) for room in near if room}
+        return max((room for room in depths if depths[room] > -WALL), key=depths.__getitem__, default=0)
+
+    def cell_in_room(self, level: int, x: float, y: float) -> tuple[int, int]:
+        """The nearest cell that is on the point's own side of any wall."""
+        row, column = self.cell_at(x, y)
+        rooms, room = self.rooms[level], self.room_at(level, x, y)
+        around = product(range(max(row - 1, 0), row + 2), range(max(column - 1, 0), column + 2))
+        same = [(j, i) for j, i in around if j < len(self.ys) and i < len(self.xs) and rooms[j, i] == room]
+        return min(same, key=lambda cell: math.hypot(self.xs[cell[1]] - x, self.ys[cell[0]] - y), default=(row, column))
+
+    def _lay_out(self) -> None:
+        site, points = self._site, self._sensors[:, :2]
+        cell = max(self.spacing / CELLS_PER_SPACING, LEAST_CELL)
+        cell = min(cell, ROOM_CELL) if site.zones else cell
+        margin = FRINGE * max(self.spacing / CELLS_PER_SPACING, LEAST_CELL) + _widening(points)
+        far = max(margin, BOUNDED_SPACINGS * self.spacing)
+        low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
+        least, most = points.min(axis=0) - far, points.max(axis=0) + far
+        if site.zones:
+            corners = np.array([corner for zone in site.zones for corner in zone.polygon]).clip(least, most)
+            low, high = np.minimum(low, corners.min(axis=0)), np.maximum(high, corners.max(axis=0))
+        if site.bounds:
+            bottom, top = (np.array(corner[:2]) for corner in site.bounds)
+            low = np.minimum(np.where(np.isfinite(bottom), np.maximum(bottom, least), low), top - cell)
+            high = np.maximum(np.where(np.isfinite(top), np.minimum(top, most), high), bottom + cell)
+            low, high = np.maximum(low, bottom), np.minimum(high, top)
+        allowed = max(min(MAX_CELLS, MAX_ENTRIES / len(points)) / len(self.heights), 1.0)
+        self.cell: float = max(cell, math.sqrt((high - low).prod() / allowed), (high - low).max() / allowed)
+        counts = np.maximum(np.round((high - low) / self.cell), 1).astype(int)
+        self.xs, self.ys = (
+            middle + self.cell * (np.arange(count) - (count - 1) / 2)
+            for middle, count in zip((low + high) / 2, counts, strict=True)
+        )
+
+    def _draw_zones(self, level: int) -> None:
+        site, z, half = self._site, self.heights[level], self.cell / 2
+        floor = site.floors[level].name if site.floors else None
+        here = [
+            i
+            for i, zone in enumerate(site.zones)
+            if zone.floor in (None, floor) and zone.heights[0] <= z < zone.heights[1]
+        ]
+        for index in sorted(here, key=lambda i: (self._polygons[i].area, i), reverse=True):
+            polygon = self._polygons[index]
+            left, bottom, right, top = polygon.box
+            rows = slice(*np.searchsorted(self.ys, [bottom - half, top + half]))
+            columns = slice(*np.searchsorted(self.xs, [left - half, right + half]))
+            x, y = np.meshgrid(self.xs[columns], self.ys[rows])
+            inside = polygon.holds(x, y)
+            self.zones[level, rows, columns][inside] = index + 1
+            for dx, dy in ((-half, -half), (-half, half), (half, -half), (half, half)):
+                self.uniform[level, rows, columns] &= polygon.holds(x + dx, y + dy) == inside
+            rooms = self.rooms[level, rows, columns]
+            if np.count_nonzero(rooms[inside]) <= NESTED * inside.sum():
+                rooms[inside] = index + 1
+
+    def _draw_prior(self, level: int) -> None:
+        points, zoned = self._sensors[:, :2], self.zones[level] > 0
+        own = points[self.sensor_levels == level]
+        self.labels[level] = self.zones[level]
+        prior = self._outline(points)
+        if bounds := self._site.bounds:
+            prior = np.maximum(prior, BOUNDED_PRIOR * np.isfinite([corner[:2] for corner in bounds]).all())
+        if zoned.any():
+            gaps, nearest = distance_transform_edt(~zoned, return_indices=True)
+            reach = math.ceil(WALL / 2 / self.cell)
+            # What lies near a room, yet is not near the open ground, is a wall between two.
+            walls = ~zoned & (distance_transform_edt(np.pad(gaps <= reach, 1))[1:-1, 1:-1] > reach + 0.5)
+            for table in (self.labels[level], self.rooms[level]):
+                table[walls] = table[tuple(nearest)][walls]
+            zoned |= walls
+            tiled = all(self.room_at(level, x, y) for x, y in own)
+            if tiled and len(own):
+                outline = self._outline(own) == 1.0
+                tiled = zoned[outline].sum() >= TILED * outline.sum()
+            prior = np.where(zoned, 1.0, 0.0 if tiled else prior)
+        self.prior[level] = prior if prior.any() else 1.0
+
+    def _outline(self, points: Floats) -> Floats:
+        """1 inside the points' convex hull, and falling off outside it."""
+        turns = np.arange(8) * np.pi / 4
+        ring = max(_widening(points), 0.01 * self.cell) * np.column_stack([np.cos(turns), np.sin(turns)])
+        centre = points.mean(axis=0)
+        outside = np.zeros((len(self.ys), len(self.xs)))
+        for a, b, c in ConvexHull((points[:, None] - centre + ring).reshape(-1, 2), qhull_options="QJ").equations:
+            outside = np.maximum(outside, a * (self.xs - centre[0]) + b * (self.ys[:, None] - centre[1]) + c)
+        outside /= max(self.spacing / CELLS_PER_SPACING, self.cell)
+        return np.where(outside < FRINGE, np.exp(-0.5 * outside**2), 0.0)
+
+
+def _levels(site: Site, sensors: Floats) -> Floats:
+    heights: Sequence[float] = [floor.target_height for floor in site.floors] or [site.target_height]
+    if site.dimensions == 3 and not site.floors:
+        low, high = sensors[:, 2].min(), sensors[:, 2].max()
+        count = int(np.clip(np.ceil((high - low) / STOREY), 1, len(sensors)))
+        heights = (low + (np.arange(count) + 0.5) * (high - low) / count).tolist()
+        if site.bounds:
+            heights = np.unique(np.clip(heights, site.bounds[0][2], site.bounds[1][2])).tolist()
+    return np.array(heights)
+
+
+def _spacing(sensors: Floats, levels: NDArray[np.int64]) -> float:
+    """The median distance from a sensor to its two nearest on the same level."""
+    gaps = []
+    for level in np.unique(levels):
+        points = np.unique(sensors[levels == level, :2], axis=0)
+        gaps.append(KDTree(points).query(points, 3)[0][:, 1:].ravel())
+    known = [gap for gap in np.concatenate(gaps) if math.isfinite(gap)]
+    return max(float(np.median(known)), LEAST_CELL) if known else USUAL_SPACING
+
+
+def _widening(points: Floats) -> float:
+    """What to add on each side of sensors that are few or in a line, for an outline that holds a room."""
+    centred = points - points.mean(axis=0)
+    across = np.linalg.eigh(centred.T @ centred)[1][:, 0]
+    return max(USUAL_SPACING - float(np.ptp(centred @ across)), 0.0) / 2

@@ -1,0 +1,118 @@
+"""From the cells' probabilities to one floor, one zone, and a position inside that zone."""
+
+import math
+
+from rangefix.engine.store.records import NONE, Record
+from rangefix.engine.strength.records import Grid
+from rangefix.engine.track.uncertainty import radius_95
+from rangefix.solve.algebra import as_symmetric
+from rangefix.solve.jit import kernel
+
+LOYALTY = 0.15
+"""A floor or a zone stays until another is likelier by this much, so that a target on a border does not flicker."""
+HIDDEN_SPREAD, MODEL_ERROR = 1.3, 0.25
+"""Real shadowing is alike for neighbouring sensors, and targets do leave the outline. No residual shows either, so the
+belief's variance is widened by the first, and an error of the second times the sensors' spacing is added."""
+HEIGHT_VARIANCE = 0.5**2
+"""Of a carried device about its floor's target height."""
+VELOCITY_SECONDS = 5.0
+
+
+@kernel
+def summarise(grid: Grid, device: Record, seconds: float, placement: Record) -> None:
+    """Place the device by the probabilities in `costs`. `seconds` have passed since the last time, if there was one."""
+    placement.level_probability = _choose_level(grid, device)
+    placement.zone_probability = _choose_zone(grid, device)
+    model, patch = grid.model[0], device.patch
+    levels, rows, columns = grid.costs.shape
+    mx = my = xx = yy = xy = zz = on_x = on_y = best = 0.0
+    for k in range(levels):
+        mass = sum_x = sum_y = 0.0
+        for j in range(rows):
+            cells, row_mass, row_x = grid.costs[k, j], 0.0, 0.0
+            for i in range(columns):
+                row_mass += cells[i]
+                row_x += cells[i] * i
+                xx += cells[i] * i * i
+                if cells[i] > best:
+                    best = cells[i]
+                    device.cell[0], device.cell[1], device.cell[2] = patch[0] + k, patch[1] + j, patch[2] + i
+            mass, sum_x, sum_y = mass + row_mass, sum_x + row_x, sum_y + row_mass * j
+            yy, xy = yy + row_mass * j * j, xy + row_x * j
+        mx, my = mx + sum_x, my + sum_y
+        zz += mass * (grid.heights[patch[0] + k] - grid.heights[device.level]) ** 2
+        if patch[0] + k == device.level:
+            on_x, on_y = sum_x / mass, sum_y / mass
+    x, y = _inside_zone(grid, device, on_x, on_y)
+    scale, least = HIDDEN_SPREAD * model.cell**2, (MODEL_ERROR * model.spacing) ** 2 + model.cell**2 / 12
+    spread = placement.spread
+    spread[0] = scale * (xx - 2.0 * x * mx + x * x) + least
+    spread[1] = scale * (yy - 2.0 * y * my + y * y) + least
+    spread[2], spread[3] = zz + HEIGHT_VARIANCE, scale * (xy - x * my - y * mx + x * y)
+    spread[4] = spread[5] = 0.0
+    placement.accuracy = radius_95(as_symmetric(spread))
+    placement.position[0] = model.corner[0] + (patch[2] + x) * model.cell
+    placement.position[1] = model.corner[1] + (patch[1] + y) * model.cell
+    placement.position[2] = grid.heights[device.level]
+    for axis in range(2):
+        if seconds < math.inf:
+            surprise = placement.position[axis] - device.position[axis] - seconds * device.velocity[axis]
+            device.velocity[axis] += surprise / (seconds + VELOCITY_SECONDS)
+        else:
+            device.velocity[axis] = 0.0
+        device.position[axis], placement.velocity[axis] = placement.position[axis], device.velocity[axis]
+
+
+@kernel
+def _choose_level(grid: Grid, device: Record) -> float:
+    best, chosen, probability = -1.0, NONE, 1.0
+    for k in range(len(grid.costs)):
+        mass = 1.0 if len(grid.costs) == 1 else float(grid.costs[k].sum())
+        score = mass + LOYALTY * (device.patch[0] + k == device.level)
+        if score > best:
+            best, chosen, probability = score, device.patch[0] + k, mass
+    if chosen != device.level:
+        device.level, device.zone = chosen, NONE
+    return min(probability, 1.0)
+
+
+@kernel
+def _choose_zone(grid: Grid, device: Record) -> float:
+    """The likeliest zone of the chosen level. `shares` is left at zero."""
+    if len(grid.shares) == 1:
+        device.zone = 0
+        return 1.0
+    patch, shares = device.patch, grid.shares
+    layer = grid.costs[device.level - patch[0]]
+    for j in range(len(layer)):
+        labels = grid.labels[device.level, patch[1] + j, patch[2] :]
+        for i in range(layer.shape[1]):
+            shares[labels[i]] += layer[j, i]
+    best, chosen, probability = -1.0, 0, 0.0
+    for j in range(len(layer)):
+        labels = grid.labels[device.level, patch[1] + j, patch[2] :]
+        for i in range(layer.shape[1]):
+            share = shares[labels[i]]
+            if share > 0.0:
+                shares[labels[i]] = 0.0
+                score = share + LOYALTY * (labels[i] == device.zone and share > LOYALTY)
+                if score > best:
+                    best, chosen, probability = score, labels[i], share
+    device.zone = chosen
+    return min(probability, 1.0)
+
+
+@kernel
+def _inside_zone(grid: Grid, device: Record, x: float, y: float) -> tuple[float, float]:
+    """A point of the patch, in cells, if it is surely in the device's zone; else the nearest centre that is."""
+    patch, zones = device.patch, grid.zones[device.level]
+    row, column = patch[1] + round(y), patch[2] + round(x)
+    if zones[row, column] == device.zone and grid.uniform[device.level, row, column]:
+        return x, y
+    least, nearest = math.inf, (x, y)
+    for j in range(grid.costs.shape[1]):
+        for i in range(grid.costs.shape[2]):
+            gap = (i - x) ** 2 + (j - y) ** 2
+            if gap < least and zones[patch[1] + j, patch[2] + i] == device.zone:
+                least, nearest = gap, (float(i), float(j))
+    return nearest
