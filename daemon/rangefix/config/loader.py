@@ -30,7 +30,7 @@ from rangefix.engine.settings import (
     WindowSettings,
 )
 from rangefix.errors import InputError
-from rangefix.files.text import UNDECODED, Warn, open_text, repair, shown
+from rangefix.files.text import UNDECODED, Warn, canonical, open_text, repair, shown
 
 MAX_CONFIG_LENGTH = 4 << 20
 MAX_SOURCES = 100
@@ -155,7 +155,10 @@ def _engine_settings(document: Document, warn: Warn) -> Settings:
             raise Invalid(subkey("calibration.offsets", name), cause)
     calibration = document.calibration
     taught = read_map(calibration.map, site, warn) if calibration.map else None
-    return Settings(site, document.window, document.solver, calibration, document.alerts, document.tracking, taught)
+    named = frozenset(map(canonical, document.targets.names.values()))
+    return Settings(
+        site, document.window, document.solver, calibration, document.alerts, document.tracking, taught, named
+    )
 
 
 def _parse(text: str, path: Path, warn: Warn) -> dict[str, Any]:

@@ -199,6 +199,7 @@ class Engine:
     def _calibrate(self, settings: Settings, memory: Memory) -> None:
         self._calibration = SiteCalibration(self._tables, settings, memory)
         self._strengths.configure(settings)
+        self._register.named = settings.named
         for alert in self._monitor.firing():
             self._heed(alert)
 

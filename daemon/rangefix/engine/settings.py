@@ -169,3 +169,5 @@ class Settings(Struct, frozen=True):
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
     taught: TaughtMap | None = None
     """The content of `calibration.map`, without the sensors that no longer fit it."""
+    named: frozenset[str] = frozenset()
+    """The targets that `[targets]` names. There is always room for them."""

@@ -13,7 +13,7 @@ from rangefix.wire.homeassistant import AWAY, HOME, Discovery, Entity, target_ki
 from rangefix.wire.targets import Roster
 
 MAX_TRACKERS = 1000
-"""Further targets get none: Home Assistant keeps every entity in a registry, and a house has a few dozen."""
+"""Further targets get none, unless `[targets]` names them: Home Assistant keeps every entity in a registry."""
 RESTART_GRACE = 30.0
 """Least seconds that a tracker from an earlier run keeps its state, so a restart sets off no automation."""
 
@@ -64,7 +64,7 @@ class HomeAssistant:
         self._site, self._kinds = config.engine.site, target_kinds(config.engine.site)
         self._interval = config.homeassistant.interval
         self._grace = max(RESTART_GRACE, config.engine.tracking.lost_after)
-        self._roster = Roster(config.targets)
+        self._roster, self._named = Roster(config.targets), config.engine.named
 
     def announce(self, firing: Iterable[Alert]) -> list[Message]:
         """Every entity and its state, for a new connection."""
@@ -171,13 +171,24 @@ class HomeAssistant:
     def _move(self, target: str, present: bool, fix: Fix | None, now: float) -> list[Message]:
         messages = []
         if target not in self._trackers:
-            if not (self._belongs(Entity("tracker", target)) and self._has_room()):
+            if not self._belongs(Entity("tracker", target)):
                 return []
+            messages = self._make_way()
+            if not (target in self._named or self._has_room()):
+                return messages
             self._left_over.discard(target)
-            messages = self._configs(target)
+            messages += self._configs(target)
         states = self._trackers[target].states if target in self._trackers else []
         tracker = self._trackers[target] = _Tracker(present, fix, now, states)
         return messages + self._news(target, tracker)
+
+    def _make_way(self) -> list[Message]:
+        """With no room left, one stranger that is away loses its entities."""
+        if len(self._trackers) < MAX_TRACKERS:
+            return []
+        away = (target for target, tracker in self._trackers.items() if not tracker.present)
+        stranger = next((target for target in away if not self._roster.asks_for(target)), None)
+        return [] if stranger is None else self._let_go(stranger, self._clock())
 
     def _has_room(self) -> bool:
         full = len(self._trackers) >= MAX_TRACKERS

@@ -20,6 +20,8 @@ class Register:
     def __init__(self, tables: Tables, settings: TrackingSettings, devices: Devices) -> None:
         self._devices = devices
         self.settings = settings
+        self.named: frozenset[str] = frozenset()
+        """These are let in even then, and lost targets that are not among them make way."""
         self.slots: dict[str, int] = {}
         self.names: list[str] = []
         self._tables = tables
@@ -28,7 +30,7 @@ class Register:
 
     def admit(self, name: str) -> int | None:
         """A slot for a new target, if there is room."""
-        if len(self.slots) >= self.settings.max_targets:
+        if len(self.slots) >= self.settings.max_targets and name not in self.named:
             return None
         if self._free:
             slot = self._free.pop()
@@ -67,7 +69,10 @@ class Register:
             events.append(Notice("failed_ranges", f"target {self.names[slot]} has no fix: {self._reason(FAILING)}"))
         gone = overdue >= settings.forget_after
         if len(self.slots) >= settings.max_targets:
-            gone |= (overdue >= 0) & np.isinf(targets["fixed"][slots])
+            strangers = np.isinf(targets["fixed"][slots])
+            if self.named:
+                strangers = ~np.isin(slots, [self.slots[name] for name in self.named if name in self.slots])
+            gone |= (overdue >= 0) & strangers
         self._said[slots] = np.where(gone, FREE, status)
         if gone.any():
             self._tables.close_targets(slots[gone])
