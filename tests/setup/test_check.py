@@ -66,7 +66,7 @@ def test_passing_devices_displace_the_oldest_and_a_retained_range_is_refused():
         hearing.take(f"espresense/devices/d{number}/hall", b'{"distance": 1}', False, 0)
     assert hearing.take("espresense/devices/old/hall", b'{"distance": 1}', True, 0) is None
     assert (len(hearing.devices), next(iter(hearing.devices))) == (MAX_NAMES, "d5")
-    assert "refused 1 as retained" in list(report_lines(hearing, [], Settings(Site({})), TargetRules()))[-1]
+    assert "refused 1 as retained" in list(report_lines(hearing, Settings(Site({})), TargetRules()))[-1]
 
 
 @pytest.mark.parametrize(

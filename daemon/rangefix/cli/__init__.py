@@ -17,6 +17,7 @@ from rangefix.errors import InputError, ServiceError
 
 COMMANDS = {
     "run": "run the daemon",
+    "setup": "set up a site on a page, with no coordinates typed",
     "demo": "run a simulated site, with its own broker and dashboard",
     "init": "write a commented starter config",
     "import": "turn an ESPresense-companion config into a rangefix one",

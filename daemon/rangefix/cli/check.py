@@ -27,7 +27,6 @@ from rangefix.study.coverage import coverage
 from rangefix.study.figures import check_plot_path
 from rangefix.study.hearing import Hearing
 from rangefix.study.hearing_report import report_lines
-from rangefix.wire import topics
 from rangefix.wire.packets import Delivery
 
 LISTEN_SECONDS = 6.0
@@ -56,22 +55,19 @@ def main(args: argparse.Namespace) -> int:
         check_plot_path(args.plot)
     site, sigma = config.engine.site, config.engine.solver.sigma
     print(f"{args.config}: {_summary(config)}.")
-    places = len(np.unique(layout.positions(site), axis=0))
-    by_strength = all(site.radios.get(name, site.radio) == "ble" for name in site.sensors)
-    enough = by_strength or places > site.dimensions
-    findings = layout.findings(site, by_strength) if enough else ()
+    enough = layout.is_enough(site)
+    findings = layout.findings(site) if enough else ()
     for warning in (*config.warnings, *_start_problems(config), *_misnamed_nodes(config), *findings):
         print(f"warning: {warning}")
     for floor in (site.floors or (None,)) if enough else ():
-        print(f"{_floor_heading(site, floor)}: {_expectation(site, sigma, floor, by_strength)}.")
+        print(f"{_floor_heading(site, floor)}: {_expectation(site, sigma, floor)}.")
     if args.plot and enough:
         layout.plot_accuracy(site, sigma, args.plot)
         print(f"Wrote {args.plot}")
     if args.live:
         serve(_listen(document, config.engine, args.seconds))
     if not enough:
-        need = f"{site.dimensions}D needs {site.dimensions + 1} at distinct positions"
-        raise InputError(f"{args.config}: too few sensors: {need}, and there are {places}")
+        raise InputError(f"{args.config}: {layout.shortage(site)}")
     return 0
 
 
@@ -97,8 +93,8 @@ def _floor_heading(site: Site, floor: Floor | None) -> str:
     return f"Floor {shown(floor.name)} ({counts}{height})"
 
 
-def _expectation(site: Site, sigma: float | None, floor: Floor | None, by_strength: bool) -> str:
-    if by_strength:
+def _expectation(site: Site, sigma: float | None, floor: Floor | None) -> str:
+    if layout.is_by_strength(site):
         expected = coverage(site, sigma, floor)
         place = "({:.1f}, {:.1f})".format(*expected.best)
         return f"expect about {expected.typical:.2g} m from one round; a further sensor would help most at {place}"
@@ -133,19 +129,17 @@ def _start_problems(config: Config) -> list[str]:
 
 
 async def _listen(document: Document, settings: Settings, seconds: float) -> None:
-    hearing = Hearing(document.mqtt.prefix, document.sources)
-    parts = [number for worker in document.cluster.workers.values() for number in worker.partitions]
-    filters = [topics.partition(document.mqtt.prefix, number) for number in parts] or hearing.filters
+    hearing = Hearing.of(document)
 
     def deliver(deliveries: list[Delivery]) -> None:
         for topic, payload, retained in deliveries:
             hearing.take(topic, payload, retained, time.time())
 
     async with visit(document.mqtt, "check", deliver) as connection:
-        await subscribe_all(connection, filters)
-        if not parts:
+        await subscribe_all(connection, hearing.filters)
+        if hearing.other_filters:
             await connection.subscribe(hearing.other_filters, 0)
         print(f"Listening to {connection.endpoint} for {seconds:g} s...", flush=True)
         await asyncio.sleep(seconds)
-    for line in report_lines(hearing, filters, settings, document.targets):
+    for line in report_lines(hearing, settings, document.targets):
         print(line)

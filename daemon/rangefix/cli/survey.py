@@ -38,7 +38,7 @@ def main(args: argparse.Namespace) -> int:
     _check_arguments(args, config)
     reports = read_reports(args.ranges, progress=True)
     wanted = (report for report in reports if report.target in site.sensors or roster.name_of(report.target))
-    with tqdm(desc="surveying", total=STEPS, leave=False, disable=None) as bar:
+    with tqdm(desc="surveying", total=STEPS, leave=False, disable=None, position=0) as bar:
         results = survey(config.engine, wanted, set(args.pin), bar.update)
     try:
         replace_file(args.out, _table(results, site).encode())

@@ -6,6 +6,7 @@ It is the Cramér-Rao bound for one round of ranges. Walls make things worse, an
 import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from rangefix.engine.settings import Floor, RadioName, Site
 from rangefix.engine.site.polygons import Polygon
@@ -36,7 +37,7 @@ class Coverage(Struct, frozen=True):
     """95% radii in metres; NaN outside the floor's zones."""
     best: tuple[float, float]
     gain: float
-    """The share by which a sensor at `best` would shrink the mean radius."""
+    """The share by which a sensor at `best` would shrink the root mean square radius."""
 
     @property
     def typical(self) -> float:
@@ -59,15 +60,17 @@ def coverage(site: Site, sigma: float | None, floor: Floor | None) -> Coverage:
     sigmas = np.array([np.nan if radio == "ble" else sigma or TYPICAL_SIGMA[radio] for radio in radios])
     # That the target is on the site at all is worth something, and keeps the bound finite.
     prior = np.array([1, 0, 1]) / (spans @ spans)
-    known = prior + np.array([_of_nearest(point, sensors, sigmas) for point in points])
+    nearest = KDTree(sensors).query(points, range(1, min(len(sensors), HEARD_AT_ONCE) + 1))[1]
+    known = prior + _information(points[:, None] - sensors[nearest], sigmas[nearest]).sum(axis=1)
     radii = np.full(xs.shape, np.nan)
     radii[inside] = _radii(known)
 
     places = points[:: 1 + len(points) // CANDIDATES] + np.array([0, 0, 1])  # A metre above what it ranges.
     like_most = np.sort(sigmas)[len(sigmas) // 2]
-    means = [_radii(known + _information(points - place, like_most)).mean() for place in places]
-    x, y, _ = places[int(np.argmin(means))].tolist()
-    return Coverage((float(low[0]), float(low[1])), cell, radii, (x, y), float(1 - min(means) / radii[inside].mean()))
+    squares = [np.mean(_radii(known + _information(points - place, like_most)) ** 2) for place in places]
+    x, y, _ = places[int(np.argmin(squares))].tolist()
+    gain = 1 - float(np.sqrt(min(squares) / np.mean(radii[inside] ** 2)))
+    return Coverage((float(low[0]), float(low[1])), cell, radii, (x, y), gain)
 
 
 def _inside(xs: Floats, ys: Floats, polygons: list[Polygon]) -> NDArray[np.bool_]:
@@ -79,19 +82,12 @@ def _inside(xs: Floats, ys: Floats, polygons: list[Polygon]) -> NDArray[np.bool_
     return inside if inside.any() else ~inside
 
 
-def _of_nearest(point: Floats, sensors: Floats, sigmas: Floats) -> Floats:
-    arrows = point - sensors
-    nearest = np.argsort(np.linalg.norm(arrows, axis=1))[:HEARD_AT_ONCE]
-    total: Floats = _information(arrows[nearest], sigmas[nearest]).sum(axis=0)
-    return total
-
-
 def _information(arrows: Floats, sigmas: Floats) -> Floats:
     """Fisher's, as xx, xy and yy, of a range along each arrow. A σ of NaN stands for signal strength."""
-    distances = np.maximum(np.linalg.norm(arrows, axis=1), LEAST_EXTENT)
+    distances = np.maximum(np.linalg.norm(arrows, axis=-1), LEAST_EXTENT)
     errors = np.where(np.isnan(sigmas), BLE_SHARE * np.maximum(distances, BLE_NEAR), sigmas)
-    x, y = arrows[:, :2].T / (distances * errors)
-    return np.column_stack([x * x, x * y, y * y])
+    x, y = np.moveaxis(arrows[..., :2], -1, 0) / (distances * errors)
+    return np.stack([x * x, x * y, y * y], axis=-1)
 
 
 def _radii(information: Floats) -> Floats:

@@ -2,15 +2,18 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import msgspec
 from msgspec.structs import replace
 from paho.mqtt.client import topic_matches_sub
 
+from rangefix.config.loader import Document
 from rangefix.config.sources import PRESETS, Source
 from rangefix.engine.reports import MAX_ID, Report
 from rangefix.files.text import shown
+from rangefix.wire import topics
 from rangefix.wire.decode import Decoder
 from rangefix.wire.limits import MAX_PAYLOAD, Refused
 
@@ -41,7 +44,9 @@ class Device:
 class Hearing:
     """Subscribe to `filters`, and to `other_filters` as far as the broker allows. Then `take` each message."""
 
-    def __init__(self, prefix: str, sources: tuple[Source, ...]) -> None:
+    def __init__(self, prefix: str, sources: tuple[Source, ...], partitions: Sequence[int] = ()) -> None:
+        """A cluster has `partitions`, and no sources."""
+        self._partitions = partitions
         self.messages = 0
         self.topics: Counter[str] = Counter()
         self.sensors: dict[str, float] = {}
@@ -54,6 +59,11 @@ class Hearing:
         self.examples: dict[str, str] = {}
         self.configure(prefix, sources)
 
+    @classmethod
+    def of(cls, document: Document) -> "Hearing":
+        partitions = [number for worker in document.cluster.workers.values() for number in worker.partitions]
+        return cls(document.mqtt.prefix, document.sources, partitions)
+
     def configure(self, prefix: str, sources: tuple[Source, ...]) -> None:
         """Read further messages by these sources."""
         used = {source.format for source in sources}
@@ -64,6 +74,8 @@ class Hearing:
         self.filters = self._readers[""].filters
         every = dict.fromkeys(each for reader in self._readers.values() for each in reader.filters)
         self.other_filters = [each for each in (*every, NODE_NAMES) if each not in self.filters]
+        if self._partitions:
+            self.filters, self.other_filters = [topics.partition(prefix, number) for number in self._partitions], []
 
     def take(self, topic: str, payload: bytes, retained: bool, now: float) -> Report | None:
         """The message's report if the configured sources give one, with `[targets]` not yet applied."""

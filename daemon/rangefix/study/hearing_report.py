@@ -1,7 +1,7 @@
 """What `check --live` says of what it heard. Ids are whole, and in the form that the config takes."""
 
 import glob
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 from rangefix.config.espresense import node_id
 from rangefix.config.sources import TargetRules
@@ -13,11 +13,11 @@ from rangefix.study.hearing import Device, Hearing
 from rangefix.wire.targets import Roster
 
 
-def report_lines(hearing: Hearing, filters: Sequence[str], settings: Settings, targets: TargetRules) -> Iterator[str]:
+def report_lines(hearing: Hearing, settings: Settings, targets: TargetRules) -> Iterator[str]:
     """The site may have no sensors yet."""
     if not hearing.messages:
         yield (
-            f"warning: nothing was heard on {', '.join(filters)}. Check that the devices publish there and "
+            f"warning: nothing was heard on {', '.join(hearing.filters)}. Check that the devices publish there and "
             "that the broker's ACL lets this login read it; for other topics, add [[sources]]"
         )
         return

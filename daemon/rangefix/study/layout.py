@@ -26,7 +26,24 @@ MOST_PANELS = 12
 """Floors in a plot, from the lowest."""
 
 
-def findings(site: Site, by_strength: bool) -> Iterator[str]:
+def is_by_strength(site: Site) -> bool:
+    return all(site.radios.get(name, site.radio) == "ble" for name in site.sensors)
+
+
+def is_enough(site: Site) -> bool:
+    return is_by_strength(site) or _places(site) > site.dimensions
+
+
+def shortage(site: Site) -> str:
+    need = f"{site.dimensions}D needs {site.dimensions + 1} at distinct positions"
+    return f"too few sensors: {need}, and there are {_places(site)}"
+
+
+def _places(site: Site) -> int:
+    return len(np.unique(positions(site), axis=0))
+
+
+def findings(site: Site) -> Iterator[str]:
     """What is weak about a layout that has enough sensors. Signal strength needs no geometry to tell a room."""
     sensors = positions(site)
     flat = sensors[:, :2]
@@ -43,12 +60,12 @@ def findings(site: Site, by_strength: bool) -> Iterator[str]:
         if not on_floor(site, floor).sensors:
             low, high = floor.heights
             yield f"floor {shown(floor.name)} has no sensor; one on it would have a z from {low:g} to {high:g}"
-    if not by_strength:
-        yield from _ranging_findings(site, len(counts))
+    if not is_by_strength(site):
+        yield from _ranging_findings(site)
 
 
-def _ranging_findings(site: Site, places: int) -> Iterator[str]:
-    sensors, n = positions(site), site.dimensions
+def _ranging_findings(site: Site) -> Iterator[str]:
+    sensors, n, places = positions(site), site.dimensions, _places(site)
     flat = sensors[:, :2]
     if places == n + 1:
         yield f"with {n + 1} sensors a wrong range cannot be caught, so every fix is degraded: add one, or better two"

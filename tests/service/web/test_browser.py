@@ -12,6 +12,7 @@ from rangefix.service.web.probe import Vitals
 from tests.support.browser import chromium
 from tests.support.client import Traffic
 from tests.support.command import Daemon
+from tests.support.setup_page import Hand
 from tests.support.sites import HALL, TARGETS, write_config
 from tests.support.waiting import wait_for
 from tests.support.web import SITE, Served, alert, fix, health
@@ -116,14 +117,14 @@ def test_the_map_shows_one_floor_and_follows_a_selected_target_upstairs(browser,
         served.observe(fix(x=10, y=5, floor="down"))
         shown = page.locator("#floors [aria-pressed=true]")
         expect(shown).to_have_text("down1")
-        page.locator("#viewport").click()  # The target is there, and b1 is right above it.
+        Hand(page).click(10, 5)  # b1 is right above it.
         expect(page.locator("#cursor")).to_have_text(re.compile(r"x (9\.9|10\.0)\d, y (4\.9|5\.0)\d"))
         expect(page.locator("#detail h2")).to_contain_text("cart")
         with page.expect_response("**/ui/floor-plan?*") as picture:
             served.observe(fix(x=2, y=2, floor=MARKUP))
         assert picture.value.ok
         expect(shown).to_contain_text(MARKUP)
-        page.locator("#viewport").click()
+        Hand(page).click(10, 5)
         expect(page.locator("#detail h2")).to_contain_text("b1")
 
 

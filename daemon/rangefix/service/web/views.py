@@ -82,6 +82,11 @@ def _state(board: Board, name: str) -> str:
     return "lost" if presence.state == "lost" else "unfixed"
 
 
+def marks(board: Board) -> list[tuple[str | int, ...]]:
+    """Of every target that has a fix."""
+    return [_mark(board, name) for name in board.fixes]
+
+
 def _mark(board: Board, name: str) -> tuple[str | int, ...]:
     """Whole millimetres, since they take a third of the bytes of floats and less time than rounding."""
     fix = board.fixes[name]

@@ -20,19 +20,21 @@ export class Camera {
     return x > -margin && y > -margin && x < this.width + margin && y < this.height + margin;
   }
 
-  /** Show all these [x, y] points. */
-  fit(points) {
+  /** Show all these [x, y] points, below the `covered` pixels at the top. */
+  fit(points, covered = 0) {
     const [left, right] = extent(points.map(([x]) => x));
     const [bottom, top] = extent(points.map(([, y]) => y));
     const margin = Math.min(34, this.width / 20);
+    const inset = Math.max(covered - margin, 0);
     this.x = (left + right) / 2;
     this.y = (bottom + top) / 2;
     this.#setScale(
       Math.min(
         (this.width - 2 * margin) / Math.max(right - left, LEAST_SPAN),
-        (this.height - 2 * margin) / Math.max(top - bottom, LEAST_SPAN),
+        (this.height - 2 * margin - inset) / Math.max(top - bottom, LEAST_SPAN),
       ),
     );
+    this.pan(0, inset / 2);
   }
 
   pan(right, down) {

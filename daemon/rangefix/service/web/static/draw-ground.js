@@ -120,7 +120,8 @@ function drawZoneNames(context, { camera, palette, site, floor }, zones) {
   for (const { name, polygon } of zones.toSorted((a, b) => areaOf(a.polygon) - areaOf(b.polygon))) {
     if (taken.length >= MOST_LABELS) break;
     const isFree = (place) =>
-      camera.sees(place.left, place.top) && ![taken, symbols].some((boxes) => boxes.some((other) => overlap(place, other)));
+      camera.sees(place.left, place.top) &&
+      ![taken, symbols].some((boxes) => boxes.some((other) => overlap(place, other)));
     const place = labelPlaces(onScreen(camera, polygon), context.measureText(name).width).find(isFree);
     if (!place) continue;
     taken.push(place);
@@ -144,7 +145,9 @@ function labelPlaces(corners, width) {
     const [upper, lower] = [crossings(corners, y), crossings(corners, y + height)];
     const [left, right] = [Math.max(upper[0], lower[0]), Math.min(upper[1], lower[1])];
     if (!(right - left >= width + inset)) return [];
-    return [Math.min(left + inset, (left + right - width) / 2), (left + right - width) / 2].map((x) => box(x, y, width, height));
+    return [Math.min(left + inset, (left + right - width) / 2), (left + right - width) / 2].map((x) =>
+      box(x, y, width, height),
+    );
   });
 }
 

@@ -8,9 +8,10 @@ import { TRAIL_MS } from "./tracks.js";
 const CROWD = 150; // More targets in view than this are drawn small and plain.
 const MOST_LABELS = 60;
 const TRAIL_SHADES = 6;
+const FADING_PIXELS = 60; // A larger ellipse is fainter, so that those of a room's size do not hide the map.
 const LEAST_ELLIPSE_PIXELS = 5; // A smaller one would lie under the symbol.
 
-export function drawTargets(context, { camera, palette, floor, tracks, selection }, stamps, labels) {
+export function drawTargets(context, { camera, palette, floor, tracks, selection, dotsOnly }, stamps, labels) {
   const now = performance.now();
   const shown = [...tracks.byName.values()].filter(
     (track) => onFloor(track, floor) && camera.sees(camera.screenX(track.x), camera.screenY(track.y), 40),
@@ -20,7 +21,7 @@ export function drawTargets(context, { camera, palette, floor, tracks, selection
   for (const track of shown) {
     context.strokeStyle = context.fillStyle = palette[track.tone];
     drawTrail(context, camera, track, now, crowded);
-    if (!TARGET_STATES[track.state].tone) drawEllipse(context, camera, track, crowded);
+    if (!dotsOnly && !TARGET_STATES[track.state].tone) drawEllipse(context, camera, track, crowded);
   }
   context.restore();
   for (const track of shown) {
@@ -56,7 +57,7 @@ function drawEllipse(context, camera, { x, y, ellipse: { major, minor, angle } }
   const radii = [major * camera.scale, minor * camera.scale];
   context.ellipse(camera.screenX(x), camera.screenY(y), ...radii, -angle, 0, 2 * Math.PI);
   if (!crowded) {
-    context.globalAlpha = 0.16;
+    context.globalAlpha = 0.16 * Math.min(1, FADING_PIXELS / radii[0]);
     context.fill();
   }
   context.globalAlpha = crowded ? 0.35 : 0.6;

@@ -1,9 +1,8 @@
 // Holds what the daemon last said, and hands it to the map and the panels.
 
-import { byId, element } from "./dom.js";
+import { byId } from "./dom.js";
 import { get, repeat } from "./feed.js";
 import { showFloors, whenFloorChosen } from "./floors.js";
-import { count } from "./format.js";
 import { listen } from "./gestures.js";
 import { SiteMap } from "./map.js";
 import { readSelection, writeSelection } from "./selection.js";
@@ -56,14 +55,10 @@ function showFloor(floor) {
   map.redraw();
 }
 
-/** Each tells how many targets its floor has, and whether a sensor there needs mending. */
 function showFloorButtons() {
-  const { site, floor, tracks, health } = state;
-  showFloors(site.floors, floor, (name) => {
-    const present = [...tracks.byName.values()].filter((track) => track.floor === name && track.state !== "lost");
-    const troubled = health.firing.some((alert) => site.sensors.get(alert.sensor)?.floor === name);
-    return [troubled && symbol(SENSOR_STATES.faulty), present.length > 0 && element("small", {}, count(present.length))];
-  });
+  const isTroubled = (floor) =>
+    state.health.firing.some((alert) => state.site.sensors.get(alert.sensor)?.floor === floor);
+  showFloors(state, (floor) => isTroubled(floor) && symbol(SENSOR_STATES.faulty));
 }
 
 /** The map goes to the floor of what is selected, and with a target when that takes the stairs. */

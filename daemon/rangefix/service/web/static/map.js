@@ -11,8 +11,12 @@ import { Labels } from "./labels.js";
 import { Pictures } from "./pictures.js";
 import { Stamps } from "./stamps.js";
 
-export const PICK_PIXELS = 20; // About a fingertip.
-const EMPTY_SITE = [[0, 0], [12, 9]]; // A house, to start drawing in.
+const PICK_PIXELS = 20; // About a fingertip.
+const FLOOR_BUTTON_PIXELS = 56; // They lie over the top of the map.
+const EMPTY_SITE = [
+  [0, 0],
+  [12, 9],
+]; // A house, to start drawing in.
 
 export class SiteMap {
   camera = new Camera();
@@ -41,7 +45,7 @@ export class SiteMap {
 
   /** The site or the map's size has changed. A view that the user chose is kept. */
   refit() {
-    if (this.#state.site && !this.#steered) this.camera.fit(this.#sitePoints());
+    if (this.#state.site && !this.#steered) this.#show(this.#sitePoints());
     this.redraw();
   }
 
@@ -49,7 +53,7 @@ export class SiteMap {
   fit() {
     if (!this.#state.site) return;
     const targets = [...this.#state.tracks.byName.values()].map(({ x, y }) => [x, y]);
-    this.camera.fit([...this.#sitePoints(), ...targets]);
+    this.#show([...this.#sitePoints(), ...targets]);
     this.#steered = false;
     this.redraw();
   }
@@ -75,12 +79,12 @@ export class SiteMap {
     if (!camera.sees(x, y)) this.pan(camera.width / 2 - x, camera.height / 2 - y);
   }
 
-  /** The sensor or target nearest to a place on the screen, or null if none is near. */
-  pick(x, y) {
+  /** The sensor or target nearest to a place on the screen, or null if none is near. `only` names one kind. */
+  pick(x, y, only) {
     let [nearest, least] = [null, PICK_PIXELS];
     for (const [kind, things] of Object.entries(this.#things())) {
       for (const thing of things.values()) {
-        if (!onFloor(thing, this.#state.floor)) continue;
+        if ((only ?? kind) !== kind || !onFloor(thing, this.#state.floor)) continue;
         const distance = Math.hypot(this.camera.screenX(thing.x) - x, this.camera.screenY(thing.y) - y);
         if (distance < least) [nearest, least] = [{ kind, name: thing.name }, distance];
       }
@@ -107,6 +111,10 @@ export class SiteMap {
       this.#scheduled = false;
       this.#paint();
     });
+  }
+
+  #show(points) {
+    this.camera.fit(points, this.#state.site.floors.length > 1 ? FLOOR_BUTTON_PIXELS : 0);
   }
 
   #things() {

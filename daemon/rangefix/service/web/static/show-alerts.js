@@ -20,7 +20,12 @@ function firing(alert) {
 }
 
 function resolved(alert) {
-  return entry(alert, SENSOR_STATES.ok, `Resolved · ${alert.cause} for ${duration(alert.time - alert.since)}`, clock(alert.time));
+  return entry(
+    alert,
+    SENSOR_STATES.ok,
+    `Resolved · ${alert.cause} for ${duration(alert.time - alert.since)}`,
+    clock(alert.time),
+  );
 }
 
 function entry(alert, state, summary, when) {

@@ -16,7 +16,8 @@ export function showDetail(state) {
   let content = element("p", { class: "hint" }, "Select a target to see its ranges, or a sensor to see its history.");
   if (selected) content = targetDetail(state);
   else if (selection?.kind === "sensor" && site.sensors.has(selection.name)) content = sensorDetail(state);
-  else if (selection) content = [heading(selection.name), element("p", { class: "calm muted" }, `No news of this ${selection.kind}.`)];
+  else if (selection)
+    content = [heading(selection.name), element("p", { class: "calm muted" }, `No news of this ${selection.kind}.`)];
   render(byId("detail"), content);
 }
 
@@ -38,12 +39,15 @@ function fixFacts(fix, site, now) {
     ["Accuracy", `±${metres(fix.accuracy)} (95%)`],
     ["Speed", `${decimal(Math.hypot(fix.vx, fix.vy, fix.vz ?? 0))} m/s`],
     fix.floor != null && ["Floor", fix.floor],
-    fix.zone != null && ["Zone", fix.zone || "none"],
+    fix.zone != null && ["Zone", zoneOf(fix)],
     ["Rests on", `${count(fix.samples)} ranges, ${count(fix.sensors)} sensors`],
     ["Rejected", fix.outliers.join(", ") || "none"],
     ["Last fix", age < 1.5 ? "just now" : `${duration(age)} ago`],
   ];
 }
+
+const zoneOf = ({ zone, zone_probability: chance }) =>
+  zone && chance != null ? `${zone} (${percent(chance)} likely)` : zone || "none";
 
 function rangeTable(ranges) {
   const row = (tag, attributes, [sensor, ...rest]) =>
@@ -56,7 +60,12 @@ function rangeTable(ranges) {
   const rows = ranges
     .toSorted((a, b) => a.sensor.localeCompare(b.sensor, "en", { numeric: true }))
     .map(({ sensor, range, residual, rejected }) =>
-      row("td", { class: rejected ? "bad" : "" }, [sensor, decimal(range), signed(residual), rejected ? "rejected" : "used"]),
+      row("td", { class: rejected ? "bad" : "" }, [
+        sensor,
+        decimal(range),
+        signed(residual),
+        rejected ? "rejected" : "used",
+      ]),
     );
   const head = row("th", {}, ["Sensor", "Range, m", "Residual", "Verdict"]);
   return element("table", {}, element("thead", {}, head), element("tbody", {}, rows));
@@ -101,4 +110,8 @@ function heading(name, state, tone) {
 const columns = (...parts) => element("div", { class: "scroll" }, element("div", { class: "columns" }, parts));
 
 const factList = (facts) =>
-  element("dl", {}, facts.filter(Boolean).map(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
+  element(
+    "dl",
+    {},
+    facts.filter(Boolean).map(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]),
+  );

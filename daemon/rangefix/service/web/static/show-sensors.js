@@ -12,7 +12,10 @@ export function showSensors({ site, health, selection }) {
   const names = [...site.sensors.keys()];
   const isBad = (name) => stateOf(health, name).tone === "bad";
   if (names.length > SHORT_TABLE) names.sort((a, b) => isBad(b) - isBad(a));
-  render(byId("sensors"), names.map((name) => row(name, health, isSelected(selection, "sensor", name))));
+  render(
+    byId("sensors"),
+    names.map((name) => row(name, health, isSelected(selection, "sensor", name))),
+  );
   const [newest] = [...health.sensors.values()].sort((a, b) => b.time - a.time);
   render(byId("calibration"), newest && `range scale ${newest.scale.toFixed(3)}`);
 }

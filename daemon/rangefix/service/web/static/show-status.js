@@ -21,7 +21,12 @@ function diagnose({ failure, health, targets, site }) {
   if (health.unready || !health.connected) {
     const cause = health.unready || "the broker is not connected";
     const advice = `No ranges are being solved: ${cause}.`;
-    return { word: health.connected ? "Not ready" : "No broker", tone: "warn", title: "The daemon is not ready", advice };
+    return {
+      word: health.connected ? "Not ready" : "No broker",
+      tone: "warn",
+      title: "The daemon is not ready",
+      advice,
+    };
   }
   return { word: "Live", tone: "good", ...diagnoseEmptyMap(health, targets) };
 }
@@ -60,6 +65,20 @@ function showTotals({ site, health, targets, fixRate }) {
 export function showLegend() {
   const { ok, pending, faulty, silent, idle, unheard } = SENSOR_STATES;
   const { good, degraded, ambiguous, lost } = TARGET_STATES;
-  const entries = [[ok, "Sensor"], [pending], [faulty], [silent], [idle], [unheard], [good, "Target"], [degraded], [ambiguous], [lost]];
-  render(byId("legend"), entries.map(([state, word]) => element("li", {}, symbol(state), word ?? state.word)));
+  const entries = [
+    [ok, "Sensor"],
+    [pending],
+    [faulty],
+    [silent],
+    [idle],
+    [unheard],
+    [good, "Target"],
+    [degraded],
+    [ambiguous],
+    [lost],
+  ];
+  render(
+    byId("legend"),
+    entries.map(([state, word]) => element("li", {}, symbol(state), word ?? state.word)),
+  );
 }

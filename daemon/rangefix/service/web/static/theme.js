@@ -3,7 +3,8 @@
 import { element } from "./dom.js";
 
 export const TARGET_TONES = ["target-0", "target-1", "target-2", "target-3", "target-4"];
-const NAMES = ["ground", "grid", "text", "muted", "good", "warn", "bad", "zone", ...TARGET_TONES];
+const WASHES = ["good-wash", "warn-wash", "bad-wash"];
+const NAMES = ["ground", "grid", "text", "muted", "good", "warn", "bad", "zone", "accent", ...WASHES, ...TARGET_TONES];
 const STORAGE_KEY = "rangefix-theme";
 
 const systemDark = matchMedia("(prefers-color-scheme: dark)");

@@ -1,0 +1,57 @@
+"""Stays on the broker that the page names, which it may also have to serve."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import AsyncExitStack, suppress
+
+from rangefix.config.mqtt import MqttSettings
+from rangefix.errors import InputError, ServiceError
+from rangefix.service.broker import embedded_broker
+from rangefix.service.mqtt.visit import subscribe_all, visit
+from rangefix.study.hearing import Hearing
+from rangefix.wire.packets import Delivery
+
+RETRY_SECONDS = 2.0
+
+
+class Ear:
+    """It only listens: nothing is published, so a running daemon is not disturbed."""
+
+    def __init__(self, deliver: Callable[[list[Delivery]], None]) -> None:
+        self.state = "idle"
+        """Or connecting, connected or failed."""
+        self.trouble = ""
+        self._deliver = deliver
+        self._task: asyncio.Task[None] | None = None
+        self._turn = asyncio.Lock()
+
+    async def connect(self, settings: MqttSettings, hearing: Hearing, *, embedded: bool) -> None:
+        async with self._turn:
+            await self.close()
+            self.state, self.trouble = "connecting", ""
+            self._task = asyncio.create_task(self._keep(settings, hearing, embedded))
+
+    async def close(self) -> None:
+        if self._task:
+            self._task.cancel()
+            with suppress(asyncio.CancelledError):
+                await self._task
+
+    async def _keep(self, settings: MqttSettings, hearing: Hearing, embedded: bool) -> None:
+        while True:
+            try:
+                await self._listen(settings, hearing, embedded)
+            except (InputError, ServiceError) as error:
+                self.state, self.trouble = "failed", str(error)
+            await asyncio.sleep(RETRY_SECONDS)
+
+    async def _listen(self, settings: MqttSettings, hearing: Hearing, embedded: bool) -> None:
+        async with AsyncExitStack() as stack:
+            if embedded:
+                await stack.enter_async_context(embedded_broker(settings))
+            connection = await stack.enter_async_context(visit(settings, "setup", self._deliver))
+            await subscribe_all(connection, hearing.filters)
+            if hearing.other_filters:
+                await connection.subscribe(hearing.other_filters, 0)
+            self.state, self.trouble = "connected", ""
+            await asyncio.Future()

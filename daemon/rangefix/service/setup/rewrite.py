@@ -1,0 +1,125 @@
+"""Carries a draft into the config's text. Only what the user changed is touched."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from rangefix.config.sources import PRESET_RADIOS, TargetRules
+from rangefix.errors import InputError
+from rangefix.files.text import canonical, repair, shown
+from rangefix.files.toml_edit import Change, TomlEditor
+from rangefix.service.setup.draft import Draft, Room, Sensor, Storey
+from rangefix.service.setup.pictures import Pictures
+
+BLE_LOST_AFTER = 60.0
+"""Seconds. Phones pause their advertising."""
+
+
+def rewrite(editor: TomlEditor, old: Draft, new: Draft, pictures: Pictures) -> None:
+    """`old` is the draft of the text as it stands."""
+    _check_entries(new.floors, len(old.floors))
+    _check_entries(new.rooms, len(old.rooms))
+    if new.formats != old.formats:
+        _sources(editor, old.formats, new.formats)
+    if set(new.sensors) != set(old.sensors):
+        _sensors(editor, old.sensors, new.sensors)
+    if new.targets != old.targets:
+        _targets(editor, old.targets, new.targets)
+    if new.homeassistant != old.homeassistant:
+        editor.set(("homeassistant", "enabled"), new.homeassistant)
+    if _plans_of(new) != _plans_of(old):
+        _plans(editor, new, pictures)
+    if new.floors != old.floors:
+        _floors(editor, old.floors, new.floors)
+    if new.rooms != old.rooms:
+        _rooms(editor, new.rooms)
+
+
+def _check_entries(things: Sequence[Storey | Room], count: int) -> None:
+    entries = [thing.entry for thing in things if thing.entry is not None]
+    if len(set(entries)) < len(entries) or max(entries, default=-1) >= count:
+        raise InputError("the page no longer matches the file: reload the page")
+
+
+def _sources(editor: TomlEditor, old: Sequence[str], new: Sequence[str]) -> None:
+    sources = editor.get("sources") or []
+    kept: list[Change] = [(at, {}) for at, each in enumerate(sources) if each.get("format") in (None, *new)]
+    added = [name for name in new if name not in old]
+    editor.set_tables(["sources"], kept + [(None, {"format": name}) for name in added])
+    if any(PRESET_RADIOS.get(name) == "ble" for name in added) and editor.get("tracking", "lost_after") is None:
+        editor.set(("tracking", "lost_after"), BLE_LOST_AFTER)
+
+
+def _as_written(editor: TomlEditor, *keys: str) -> dict[str, str]:
+    """A table's keys, by the ids that they are read as."""
+    return {canonical(repair(raw, "", lambda _: None)): raw for raw in editor.get(*keys) or {}}
+
+
+def _sensors(editor: TomlEditor, old: Sequence[Sensor], new: Sequence[Sensor]) -> None:
+    names = [sensor.name for sensor in new]
+    if len(set(names)) < len(names):
+        raise InputError(f"two sensors are named {shown(max(names, key=names.count))}")
+    written, offsets = _as_written(editor, "sensors"), _as_written(editor, "calibration", "offsets")
+    for gone in {sensor.name for sensor in old}.difference(names):
+        editor.set(("sensors", written.get(gone, gone)), None)
+        editor.set(("calibration", "offsets", offsets.get(gone, gone)), None)
+    changed = set(new).difference(old)
+    if editor.get("site", "sensors_file") and set(old).difference(new):
+        editor.set(("site", "sensors_file"), None)  # Others may keep that file, so it is left alone.
+        changed = set(new)
+    for sensor in (sensor for sensor in new if sensor in changed):
+        keys = ("sensors", written.get(sensor.name, sensor.name))
+        place = {"x": sensor.x, "y": sensor.y, "z": sensor.z, "radio": sensor.radio}
+        if isinstance(editor.get(*keys), dict):
+            for name, value in (place | {"latitude": None, "longitude": None}).items():
+                editor.set((*keys, name), value)
+        else:
+            given = {name: value for name, value in place.items() if value is not None}
+            editor.set(keys, given if sensor.radio else list(given.values()))
+
+
+def _targets(editor: TomlEditor, old: TargetRules, new: TargetRules) -> None:
+    editor.set_items(("targets", "include"), new.include)
+    editor.set_items(("targets", "exclude"), new.exclude)
+    written = _as_written(editor, "targets", "names")
+    for pattern in old.names | new.names:
+        if new.names.get(pattern) != old.names.get(pattern):
+            editor.set(("targets", "names", written.get(pattern, pattern)), new.names.get(pattern))
+
+
+def _plans_of(draft: Draft) -> list[Any]:
+    return [draft.plan, *((floor.name, floor.plan) for floor in draft.floors if floor.plan)]
+
+
+def _plans(editor: TomlEditor, draft: Draft, pictures: Pictures) -> None:
+    editor.set(("http", "floor_plan"), draft.plan and pictures[draft.plan.picture].file)
+    editor.set(("http", "floor_plan_bounds"), draft.plan and draft.plan.bounds)
+    entries = {each["floor"]: at for at, each in enumerate(editor.get("http", "floor_plans") or [])}
+    changes: list[Change] = [
+        (entries.get(floor.name), {"floor": floor.name, "file": pictures[plan.picture].file, "bounds": plan.bounds})
+        for floor in draft.floors
+        if (plan := floor.plan)
+    ]
+    editor.set_tables(("http", "floor_plans"), changes)
+
+
+def _floors(editor: TomlEditor, old: Sequence[Storey], new: Sequence[Storey]) -> None:
+    changes: list[Change] = []
+    for floor in new:
+        values: dict[str, Any] = {"name": floor.name, "heights": floor.heights}
+        if floor.entry is not None and "target_height" in (table := editor.get("floors")[floor.entry]):
+            values["target_height"] = round(table["target_height"] + floor.heights[0] - old[floor.entry].heights[0], 6)
+        changes.append((floor.entry, values))
+    editor.set_tables(["floors"], changes)
+    height = editor.get("site", "target_height")
+    if new and height is not None and not any(floor.heights[0] <= height < floor.heights[1] for floor in new):
+        editor.set(("site", "target_height"), None)
+
+
+def _rooms(editor: TomlEditor, rooms: Sequence[Room]) -> None:
+    editor.set_tables(
+        ["zones"], [(room.entry, {"name": room.name, "floor": room.floor, "polygon": room.polygon}) for room in rooms]
+    )
+    for axis, name in enumerate("xy"):  # Bounds that cut a room off would keep every fix out of it.
+        if span := editor.get("site", "bounds", name):
+            values = [*span, *(corner[axis] for room in rooms for corner in room.polygon)]
+            editor.set(("site", "bounds", name), [min(values), max(values)])

@@ -1,0 +1,168 @@
+"""The config file under edit: its text as it was opened, the text that a draft makes of it, and saving that."""
+
+import itertools
+import stat
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from tomlkit.exceptions import TOMLKitError
+
+from rangefix.config import Config
+from rangefix.config.loader import MAX_CONFIG_LENGTH, Document, parse, read, resolve
+from rangefix.errors import InputError
+from rangefix.files.atomic import replace_file
+from rangefix.files.text import canonical
+from rangefix.files.toml_edit import TomlEditor
+from rangefix.service.setup.draft import Draft, draft_of
+from rangefix.service.setup.login import Login, login_of, write_login
+from rangefix.service.setup.pictures import Pictures
+from rangefix.service.setup.rewrite import rewrite
+
+STARTER = """\
+# Edit this by hand or with `rangefix setup`, which keeps your comments. Lengths are metres.
+
+[mqtt]
+url = "mqtt://127.0.0.1:1883"
+
+[site]
+target_height = 1.0  # how high devices are carried
+"""
+PASSWORD_FILE = "mqtt-password"
+MOST_BYTES = 4 * MAX_CONFIG_LENGTH + 4
+"""That a config of the greatest length can take, in any encoding."""
+UNEDITABLE = "this change cannot be made in the file as it is written: undo it, and make it by hand"
+
+
+class Changed(InputError):
+    """Something else has written the file since it was opened or saved."""
+
+
+class Outcome(NamedTuple):
+    """What a draft comes to. With a `problem` there is no config."""
+
+    text: str
+    document: Document
+    config: Config | None
+    problem: str
+
+
+class SiteFile:
+    """Every draft is laid over the text as it was opened, so that undoing a change restores its very lines."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        if not self.path.parent.is_dir():
+            raise InputError(f"{path}: there is no folder {path.parent}")
+        self._on_disk = self._bytes()
+        text = STARTER if self._on_disk is None else read(path)
+        self._line_end = "\r\n" if "\r\n" in text else "\n"
+        self._opened = self.saved_text = text.replace("\r\n", "\n").replace("\r", "\n")
+        self._backup: Path | None = None
+        self._needs_backup = self.exists
+        self.pictures = Pictures(self.path.parent)
+        self.document = parse(text, path)[0]
+        self.draft = draft_of(self.document, self.pictures)
+        self.login = login_of(self.document.mqtt)
+
+    @property
+    def exists(self) -> bool:
+        return self._on_disk is not None
+
+    def outcome(self, draft: Draft, login: Login, taught_map: str | None) -> Outcome:
+        """An unfinished or wrong draft is no error, since the user is still at work on it."""
+        text, document = self._opened, self.document
+        try:
+            text = self._text(draft, login, taught_map)
+            document, warnings = parse(text, self.path)
+            if not draft.sensors:
+                return Outcome(text, document, None, "No sensor is placed yet")
+            config = resolve(document, warnings, self.path)
+            _check_faithful(config, draft)
+            return Outcome(text, document, config, "")
+        except InputError as error:
+            return Outcome(text, document, None, str(error).removeprefix(f"{self.path}: "))
+
+    def save(self, outcome: Outcome, draft: Draft, login: Login, *, as_copy: bool) -> Path | None:
+        """The config goes last, so it never names a file that is not there. Returns the backup, if there is one."""
+        if outcome.config is None:
+            raise InputError(outcome.problem)
+        content = outcome.text.replace("\n", self._line_end).encode(errors="surrogateescape")
+        try:
+            mode = stat.S_IMODE(self.path.stat().st_mode) if self.path.exists() else None
+            if as_copy:
+                self.path = next(each for each in _numbered(self.path) if not each.exists())
+                self._on_disk, self._backup, self._needs_backup = None, None, False
+            if self._bytes() != self._on_disk:
+                raise Changed(f"{self.path.name} has changed since it was opened here, so it is left as it is")
+            for picture in (self.pictures[each] for each in draft.pictures):
+                if picture.is_upload:
+                    replace_file(self.path.with_name(picture.file), picture.content)
+            if login.password:
+                replace_file(self._password_path(login.password), f"{login.password}\n".encode(), 0o600)
+            if self._needs_backup and self._on_disk is not None and content != self._on_disk:
+                backup = next(each for each in _numbered(Path(f"{self.path}.bak")) if not each.exists())
+                replace_file(backup, self._on_disk, mode)
+                self._backup, self._needs_backup = backup, False
+            replace_file(self.path, content, mode)
+        except OSError as error:
+            raise InputError(f"cannot write in {self.path.parent}: {error.strerror}") from None
+        self._on_disk, self.saved_text = content, outcome.text
+        return self._backup
+
+    def _text(self, draft: Draft, login: Login, taught_map: str | None) -> str:
+        try:
+            editor = TomlEditor(self._opened)
+            write_login(editor, login, self._password_path(login.password).name if login.password else "")
+            rewrite(editor, self.draft, draft, self.pictures)
+            if taught_map:
+                editor.set(("calibration", "map"), taught_map)
+            return editor.text
+        except TOMLKitError:
+            raise InputError(UNEDITABLE) from None
+
+    def _password_path(self, password: str) -> Path:
+        """Another password's file is never overwritten."""
+        content = f"{password}\n".encode()
+
+        def is_free(path: Path) -> bool:
+            try:
+                return not path.exists() or (path.stat().st_size == len(content) and path.read_bytes() == content)
+            except OSError:
+                return False
+
+        return next(filter(is_free, _numbered(self.path.with_name(PASSWORD_FILE))))
+
+    def _bytes(self) -> bytes | None:
+        try:
+            with self.path.open("rb") as file:
+                return file.read(MOST_BYTES)
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot read it: {error.strerror}") from None
+
+
+def _numbered(path: Path) -> Iterator[Path]:
+    yield path
+    for number in itertools.count(2):
+        yield path.with_name(f"{path.stem}-{number}{path.suffix}")
+
+
+def _check_faithful(config: Config, draft: Draft) -> None:
+    """TOML has many ways to write one table. If an edit went astray in one of them, nothing is saved."""
+    site = config.engine.site
+    found = (
+        {name: place[:2] for name, place in site.sensors.items()},
+        {(zone.name, zone.floor, zone.polygon) for zone in site.zones},
+        {(floor.name, floor.heights) for floor in site.floors},
+        (set(config.targets.include), set(config.targets.exclude), config.targets.names),
+    )
+    wanted = (
+        {canonical(sensor.name): (sensor.x, sensor.y) for sensor in draft.sensors},
+        {(room.name, room.floor, room.polygon) for room in draft.rooms},
+        {(floor.name, floor.heights) for floor in draft.floors},
+        (set(draft.targets.include), set(draft.targets.exclude), draft.targets.names),
+    )
+    if found != wanted:
+        raise InputError(UNEDITABLE)

@@ -1,0 +1,134 @@
+"""What the setup page is sent. These shapes are private to the files in web/setup/."""
+
+import math
+import shlex
+from collections.abc import Iterator
+from heapq import nsmallest
+from pathlib import Path
+
+from rangefix.config import Config
+from rangefix.config.sources import PRESETS, implied_radio
+from rangefix.engine.calibration.survey import STEPS
+from rangefix.service.setup.draft import is_asked_for
+from rangefix.service.setup.login import has_password
+from rangefix.service.setup.masks import KEY
+from rangefix.service.setup.session import Session
+from rangefix.service.web.views import View, marks
+from rangefix.study import layout
+from rangefix.study.coverage import coverage
+from rangefix.study.hearing import Device
+
+MAX_LISTED = 200
+"""Of sensors and of devices. A search reaches further devices."""
+
+
+def draft_view(session: Session) -> View:
+    return {"opening": session.opening, "revision": session.revision, "draft": session.draft}
+
+
+def state_view(session: Session, match: str) -> View:
+    """All that changes by itself."""
+    hearing, outcome, login, now = session.hearing, session.outcome, session.login, session.now()
+    document, config, walk = outcome.document, outcome.config, session.walk
+    is_stored = login.password is None and has_password(session.file.document.mqtt)
+    return {
+        "now": now,
+        "revision": session.revision,
+        "file": str(session.file.path),
+        "saved": session.file.exists and outcome.text == session.file.saved_text and config is not None,
+        "problem": outcome.problem,
+        "warnings": config.warnings if config else (),
+        "radio": document.site.radio or implied_radio(document.sources),
+        "targetHeight": config.engine.site.target_height if config else document.site.target_height,
+        "bounds": config and config.engine.site.bounds,
+        "taught": session.taught_map is not None,
+        "compiled": session.is_compiled,
+        "broker": {
+            "url": login.url,
+            "username": login.username,
+            "hasPassword": bool(login.password) or is_stored,
+            "embedded": login.embedded,
+            "state": session.ear.state,
+            "trouble": session.ear.trouble,
+        },
+        "messages": hearing.messages,
+        "presets": () if document.cluster.workers else list(PRESETS),
+        "detected": list(hearing.formats),
+        "refusals": [hearing.examples[reason] for reason in hearing.refusals if reason not in ("skipped", "excluded")],
+        "sensors": [
+            {"name": name, "label": hearing.sensor_names.get(name, ""), "age": now - hearing.sensors[name]}
+            for name in nsmallest(MAX_LISTED, hearing.sensors)
+        ],
+        "heardDevices": len(hearing.devices),
+        "devices": list(_devices(session, match, now)),
+        "marks": marks(session.preview.board),
+        "walk": {
+            "on": walk.is_on,
+            "ranges": walk.ranges,
+            "lessons": walk.lessons,
+            "progress": session.surveyed / STEPS,
+        },
+    }
+
+
+def _devices(session: Session, match: str, now: float) -> Iterator[View]:
+    """In an order that a tick does not change: those with names first, since passers-by have none."""
+    roster, devices, rules = session.roster, dict(session.hearing.devices), session.draft.targets
+    for pattern in (*rules.include, *rules.names):  # One that is away can still be dropped.
+        if not set(pattern) & set("*?["):
+            devices.setdefault(pattern, Device(heard=-math.inf))
+    wanted = match.casefold()
+    found = [each for each, device in devices.items() if wanted in _searchable(each, device)]
+
+    def order(target: str) -> tuple[bool, str]:
+        return not devices[target].name, (devices[target].name or target).casefold()
+
+    listed = nsmallest(MAX_LISTED, found, lambda target: (not is_asked_for(roster, target), order(target)))
+    for target in sorted(listed, key=order):
+        device, name = devices[target], roster.name_of(target)
+        fix = session.preview.board.fixes.get(name or "")
+        yield {
+            "id": target,
+            "label": device.name,
+            "name": name,
+            "ticked": is_asked_for(roster, target),
+            "age": now - device.heard,
+            "sensors": len(device.ranges),
+            "nearest": min(device.ranges.items(), key=lambda pair: pair[1], default=None),
+            "place": fix and [each for each in (fix.zone, fix.floor) if each],
+        }
+
+
+def _searchable(target: str, device: Device) -> str:
+    """Searching a key a letter at a time would spell it out."""
+    return f"{KEY.sub(b'irk:', target.encode()).decode()} {device.name}".casefold()
+
+
+def coverage_view(config: Config, floor_name: str) -> View:
+    """Slow, so it is built on a thread."""
+    site = config.engine.site
+    floor = next((floor for floor in site.floors if floor.name == floor_name), None)
+    expected = coverage(site, config.engine.solver.sigma, floor)
+    return {
+        "corner": expected.corner,
+        "cell": expected.cell,
+        "radii": expected.radii.round(3).tolist(),
+        "typical": expected.typical,
+        "best": expected.best,
+        "gain": expected.gain,
+        "findings": list(layout.findings(site)) if layout.is_enough(site) else [layout.shortage(site)],
+    }
+
+
+def saved_view(session: Session, backup: Path | None) -> View:
+    """What was written, and how to put it to work."""
+    path, embedded = session.file.path, session.login.embedded
+    unfiled = session.file.document.site.sensors_file if session.config.sensors_file is None else None
+    return {
+        "file": str(path),
+        "backup": backup and backup.name,
+        "unfiled": unfiled and unfiled.name,
+        "embedded": embedded,
+        "restart": session.login.password is not None,
+        "run": f"rangefix run --config {shlex.quote(str(path))}" + " --embedded-broker" * embedded,
+    }

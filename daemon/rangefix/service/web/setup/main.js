@@ -1,0 +1,226 @@
+// Holds the draft and what the server last said, and hands the map and the panel to the step that is open.
+//
+// A step has a title, isDone(), view() and actions. It may have hint(), isDrawing(), update(isShown) after each news,
+// leave(), key(key), the map's layers under() and over(), and tap(point, picked) and grab(point, picked).
+
+import { byId, element, render } from "../static/dom.js";
+import { get, repeat } from "../static/feed.js";
+import { showFloors, whenFloorChosen } from "../static/floors.js";
+import { listen } from "../static/gestures.js";
+import { SiteMap } from "../static/map.js";
+import { followTheme } from "../static/theme.js";
+import { Tracks } from "../static/tracks.js";
+import { address } from "./api.js";
+import { Editor } from "./editor.js";
+import { placeOf } from "./marks.js";
+import { saver } from "./saving.js";
+import { asSite, planOf } from "./site.js";
+import { brokerStep } from "./step-broker.js";
+import { devicesStep } from "./step-devices.js";
+import { planStep } from "./step-plan.js";
+import { roomsStep } from "./step-rooms.js";
+import { sensorsStep } from "./step-sensors.js";
+import { walkStep } from "./step-walk.js";
+import { button, listenToControls, refreshControls } from "./widgets.js";
+
+const NEWS_MS = 400;
+const IDLE_SECONDS = 60; // A sensor that has not been heard for this long is drawn as idle.
+
+const state = {
+  live: null,
+  site: null,
+  floor: null,
+  floorPlan: null,
+  health: { sensors: new Map(), firing: [] },
+  tracks: new Tracks(),
+  selection: null,
+  selected: null,
+  dotsOnly: true, // Error ellipses would hide what is being drawn.
+  pointer: null,
+  match: "",
+};
+const editor = new Editor(showDraft, complain);
+const map = new SiteMap(state, {
+  under: (...parts) => state.live && step.under?.(...parts),
+  over: (...parts) => state.live && step.over?.(...parts),
+});
+const page = { state, editor, map, refresh, showFloor, focus };
+const steps = [brokerStep, planStep, roomsStep, sensorsStep, devicesStep, walkStep].map((make) => make(page));
+const save = saver(editor, attempt);
+let step = steps.find(({ title }) => location.hash === `#${title.toLowerCase()}`) ?? steps[0];
+let complaint = "";
+let failure = null;
+let underWay = Promise.resolve(); // All that the user has asked for, such as a name that is on its way to the draft.
+
+async function updateNews() {
+  if (!editor.draft) await editor.fetch();
+  if (failure) await editor.send();
+  const revision = editor.isSent && editor.revision;
+  const live = await get(address("state", { match: state.match }));
+  if (revision === editor.revision && editor.isSent && live.revision !== revision) await editor.fetch();
+  const [isFirst, hasNewBounds] = [!state.live, JSON.stringify(live.bounds) !== JSON.stringify(state.site.bounds)];
+  [state.live, failure] = [live, null];
+  state.health.sensors = new Map(
+    live.sensors.map(({ name, age }) => [name, { state: age < IDLE_SECONDS ? "ok" : "idle" }]),
+  );
+  state.tracks.update(live.marks, performance.now());
+  for (const each of steps) each.update?.(each === step);
+  if (hasNewBounds) showDraft();
+  if (isFirst) map.refit();
+  refresh();
+}
+
+function showDraft() {
+  state.site = asSite(editor.draft, state.live?.bounds ?? null);
+  showFloor(state.site.floors.includes(state.floor) ? state.floor : (state.site.floors[0] ?? null));
+}
+
+function showFloor(floor) {
+  const plan = planOf(editor.draft, floor);
+  state.floor = floor;
+  state.floorPlan = plan && { src: address("picture", { id: plan.picture }), bounds: plan.bounds };
+  map.redraw();
+  refresh();
+}
+
+function open(next) {
+  step.leave?.();
+  [step, complaint] = [next, ""];
+  history.replaceState(null, "", `#${step.title.toLowerCase()}`);
+  byId("panel").replaceChildren();
+  byId("panel").scrollTop = 0;
+  map.redraw();
+  refresh();
+}
+
+function refresh() {
+  showHeader();
+  if (!state.live) return;
+  const tab = (each, index) =>
+    element(
+      "button",
+      { "data-action": "open", "data-key": index, "aria-current": each === step },
+      element(
+        "span",
+        { class: each.isDone() ? "done" : "", "aria-hidden": true },
+        each.isDone() ? "✓" : String(index + 1),
+      ),
+      each.title,
+    );
+  const next = steps[steps.indexOf(step) + 1];
+  render(byId("steps"), steps.map(tab));
+  render(byId("panel"), step.view(), next && button(`Next: ${next.title}`, "next", { look: "next" }));
+  refreshControls(byId("panel"));
+  render(
+    byId("hint"),
+    step.hint?.() ||
+      (state.live.compiled ? null : "Live positions start once the solver is compiled, in about a minute."),
+  );
+  showFloors(state);
+  byId("viewport").classList.toggle("drawing", Boolean(step.isDrawing?.()));
+  map.repaint();
+}
+
+function showHeader() {
+  const { live } = state;
+  const words = {
+    idle: ["No broker yet", "muted"],
+    connecting: ["Connecting", "muted"],
+    connected: ["Listening", "good"],
+    failed: ["No broker", "warn"],
+  };
+  const [word, tone] = failure ? ["Disconnected", "bad"] : words[live?.broker.state ?? "connecting"];
+  const problem = editor.draft?.sensors.length && editor.isSent && live?.revision === editor.revision && live.problem;
+  const lost = failure?.status
+    ? "Open the address that rangefix setup printed."
+    : "rangefix setup cannot be reached. This page keeps trying.";
+  render(byId("status"), word);
+  render(byId("trouble"), failure ? lost : complaint || (problem ? `This cannot be saved yet: ${problem}` : null));
+  render(byId("save"), live?.saved && editor.isSent && live.revision === editor.revision ? "Saved" : "Save");
+  byId("status").className = `pill ${tone}`;
+  byId("undo").disabled = !editor.canUndo;
+  byId("redo").disabled = !editor.canRedo;
+  document.body.classList.toggle("stale", failure !== null);
+}
+
+/** Put the caret in a field of the panel, once that is shown. */
+function focus(selector) {
+  refresh();
+  const field = byId("panel").querySelector(selector);
+  field?.focus();
+  field?.select();
+}
+
+function complain({ message }) {
+  complaint = `${message.charAt(0).toUpperCase()}${message.slice(1)}`;
+  refresh();
+}
+
+/** Do what the user asked for, and show why if that fails. */
+async function attempt(work) {
+  if (!state.live) return;
+  complaint = "";
+  try {
+    const done = work();
+    underWay = Promise.allSettled([underWay, done]).then(() => null);
+    refresh();
+    await done;
+    refresh();
+  } catch (error) {
+    complain(error);
+  }
+}
+
+function grab(x, y) {
+  document.activeElement?.blur(); // A name that is being typed is kept first.
+  const held = state.live && step.grab?.(placeOf(map.camera, x, y), map.pick(x, y, "sensor"));
+  if (!held) return null;
+  return {
+    move(...pixel) {
+      held.move((state.pointer = placeOf(map.camera, ...pixel)));
+      map.repaint();
+    },
+    drop: () => attempt(held.drop),
+    cancel: () => attempt(held.cancel),
+  };
+}
+
+listen(map, {
+  grab,
+  tap: (x, y) => attempt(() => step.tap?.(placeOf(map.camera, x, y), map.pick(x, y, "sensor"))),
+  pointsAt(x, y) {
+    state.pointer = placeOf(map.camera, x, y);
+    map.repaint();
+    return false;
+  },
+});
+// A tap would go on to a mouse press, which takes the focus from the field that the tap has just opened.
+byId("viewport").addEventListener("touchend", (event) => event.preventDefault());
+byId("viewport").addEventListener("pointerleave", () => {
+  state.pointer = null;
+  map.repaint();
+});
+listenToControls(byId("steps"), (_action, _value, index) => open(steps[index]));
+listenToControls(byId("panel"), (action, value, key) =>
+  action === "next" ? open(steps[steps.indexOf(step) + 1]) : attempt(() => step.actions[action](value, key)),
+);
+whenFloorChosen((floor) => {
+  step.leave?.();
+  showFloor(floor);
+});
+byId("undo").addEventListener("click", () => attempt(() => editor.undo()));
+byId("redo").addEventListener("click", () => attempt(() => editor.redo()));
+byId("save").addEventListener("click", () => attempt(() => underWay.then(() => save())));
+document.addEventListener("keydown", (event) => {
+  const { key, ctrlKey, metaKey, shiftKey, target } = event;
+  if (target.matches("input:not([type=checkbox]), select") || byId("dialog").open) return;
+  if ((ctrlKey || metaKey) && key.toLowerCase() === "z") attempt(() => (shiftKey ? editor.redo() : editor.undo()));
+  else if (key === "Escape") attempt(() => step.leave?.());
+  else if (step.key && ["Enter", "Backspace", "Delete"].includes(key)) attempt(() => step.key(key));
+});
+followTheme(byId("theme"), (palette) => map.setPalette(palette));
+repeat(updateNews, NEWS_MS, (error) => {
+  console.warn(error);
+  failure = error;
+  showHeader();
+});

@@ -1,0 +1,171 @@
+// Drawing rooms, and adjusting their corners.
+
+import { element } from "../static/dom.js";
+import { areaOf } from "../static/draw-ground.js";
+import { onFloor } from "../static/floors.js";
+import { decimal } from "../static/format.js";
+import { drawArea, drawGuides, drawHandle, drawLine, drawOtherFloor, otherFloorRooms, pixelOf } from "./marks.js";
+import { contains, freeName } from "./site.js";
+import { snap } from "./snap.js";
+import { button, heading, input, item, items, line, prose, removeButton } from "./widgets.js";
+
+const TOOLS = { rectangle: "Rectangle", shape: "Any shape", adjust: "Adjust" };
+const HANDLE_PIXELS = 14;
+const LEAST_AREA = 0.05; // Square metres. Anything smaller was a slip of the hand.
+
+export const roomsStep = ({ state, editor, map, focus }) => {
+  let tool = "rectangle";
+  let corners = [];
+  let chosen = -1;
+  let guides = [];
+
+  const shown = () => [...editor.draft.rooms.entries()].filter(([, room]) => onFloor(room, state.floor));
+  const chosenRoom = () => shown().find(([index]) => index === chosen)?.[1];
+  const isNear = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]) * map.camera.scale < HANDLE_PIXELS;
+
+  function snapped(point, own = [], without = -1) {
+    const rooms = [
+      ...shown().flatMap(([index, room]) => (index === without ? [] : room)),
+      ...otherFloorRooms(state.site, state.floor),
+    ];
+    const found = snap(
+      map.camera,
+      point,
+      rooms.map((room) => room.polygon),
+      own,
+    );
+    guides = found.guides;
+    return found.point;
+  }
+
+  function add(polygon) {
+    [corners, guides] = [[], []];
+    if (areaOf(polygon) < LEAST_AREA) return;
+    const name = freeName(
+      "Room",
+      editor.draft.rooms.map((room) => room.name),
+    );
+    editor.change((draft) => (chosen = draft.rooms.push({ name, floor: state.floor, polygon, entry: null }) - 1));
+    focus("li.chosen input");
+  }
+
+  function addCorner(point) {
+    if (corners.length > 2 && [corners[0], corners.at(-1)].some((corner) => isNear(corner, point))) add(corners);
+    else if (!corners.some((corner) => isNear(corner, point))) corners.push(snapped(point, corners));
+  }
+
+  function dragRectangle(start) {
+    const [left, bottom] = snapped(start);
+    return {
+      move(point) {
+        const [right, top] = snapped(point);
+        corners = [
+          [left, bottom],
+          [right, bottom],
+          [right, top],
+          [left, top],
+        ];
+      },
+      drop: () => add(corners),
+      cancel: () => (corners = []),
+    };
+  }
+
+  /** A corner moves, and is dropped if it lands on its neighbour. The middle of a wall becomes a new one. */
+  function dragCorner(start) {
+    const polygon = chosenRoom()?.polygon ?? [];
+    const [corner, middle] = [polygon, middlesOf(polygon)].map((points) =>
+      points.findIndex((point) => isNear(point, start)),
+    );
+    if (corner < 0 && middle < 0) return null;
+    const others = corner < 0 ? polygon : polygon.toSpliced(corner, 1);
+    return editor.drag((draft, point) => {
+      const place = snapped(point, others, chosen);
+      const merges = others.length > 2 && others.some((other) => String(other) === String(place));
+      draft.rooms[chosen].polygon = merges ? others : others.toSpliced(corner < 0 ? middle : corner, 0, place);
+    });
+  }
+
+  return {
+    title: "Rooms",
+    isDone: () => editor.draft.rooms.length > 0,
+    isDrawing: () => tool !== "adjust",
+    leave: () => ([corners, chosen, guides] = [[], -1, []]),
+
+    hint() {
+      if (tool === "rectangle") return "Drag from one corner of a room to the opposite one.";
+      if (tool === "shape")
+        return corners.length > 2 ? "Click the first corner again to finish." : "Click each corner in turn.";
+      return chosenRoom()
+        ? "Drag a corner, or the middle of a wall to add one."
+        : "Click a room to change its corners.";
+    },
+
+    view: () => [
+      heading(state.floor ? `Draw the rooms of ${state.floor}` : "Draw the rooms"),
+      prose(
+        "Corners snap to those of other rooms. Cover the whole floor, halls too, so that a device is always in one.",
+      ),
+      line(Object.entries(TOOLS).map(([key, text]) => button(text, "use", { key, pressed: tool === key }))),
+      items(
+        shown().map(([index, { name, polygon }]) =>
+          item(
+            index === chosen,
+            input("Room name", name, "rename", index),
+            element("small", { class: "number" }, `${areaOf(polygon).toFixed(1)} m²`),
+            removeButton(name, "remove", index),
+          ),
+        ),
+      ),
+    ],
+
+    tap(point) {
+      if (tool === "shape") return addCorner(point);
+      const holding = shown().filter(([, room]) => contains(room.polygon, point));
+      chosen = holding.sort(([, a], [, b]) => areaOf(a.polygon) - areaOf(b.polygon))[0]?.[0] ?? -1;
+    },
+
+    grab: (start) => ({ rectangle: dragRectangle, adjust: dragCorner })[tool]?.(start),
+
+    key(key) {
+      if (key === "Enter" && corners.length > 2) add(corners);
+      else if (key === "Backspace" && corners.length) corners.pop();
+      else if (key === "Delete" && chosenRoom()) this.actions.remove(undefined, chosen);
+    },
+
+    under: drawOtherFloor,
+
+    over(context, scene, labels) {
+      const room = chosenRoom();
+      if (room) drawArea(context, scene, room.polygon);
+      if (room && tool === "adjust") {
+        for (const corner of room.polygon) drawHandle(context, scene, corner, 6);
+        for (const middle of middlesOf(room.polygon)) drawHandle(context, scene, middle, 3);
+      }
+      if (tool === "adjust") return;
+      const next = state.pointer && snapped(state.pointer, tool === "shape" ? corners : []);
+      if (next) drawGuides(context, scene, guides);
+      if (tool === "rectangle" && corners.length) {
+        drawArea(context, scene, corners);
+        const sides = [0, 1].map((axis) => decimal(Math.abs(corners[2][axis] - corners[0][axis])));
+        labels.add(`${sides.join(" × ")} m`, ...pixelOf(scene.camera, corners[2]), 14, "accent", true);
+      } else {
+        drawLine(context, scene, next ? [...corners, next] : corners);
+      }
+      for (const corner of next ? [...corners, next] : corners) drawHandle(context, scene, corner, 4);
+    },
+
+    actions: {
+      use: (_, next) => ([tool, corners] = [next, []]),
+      rename: (name, index) => name && editor.change((draft) => (draft.rooms[index].name = name)),
+      remove(_, index) {
+        chosen = -1;
+        editor.change((draft) => draft.rooms.splice(index, 1));
+      },
+    },
+  };
+};
+
+/** Of the wall that ends at each corner. */
+const middlesOf = (polygon) =>
+  polygon.map((end, index) => end.map((value, axis) => (value + polygon.at(index - 1)[axis]) / 2));

@@ -1,0 +1,202 @@
+// A walk around the site. Signal strength is taught by it, and timed radios are surveyed from it.
+
+import { element, nameOf } from "../static/dom.js";
+import { onFloor } from "../static/floors.js";
+import { duration, metres } from "../static/format.js";
+import { address, post } from "./api.js";
+import { drawArea, drawHandle, drawLine, drawRing } from "./marks.js";
+import { centimetres } from "./site.js";
+import { about, button, heading, item, items, line, plural, prose, subheading, tick, warning } from "./widgets.js";
+
+export const walkStep = ({ state, editor, refresh }) => {
+  let carried = null;
+  let working = false;
+  let taught = null;
+  let found = null;
+  const [pins, rejected] = [new Set(), new Set()];
+
+  const teaches = () => state.live.radio === "ble" || editor.draft.sensors.some(({ radio }) => radio === "ble");
+  const followed = () => state.live.devices.filter((device) => device.name !== null && device.age !== null);
+  const device = () => (followed().find(({ id }) => id === carried) ?? followed()[0])?.id;
+  const current = () => state.live.walk.lessons.findLast(({ end }) => end > state.live.now);
+  const accepted = () =>
+    (found ?? []).filter(
+      ({ sensor, status }) => status === "surveyed" && !rejected.has(sensor) && state.site.sensors.has(sensor),
+    );
+
+  function tell(lesson) {
+    if (!device()) throw new Error("No device that is followed has been heard yet.");
+    carried = device();
+    return post("lesson", { device: carried, floor: state.floor, ...lesson });
+  }
+
+  async function work(name, body) {
+    working = true;
+    refresh();
+    try {
+      await editor.send();
+      await post("walk", { action: "stop" });
+      return await post(name, body);
+    } finally {
+      working = false;
+    }
+  }
+
+  function teaching() {
+    const { walk } = state.live;
+    const seconds = (room) =>
+      walk.lessons
+        .filter((each) => each.room === room && each.floor === state.floor)
+        .reduce((sum, each) => sum + Math.min(each.end, state.live.now) - each.start, 0);
+    const roomButton = ({ name }) =>
+      button([nameOf(name), seconds(name) >= 1 && element("small", {}, duration(seconds(name)))], "room", {
+        key: name,
+        pressed: current()?.room === name && current().floor === state.floor,
+      });
+    const options = followed().map(({ id, name }) => element("option", { value: id }, name));
+    return [
+      heading("Teach it the building"),
+      prose(
+        "Optional. Carry a device around. As you enter a room, tap its name and move about in it for a minute. Or tap where you stand on the map.",
+      ),
+      element(
+        "label",
+        { class: "field" },
+        "The device in your hand",
+        element("select", { "data-action": "carry", value: device() ?? "" }, options),
+      ),
+      line(editor.draft.rooms.filter((room) => onFloor(room, state.floor)).map(roomButton)),
+      line(
+        button("Learn from it", "teach", { primary: true, disabled: working || !walk.lessons.length }),
+        button("Pause", "pace", { key: "stop", disabled: !walk.on }),
+        button("Take back", "pace", { key: "undo", disabled: !walk.lessons.length }),
+      ),
+      taught && [prose(`${taught.summary} Save to keep it.`, "good"), taught.warnings.map((text) => warning(text))],
+    ];
+  }
+
+  function surveying() {
+    const { walk } = state.live;
+    return [
+      teaches() ? subheading("Survey the timed sensors") : heading("Let a walk place the sensors"),
+      prose("Rough places are enough. Carry a tag all around the site for two minutes, passing near each sensor."),
+      line(
+        button(walk.on ? "Pause" : "Start the walk", "pace", {
+          key: walk.on ? "stop" : "start",
+          primary: !walk.ranges && !walk.on,
+        }),
+        button("Survey", "survey", { primary: walk.ranges > 0 && !found, disabled: working || !walk.ranges }),
+      ),
+      found
+        ? proposal()
+        : [prose("Pin any that you have measured, and they will not move."), items(editor.draft.sensors.map(pinRow))],
+    ];
+  }
+
+  const pinRow = ({ name }) => item(false, tick(nameOf(name), pins.has(name), "pin", name));
+
+  function proposal() {
+    const row = ({ sensor, status, moved, uncertainty }) =>
+      status === "surveyed"
+        ? item(
+            false,
+            tick(
+              about(sensor, `moves ${metres(moved)}, to within ${metres(uncertainty)}`),
+              !rejected.has(sensor),
+              "accept",
+              sensor,
+            ),
+          )
+        : item(false, about(sensor, status === "pinned" ? "pinned" : "stays where it is"));
+    const reasons = [...new Set(found.map(({ reason }) => reason).filter(Boolean))];
+    return [
+      items(found.map(row)),
+      reasons.map((reason) => prose(`Cannot tell: ${reason}.`, "warn")),
+      line(
+        button(`Move ${plural(accepted().length, "sensor")}`, "apply", { primary: true, disabled: !accepted().length }),
+        button("Reject", "reject"),
+      ),
+    ];
+  }
+
+  function phone() {
+    if (!editor.phoneUrl)
+      return element(
+        "p",
+        { class: "aside muted" },
+        "To do this on a phone, save, and start again with ",
+        element("kbd", {}, "--listen 0.0.0.0:8788"),
+      );
+    const code = element("img", { src: address("phone"), alt: "This page’s address, as a QR code" });
+    return element("div", { class: "phone" }, code, prose("Scan this to carry on from your phone."));
+  }
+
+  return {
+    title: "Walk",
+    isDone: () => state.live.taught,
+    isDrawing: teaches,
+
+    hint() {
+      const lesson = current();
+      if (lesson?.point) return `Stand there for ${Math.ceil(lesson.end - state.live.now)} s more.`;
+      if (lesson) return `Move about in ${lesson.room}. Tap the next room as you enter it.`;
+      return teaches() ? "Tap where you stand." : state.live.walk.on ? "Keep walking." : "";
+    },
+
+    view() {
+      const { walk } = state.live;
+      const isTimed = ({ radio }) => (radio ?? state.live.radio) !== "ble";
+      return [
+        teaches() && teaching(),
+        (!teaches() || editor.draft.sensors.some(isTimed)) && surveying(),
+        working && element("progress", teaches() ? {} : { value: walk.progress }),
+        walk.ranges > 0 &&
+          line(prose(`${plural(walk.ranges, "range")} recorded.`), button("Discard", "pace", { key: "discard" })),
+        phone(),
+      ];
+    },
+
+    tap: (point) => teaches() && tell({ point: point.map(centimetres) }),
+
+    over(context, scene) {
+      const lesson = current();
+      for (const each of state.live.walk.lessons)
+        if (each.point && onFloor(each, state.floor)) drawHandle(context, scene, each.point, 3);
+      if (lesson?.point && onFloor(lesson, state.floor)) drawRing(context, scene, lesson.point, 14);
+      const room =
+        lesson?.floor === state.floor &&
+        editor.draft.rooms.find((each) => each.name === lesson.room && onFloor(each, state.floor));
+      if (room) drawArea(context, scene, room.polygon);
+      for (const { sensor, position, uncertainty } of accepted()) {
+        const now = state.site.sensors.get(sensor);
+        if (!onFloor(now, state.floor)) continue;
+        drawLine(context, scene, [[now.x, now.y], position]);
+        drawRing(context, scene, position, uncertainty * scene.camera.scale);
+        drawHandle(context, scene, position, 4);
+      }
+    },
+
+    actions: {
+      carry: (id) => (carried = id),
+      room: (_, room) => tell({ room }),
+      pace: (_, action) => post("walk", { action }),
+      teach: async () => (taught = await work("teach")),
+      pin: (isOn, name) => (isOn ? pins.add(name) : pins.delete(name)),
+      accept: (isOn, name) => (isOn ? rejected.delete(name) : rejected.add(name)),
+      reject: () => (found = null),
+
+      async survey() {
+        found = await work("survey", [...pins]);
+        rejected.clear();
+      },
+
+      apply() {
+        const moves = new Map(accepted().map(({ sensor, position }) => [sensor, position.map(centimetres)]));
+        editor.change((draft) => {
+          for (const sensor of draft.sensors) if (moves.has(sensor.name)) [sensor.x, sensor.y] = moves.get(sensor.name);
+        });
+        found = null;
+      },
+    },
+  };
+};

@@ -1,0 +1,218 @@
+"""The setup page in a real Chromium."""
+
+import itertools
+import json
+import math
+import re
+import tomllib
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect
+
+from rangefix.config import load
+from rangefix.engine.settings import Settings, Site
+from tests.support.browser import chromium
+from tests.support.command import COMPILE_SECONDS, Daemon
+from tests.support.setup_page import IRK, NODES, PHONE, ROOMS, Hand, House, Setup, plan
+from tests.support.sites import HALL, write_config
+from tests.support.surveys import guessed
+from tests.support.waiting import wait_for
+
+MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@contextmanager
+def opened(browser, setup, step="", **options):
+    """A page that must throw no error."""
+    with browser.new_context(**{"viewport": {"width": 1280, "height": 800}} | options) as context:
+        page, errors = context.new_page(), []
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("console", lambda message: "Error" in message.text and errors.append(message.text))
+        page.goto(f"{setup.url}#{step}")
+        yield page
+        assert errors == []
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def connect(page, broker):
+    page.get_by_label("Address", exact=True).fill(broker.url)
+    press(page, "Connect")
+    expect(page.locator("#heard")).to_contain_text("Heard 8 sensors and 3 devices")
+    expect(page.get_by_label("ESPresense")).to_be_checked()
+
+
+def load_plans(page, hand):
+    def choose(floor):
+        picture = {"name": "plan.svg", "mimeType": "image/svg+xml", "buffer": plan(floor).encode()}
+        page.locator("[type=file]").set_input_files(picture)
+        expect(page.get_by_role("button", name="Move", exact=True)).to_be_visible()
+
+    choose("Ground floor")
+    hand.click(1, 0.5)
+    hand.click(11, 0.5)
+    page.keyboard.type("20\n")  # A slip, which halves what the same wall then measures.
+    press(page, "Scale")
+    hand.click(2, 1)
+    hand.click(22, 1)
+    page.keyboard.type("10,0 m\n")
+    press(page, "Add a floor above")
+    choose("Upstairs")
+
+
+def draw_rooms(page, hand):
+    for floor, rooms in ROOMS.items():
+        page.locator("#floors").get_by_text(floor).click()
+        for number, (name, (left, bottom, right, top)) in enumerate(rooms.items()):
+            slip = 0.06 * bool(number)  # Which snapping must take out, where the corner meets another room's.
+            hand.drag((left + slip, bottom - slip), (right, top))
+            page.keyboard.type(f"{name}\n")
+
+
+def place_nodes(page, hand):
+    for name, (x, y, z) in NODES.items():
+        page.locator("#floors").get_by_text("Upstairs" if z > 3 else "Ground floor").click()
+        hand.drag(page.locator(".chip", has_text=name), (x, y))
+
+
+def test_from_an_empty_folder_to_the_right_room_with_no_coordinate_typed(browser, tmp_path, broker, client):
+    (folder := tmp_path / "home").mkdir()
+    with House(client) as house:
+        with Setup(folder) as setup, opened(browser, setup) as page:
+            hand = Hand(page)
+            connect(page, broker)
+            for title, work in (("Plan", load_plans), ("Rooms", draw_rooms), ("Sensors", place_nodes)):
+                press(page, f"Next: {title}")
+                work(page, hand)
+            expect(page.locator("#panel")).to_contain_text(re.compile(r"within about [\d.]+ m\. One more sensor"))
+            press(page, "Next: Devices")
+            page.get_by_role("checkbox", name="Anna's phone").check()
+            page.get_by_label("Name for Anna's phone").fill("anna")
+            page.keyboard.press("Enter")
+            expect(page.locator("li", has_text="Anna")).to_contain_text(
+                "Office, Upstairs", timeout=COMPILE_SECONDS * 1e3
+            )
+            assert IRK not in page.content()
+            press(page, "Save")
+            expect(page.locator("dialog code")).to_have_text(f"rangefix run --config {folder / 'rangefix.toml'}")
+            page.close()
+            assert (setup.stop(), "not saved" in setup.errors) == (0, False)
+
+        config = load(folder / "rangefix.toml")
+        site = config.engine.site
+        assert max(math.dist(site.sensors[name], place) for name, place in NODES.items()) < 0.15
+        corners = {(zone.floor, zone.name): zone.polygon for zone in site.zones}
+        assert corners["Ground floor", "Kitchen"][1] == corners["Ground floor", "Lounge"][0]
+        assert (len(corners), config.targets.names, config.warnings) == (6, {PHONE: "anna"}, ())
+        assert [each.file.read_text() for each in config.http.floor_plans] == [plan(floor) for floor in ROOMS]
+
+        with (folder / "rangefix.toml").open("a") as file:  # So that tests can run side by side.
+            file.write('\n[http]\nlisten = "127.0.0.1:0"\n[state]\ndirectory = "state"\n')
+        with Daemon(folder / "rangefix.toml"):
+            client.expect("rangefix/fixes/anna", zone="Office", floor="Upstairs")
+            house.places[PHONE] = (2.5, 2.0, 1.0)
+            client.expect("rangefix/fixes/anna", zone="Kitchen", floor="Ground floor")
+        assert {each.topic for each in client.on("rangefix/fixes/#")} == {"rangefix/fixes/anna"}
+
+
+def test_a_walk_is_surveyed_and_the_user_accepts_some_of_what_it_moves(browser, tmp_path, broker, client):
+    guesses = guessed(Settings(Site(HALL)), 0).site.sensors | {"a1": HALL["a1"], "a4": HALL["a4"]}
+    config = write_config(tmp_path, guesses, mqtt__url=broker.url)
+    with Setup(tmp_path) as setup, opened(browser, setup, "walk") as page:
+        expect(page.locator("#status")).to_have_text("Listening")
+        for pin in ("a1", "a4"):
+            page.get_by_role("checkbox", name=pin).check()
+        press(page, "Start the walk")
+        expect(page.locator("#hint")).to_have_text("Keep walking.")
+        for number, place in enumerate(itertools.product(range(2, 20, 3), range(1, 12, 3), [1])):
+            ranges = {name: math.dist(place, position) for name, position in HALL.items()}
+            client.publish(f"rangefix/ranges/tag{number}", {"ranges": ranges})
+        expect(page.locator("#panel")).to_contain_text("168 ranges recorded")
+        press(page, "Survey")
+        page.get_by_role("checkbox", name="a2 moves").uncheck()
+        press(page, "Move 4 sensors")
+        press(page, "Save")
+        expect(page.locator("dialog")).to_contain_text("rangefix.toml.bak")
+    found = load(config).engine.site.sensors
+    assert found.pop("a2") == guesses["a2"]
+    assert max(math.dist(place, HALL[name]) for name, place in found.items()) < 0.1
+
+
+def test_a_phone_draws_and_undoes_and_a_desk_sees_it_and_overwrites_no_ones_edit(browser, tmp_path, broker):
+    config = write_config(tmp_path, HALL | {MARKUP: (5, 5, 2)}, mqtt__url=broker.url)
+    phone = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
+    with (
+        Setup(tmp_path) as setup,
+        opened(browser, setup, "rooms") as desk,
+        opened(browser, setup, "rooms", **phone) as page,
+    ):
+        press(page, "Any shape")
+        box = page.locator("#viewport").bounding_box()
+        for right, down in ((0.2, 0.3), (0.8, 0.3), (0.5, 0.8), (0.2, 0.3)):
+            page.touchscreen.tap(box["x"] + right * box["width"], box["y"] + down * box["height"])
+        page.keyboard.type(f"{MARKUP}\n")
+        expect(desk.get_by_label("Room name")).to_have_value(MARKUP)
+        for name, rooms in (("Undo", 1), ("Undo", 0), ("Redo", 1), ("Redo", 1)):
+            press(page, name)
+            expect(desk.get_by_label("Room name")).to_have_count(rooms)
+        expect(desk.get_by_label("Room name")).to_have_value(MARKUP)
+        for step in ("Broker", "Plan", "Devices", "Walk", "Sensors"):
+            page.locator("#steps").get_by_text(step).tap()
+            assert page.evaluate("[document.documentElement, panel].every(box => box.scrollWidth <= box.clientWidth)")
+        expect(page.locator("#panel")).to_contain_text(MARKUP)
+        assert page.locator("main img, main b").count() == 0
+
+        config.write_text(theirs := config.read_text() + "# by hand\n")
+        press(desk, "Save")
+        expect(desk.locator("dialog")).to_contain_text("has changed since it was opened")
+        press(desk, "Save mine beside it")
+        expect(desk.locator("dialog code")).to_contain_text("rangefix-2.toml")
+    assert config.read_text() == theirs
+    assert [(zone.name, len(zone.polygon)) for zone in load(tmp_path / "rangefix-2.toml").engine.site.zones] == [
+        (MARKUP, 3)
+    ]
+
+
+def test_rooms_and_points_that_are_tapped_teach_a_map_which_the_saved_config_uses(browser, tmp_path, broker, client):
+    tables = ['[[sources]]\nformat = "espresense"']
+    for level, (floor, rooms) in enumerate(ROOMS.items()):
+        tables.append(f'[[floors]]\nname = "{floor}"\nheights = [{2.8 * level}, {2.8 * (level + 1)}]')
+        for name, (a, b, c, d) in rooms.items():
+            tables.append(
+                f'[[zones]]\nname = "{name}"\nfloor = "{floor}"\npolygon = {[[a, b], [c, b], [c, d], [a, d]]}'
+            )
+    config = write_config(tmp_path, NODES, mqtt__url=broker.url, targets__include=[PHONE], tail="\n".join(tables))
+    with House(client) as house, Setup(tmp_path) as setup, opened(browser, setup, "walk") as page:
+
+        def linger():
+            enough = setup.ask("/api/state").data["walk"]["ranges"] + 3 * len(NODES)
+            wait_for(lambda: setup.ask("/api/state").data["walk"]["ranges"] >= enough)
+
+        expect(page.get_by_label("The device in your hand")).to_contain_text("irk:hidden")
+        page.locator("#floors").get_by_text("Upstairs").click()
+        press(page, "Office")
+        expect(page.locator("#hint")).to_contain_text("Move about in Office")
+        linger()
+        house.places[PHONE] = (3.0, 6.0, 1.0)
+        page.locator("#floors").get_by_text("Ground floor").click()
+        Hand(page).click(3, 6)
+        expect(page.locator("#hint")).to_contain_text("Stand there")
+        linger()
+        press(page, "Learn from it")
+        expect(page.locator("#panel")).to_contain_text("Save to keep it", timeout=COMPILE_SECONDS * 1e3)
+        press(page, "Save")
+        expect(page.locator("dialog")).to_contain_text("Start the daemon")
+    taught = json.loads((tmp_path / tomllib.loads(config.read_text())["calibration"]["map"]).read_text())
+    assert any(math.dist(place, (3, 6, 1)) < 0.1 for place in taught["places"])
+    assert any(x > 6 and y < 4.5 and z == 3.8 for x, y, z in taught["places"])
+    assert load(config).warnings == ()
