@@ -216,3 +216,40 @@ def test_rooms_and_points_that_are_tapped_teach_a_map_which_the_saved_config_use
     assert any(math.dist(place, (3, 6, 1)) < 0.1 for place in taught["places"])
     assert any(x > 6 and y < 4.5 and z == 3.8 for x, y, z in taught["places"])
     assert load(config).warnings == ()
+
+
+def test_floors_corners_and_sensors_are_adjusted_and_stay_together(browser, tmp_path, broker):
+    room = '[[zones]]\nname = "Shop"\npolygon = [[0, 0], [10, 0], [10, 6], [0, 6]]'
+    config = write_config(tmp_path, mqtt__url=broker.url, tail=room)
+    with Setup(tmp_path) as setup, opened(browser, setup, "rooms") as page:
+        hand = Hand(page)
+
+        def enter(label, text):
+            page.get_by_label(label, exact=True).first.fill(text)
+            page.keyboard.press("Enter")
+
+        press(page, "Adjust")
+        hand.click(3, 3)
+        hand.drag((10, 6), (12, 8))
+        hand.drag((5, 0), (5, 2))
+        page.locator("#steps").get_by_text("Plan").click()
+        press(page, "Add one below")
+        press(page, "Remove Basement, with its rooms and sensors")
+        press(page, "Add a floor above")
+        enter("Floor name", "Loft")
+        page.locator("#steps").get_by_text("Sensors").click()
+        enter("One that is not heard yet", "b1")
+        hand.click(4, 9)
+        hand.drag((4, 9), (6, 9))
+        enter("Height of b1 above its floor", "2")
+        press(page, "Remove a7")
+        page.locator("#steps").get_by_text("Plan").click()
+        enter("Height of Ground floor, floor to floor", "4")
+        press(page, "Save")
+        expect(page.locator("dialog")).to_contain_text("Start the daemon")
+    site = load(config).engine.site
+    assert [(floor.name, floor.heights) for floor in site.floors] == [("Ground floor", (0, 4)), ("Loft", (4, 6.8))]
+    assert site.sensors.pop("b1") == pytest.approx((6, 9, 6), abs=0.1)
+    assert site.sensors == {name: place for name, place in HALL.items() if name != "a7"}
+    corners = [(0, 0), (5, 2), (10, 0), (12, 8), (0, 6)]
+    assert (site.zones[0].floor, max(map(math.dist, site.zones[0].polygon, corners)) < 0.15) == ("Ground floor", True)
