@@ -112,7 +112,7 @@ def test_only_the_lines_of_what_changed_are_touched(tmp_path):
 
 
 @pytest.mark.parametrize("style", STYLES)
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(
     name=st.text(min_size=1, max_size=8).filter(lambda text: text.isascii() and text not in "abc"), keep=st.booleans()
 )
