@@ -121,7 +121,7 @@ def _cost(quick):
     heading(
         "Cost of signal strength", "Nodes", "Floors", "Devices", "Reports/s", "Fixes/s", "Share of a core", "Centroid's"
     )
-    for floors, columns, rows, devices, seconds in [(3, 4, 2, 30, 300), (1, 20, 10, 100 if quick else 2000, 40)]:
+    for floors, columns, rows, devices, seconds in [(3, 4, 2, 30, 300), (1, 20, 10, 100 if quick else 500, 20)]:
         rng = np.random.default_rng(1)
         house = House.drawn(rng, floors, columns, rows)
         paths = (

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from rangefix.study.simulator import Floats, Path, follow
 STOREY, CARRIED = 2.8, 1.0
 WAVES = 16
 """The shadowing of each node is a sum of this many plane waves."""
+FAR = 2.0
+"""A node does not hear a device that stays this many times its reach away."""
 SHADOW_LENGTH = 1.5
 """Metres over which it stays alike."""
 
@@ -102,9 +105,12 @@ class House:
     ) -> Iterator[Report]:
         """In time order. `gains` are dB of loss, by target or node. The shadowing is the house's, whatever the seed."""
         rng, building, rows = np.random.default_rng(seed), np.random.default_rng(0), []
+        boxes = {target: (path.points.min(axis=0), path.points.max(axis=0)) for target, path in paths.items()}
+        lows, highs = (np.array(corners) for corners in zip(*boxes.values(), strict=True))
         for node, position in self.nodes.items():
+            near = np.linalg.norm(np.clip(position, lows, highs) - position, axis=1) < FAR * signal.reach
             waves, phases = building.normal(0, 1 / SHADOW_LENGTH, (3, WAVES)), building.uniform(0, 2 * np.pi, WAVES)
-            for target, path in paths.items():
+            for target, path in compress(paths.items(), near):
                 times = np.arange(rng.uniform(0, signal.period), seconds, signal.period)
                 points = path.at(times)
                 crossed = np.abs(self._indices(points) - self._indices(np.array(position)))

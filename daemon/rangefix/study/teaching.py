@@ -53,6 +53,14 @@ def teach(config: Config, ranges: Path, truths: Sequence[Path], out: Path, warn:
         if not located:
             raise InputError(f"{cause}; both must use the same names and the same clock")
         warn(cause)
+    for target, points in lessons.points.items():
+        times = heard[target][:, TIME]
+        due = np.count_nonzero((min(points)[0] <= times) & (times <= max(points)[0]))
+        if target in located and (lost := due - len(located[target])) > 0:
+            warn(
+                f"{lost:,} of {due:,} readings of {shown(target)} are left out: its points are over {MAX_GAP:g} s "
+                "apart there, or off the site. They must be in the sensors' metres"
+            )
     samples = np.concatenate(list(located.values()))
     if len(samples) < LEAST_SAMPLES:
         raise InputError(f"only {len(samples)} readings fall within the truth's times; at least {LEAST_SAMPLES} must")
@@ -101,8 +109,8 @@ def _locate(heard: dict[str, Floats], lessons: Lessons, plan: Plan, grid: Grid) 
     """The samples whose position is known, with x, y and the level added."""
     located = {}
     for target, samples in heard.items():
-        parts = [_on_walk(samples, np.array(sorted(lessons.points[target])), plan)] if lessons.points[target] else []
-        parts += _in_rooms(samples, lessons.stays[target], plan, grid, target)
+        parts = [_on_walk(samples, np.array(sorted(lessons.points[target])), plan)] if target in lessons.points else []
+        parts += _in_rooms(samples, lessons.stays.get(target, []), plan, grid, target)
         if sum(map(len, parts)):
             located[target] = np.concatenate(parts)
     return located

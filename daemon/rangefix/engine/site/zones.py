@@ -89,7 +89,8 @@ class Zones:
                 visitor = self._visitors[fix.target] = Visitor(fix.time, (fix.x, fix.y, fix.z), here, fix.floor)
                 crossings += self._crossings(fix.target, here, "enter", fix.time)
             else:
-                _follow(visitor, fix)
+                if not is_decided:
+                    _follow(visitor, fix)
                 if here != visitor.inside or visitor.past_since or fix.floor != visitor.floor:
                     crossings += self._cross(visitor, fix, here)
         fix.zone = self._regions[visitor.inside[0]].name if visitor and visitor.inside else ""

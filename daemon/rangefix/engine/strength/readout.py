@@ -9,11 +9,15 @@ from rangefix.engine.store.records import SCAN
 from rangefix.engine.store.tables import Tables
 from rangefix.engine.strength.follow import OUTLIER
 from rangefix.engine.strength.model import expected
+from rangefix.engine.strength.records import PLACEMENT
 from rangefix.engine.strength.scan import write_scan
 from rangefix.engine.strength.tracker import StrengthTracker
 from rangefix.solve.algebra import ENTRY
 
 DIGITS = 3
+FIGURES = PLACEMENT.itemsize // 8 - 1
+"""The floats that a placement starts with."""
+ENTRIES = {size: ENTRY[:size, :size].ravel().tolist() for size in (2, 3)}
 GOOD_SENSORS, GOOD_PROBABILITY, GOOD_ACCURACY = 3, 0.8, 5.0
 """One can act on a fix from that many sensors, whose room is that likely, and whose radius is about a room's width."""
 SURE_FLOOR = 0.7
@@ -27,39 +31,17 @@ def take_fixes(tables: Tables, tracker: StrengthTracker, targets: list[str]) -> 
     rows, slots = tracker.place(scans, targets), scans["target"]
     state.targets["position"][slots], state.targets["spread"][slots] = rows["position"], rows["spread"]
     size, has_zones = int(site["dimensions"]), len(tracker.grid.shares) > 1
+    # One conversion of the whole table costs less than one for each of its fields.
+    numbers = rows.view(float).reshape(len(rows), -1)[:, :FIGURES].round(DIGITS).tolist()
+    columns = slots.tolist(), scans["time"].tolist(), scans["count"].tolist(), rows["outliers"].tolist(), numbers
     fixes = []
-    for index, (
-        slot,
-        time,
-        count,
-        (x, y, z),
-        (vx, vy),
-        accuracy,
-        covariance,
-        on_floor,
-        in_zone,
-        samples,
-        wrong,
-    ) in enumerate(
-        zip(
-            slots.tolist(),
-            scans["time"].tolist(),
-            scans["count"].tolist(),
-            rows["position"].round(DIGITS).tolist(),
-            rows["velocity"].round(DIGITS).tolist(),
-            rows["accuracy"].round(DIGITS).tolist(),
-            rows["spread"][:, np.ravel(ENTRY[:size, :size])].round(2 * DIGITS).tolist(),
-            rows["level_probability"].tolist(),
-            rows["zone_probability"].round(DIGITS).tolist(),
-            rows["samples"].tolist(),
-            rows["outliers"].tolist(),
-            strict=True,
-        )
-    ):
+    for index, (slot, time, count, wrong, figures) in enumerate(zip(*columns, strict=True)):
+        x, y, z, vx, vy, *spread, accuracy, on_floor, in_zone, samples = figures
+        covariance = [spread[entry] for entry in ENTRIES[size]]
         heard = scans["readings"]["sensor"][index, :count].tolist() if wrong else ()
         outliers = [tables.names[sensor] for bit, sensor in enumerate(heard) if wrong >> bit & 1]
         quality = _quality(count - len(outliers), accuracy, on_floor, in_zone)
-        fix = Fix(targets[slot], time, x, y, z, vx, vy, accuracy, covariance, quality, count, samples, outliers)
+        fix = Fix(targets[slot], time, x, y, z, vx, vy, accuracy, covariance, quality, count, int(samples), outliers)
         fix.vz, fix.zone_probability = 0.0 if size == 3 else None, in_zone if has_zones else None
         fixes.append(fix)
     return fixes

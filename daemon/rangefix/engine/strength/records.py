@@ -83,7 +83,7 @@ PLACEMENT = record(
     ("accuracy", "f8"),
     ("level_probability", "f8"),
     ("zone_probability", "f8"),
-    ("samples", "i8"),
+    ("samples", "f8"),
     ("outliers", "u8"),  # a bit for each of the scan's readings
 )
 

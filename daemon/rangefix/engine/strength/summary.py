@@ -10,7 +10,7 @@ from rangefix.solve.jit import kernel
 
 LOYALTY = 0.15
 """A floor or a zone stays until another is likelier by this much, so that a target on a border does not flicker."""
-HIDDEN_SPREAD, MODEL_ERROR = 1.3, 0.25
+HIDDEN_SPREAD, MODEL_ERROR = 1.3, 0.28
 """Real shadowing is alike for neighbouring sensors, and targets do leave the outline. No residual shows either, so the
 belief's variance is widened by the first, and an error of the second times the sensors' spacing is added."""
 HEIGHT_VARIANCE = 0.5**2
