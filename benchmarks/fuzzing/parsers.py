@@ -10,12 +10,14 @@ from types import SimpleNamespace
 
 import msgpack
 import msgspec
+from msgspec.structs import replace
 
 from rangefix.config import load
 from rangefix.config.companion import translate
 from rangefix.config.sources import PRESETS, Source
 from rangefix.engine.core import Engine
-from rangefix.engine.reports import MAX_ID
+from rangefix.engine.events import Fix
+from rangefix.engine.reports import MAX_ID, Report
 from rangefix.errors import InputError
 from rangefix.service.broker.client import Client, Door
 from rangefix.service.broker.codec import Kind, packet, string
@@ -24,12 +26,12 @@ from rangefix.service.continuity.logbook import Logbook
 from rangefix.service.store import FORMAT, Saved, Store
 from rangefix.wire import serial
 from rangefix.wire.decode import Decoder, Refused
-from rangefix.wire.encode import Encoder
+from rangefix.wire.encode import Encoder, is_finite
 from rangefix.wire.limits import MAX_LENGTH
 from rangefix.wire.packets import ProtocolError, Splitter, publish_packet
 from rangefix.wire.recording import read_reports
 from tests.support.scenes import settings_for
-from tests.support.sites import HALL, write_config
+from tests.support.sites import HALL, ROOM, write_config
 
 RELEASED_STATE = Path(__file__).parents[2] / "tests/service/state-format-1.json"
 
@@ -42,6 +44,12 @@ def check(report):
     assert math.isfinite(report.time or 0)
     assert report.sigma is None or 0 < report.sigma <= MAX_LENGTH
     Encoder("p").encode_report(report)
+
+
+def check_engine(engine, sensors):
+    """Whatever it was started with, it must locate a target in finite numbers."""
+    engine.submit(Report("t", list(sensors), [math.dist(place, (3, 4, 1)) for place in sensors.values()]), 0.0)
+    assert all(is_finite(event) for event in (*engine.advance(0.0), *engine.flush(1.0)) if isinstance(event, Fix))
 
 
 def payloads(_folder):
@@ -174,9 +182,24 @@ def mqtt_packets(_folder):
     return parse, [old + b"\xff\xff" + new, new + packet(Kind.DISCONNECT, b"\4"), publish_packet("a", bytes(200))]
 
 
+def map_files(folder):
+    """A map that loads must give fixes that can be published."""
+    path, config = folder / "map.json", write_config(folder, ROOM, site__radio="ble", calibration__map="map.json")
+
+    def parse(data):
+        path.write_bytes(data)
+        with suppress(InputError):
+            if (settings := load(config).engine).taught:
+                check_engine(Engine(settings), ROOM)
+
+    sensors = {name: {"position": place, "readings": [[0, 1.5, 3], [1, 0.5, 12]]} for name, place in ROOM.items()}
+    return parse, [json.dumps({"format": 1, "places": [[1, 1, 1], [4.5, 6, 1]], "sensors": sensors}).encode()]
+
+
 def state_files(folder):
     """What opens, as a state file or as a journal, must start an engine and be saved and opened again."""
     path, settings = folder / "state.json", settings_for(HALL)
+    settings = replace(settings, site=replace(settings.site, radios=dict.fromkeys(list(HALL)[4:], "ble")))
 
     def parse(data):
         path.write_bytes(data)
@@ -184,7 +207,7 @@ def state_files(folder):
         saved = store.load()
         if store.path == path:
             engine = Engine(settings, saved.memory)
-            engine.advance(0.0)
+            check_engine(engine, HALL)
             path.write_bytes(msgspec.json.encode(Saved(FORMAT, engine.export(), saved.unsent)))
             store.load()
             assert store.path == path
@@ -198,7 +221,9 @@ def state_files(folder):
     alert = msgspec.json.encode(released.unsent[0])
     crossing = b'{"target":"t","zone":"z","event":"enter","time":1.5,"floor":"f"}'
     journal = b'{"format":1}\n{"alert":%s,"number":1}\n{"crossing":%s,"number":2}\n{"sent":1}\n' % (alert, crossing)
-    return parse, [RELEASED_STATE.read_bytes(), msgspec.json.encode(released), journal]
+    check_engine(engine := Engine(settings, released.memory), HALL)
+    current = msgspec.json.encode(Saved(FORMAT, engine.export(), released.unsent))
+    return parse, [RELEASED_STATE.read_bytes(), current, journal]
 
 
 PARSERS = {
@@ -208,4 +233,5 @@ PARSERS = {
     "yaml": companion_configs,
     "mqtt": mqtt_packets,
     "state": state_files,
+    "map": map_files,
 }

@@ -150,3 +150,13 @@ def test_too_little_memory_for_a_thread_is_one_line(tmp_path, broker):
         assert (
             daemon.errors == "rangefix run: cannot start a thread: too little memory, or a limit on tasks is reached\n"
         )
+
+
+def test_a_monitor_starts_logs_serves_and_stops(tmp_path, broker, client):
+    """It compiles nothing, which makes this the quick test of all that surrounds the engine."""
+    config = write_config(tmp_path, mqtt__url=broker.url, cluster__workers__w1__partitions=[0])
+    with Daemon(config, "--role", "monitor") as daemon:
+        client.expect("rangefix/sensors/a1", state="unheard")
+        wait_for(lambda: daemon.get("readyz")[0] == 200)
+        assert daemon.metric("sensor_state", state="unheard") == len(HALL)
+        assert daemon.stop() == 0

@@ -11,7 +11,7 @@ from structlog.typing import EventDict, Processor, WrappedLogger
 LEVELS = ("debug", "info", "warning", "error")
 MAX_TEXT = 400
 MAX_KEYS = 256
-COMPILING = "compiling the solver, which happens once and takes about a minute"
+COMPILING = "compiling the solver, which happens once and takes a few minutes"
 SLOW_START = 3.0
 """Seconds after which that is said. Loading cached kernels takes less."""
 
