@@ -77,6 +77,7 @@ def test_a_map_says_when_it_no_longer_fits_or_cannot_be_read(folder):
         (json.dumps(taught | {"format": 2}), "has format 2"),
         (json.dumps(taught | {"places": []}), "is damaged"),
         (json.dumps(taught)[:-9], "is not a map"),
+        (json.dumps(taught | {"sensors": {"n": {"position": [0] * 3, "readings": [[0, 1, 10**400]]}}}), "is not a map"),
     ]:
         (folder / "house.json").write_text(content)
         with pytest.raises(InputError, match=cause):

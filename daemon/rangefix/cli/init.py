@@ -49,8 +49,9 @@ def main(args: argparse.Namespace) -> int:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
     print(f"Wrote {path}", file=sys.stderr)
     if args.template.endswith(".toml"):
-        check = f"rangefix check --config {shlex.quote(str(path))}"
-        print(f"Put your sensors' positions in it, then run: {check}", file=sys.stderr)
+        config = f"--config {shlex.quote(str(path))}"
+        print(f"Place your sensors on a page: rangefix setup {config}", file=sys.stderr)
+        print(f"Or type their positions into it, then run: rangefix check {config}", file=sys.stderr)
     return 0
 
 

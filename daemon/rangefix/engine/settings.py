@@ -119,7 +119,9 @@ class TaughtSensor(Struct, frozen=True):
     """What one sensor read of the teaching device."""
 
     position: Point
-    readings: list[tuple[Annotated[int, Meta(ge=0)], Annotated[float, Meta(ge=-20, le=20)], Annotated[int, Meta(ge=1)]]]
+    readings: list[
+        tuple[Annotated[int, Meta(ge=0)], Annotated[float, Meta(ge=-20, le=20)], Annotated[int, Meta(ge=1, le=10**9)]]
+    ]
     """Each is an index into the places, the mean of ln(range) there less the device's gain, and how many samples."""
 
 
