@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from rangefix.engine.calibration.devices import Devices
 from rangefix.engine.calibration.site import SiteCalibration
-from rangefix.engine.events import Alert, Event, Forgotten, Notice, Presence, RangeDetail, SensorHealth
+from rangefix.engine.events import Alert, Event, Forgotten, Notice, Patch, Presence, RangeDetail, SensorHealth
 from rangefix.engine.health.evidence import Evidence
 from rangefix.engine.health.monitor import TICK, Monitor
 from rangefix.engine.health.testify import take_evidence
@@ -51,7 +51,7 @@ class Engine:
         self._tables = Tables(settings)
         self._devices = Devices(self._tables, memory.targets)
         self._register = Register(self._tables, settings.tracking, self._devices)
-        self._monitor = Monitor(settings, memory.alerts)
+        self._monitor = Monitor(settings, memory.alerts, memory.ledger)
         self._places = Places(settings.site)
         self._strengths = Strengths(self._tables, memory.strength)
         self._clocks = Clocks()
@@ -165,6 +165,7 @@ class Engine:
 
     def export(self) -> Memory:
         memory = replace(self._implied.marked(self._calibration.export()), strength=self._strengths.export())
+        memory = replace(memory, ledger=self._monitor.ledger())
         return replace(memory, alerts=self._monitor.firing(), targets=self._devices.export(self._register.slots))
 
     def firing(self) -> list[Alert]:
@@ -177,6 +178,13 @@ class Engine:
 
     def health(self, now: float) -> list[SensorHealth]:
         return self._monitor.health(now)
+
+    def note_status(self, sensor: str, online: bool) -> None:
+        """Take a source's own word on whether a sensor is connected."""
+        self._monitor.note_status(sensor, online)
+
+    def coverage_of(self, sensor: str) -> list[Patch]:
+        return self._monitor.coverage_of(sensor)
 
     def repeat_presence(self) -> None:
         """Tell of every target again at the next tick."""
@@ -254,7 +262,7 @@ class Engine:
         self._sweep(now)
         present = self._register.present()
         self._events += self._calibration.update(present, self._register.held(), self._devices)
-        self.evidence = take_evidence(tables, self._calibration, present, float(now), elapsed)
+        self.evidence = take_evidence(tables, self._calibration, self._monitor.walls, present, float(now), elapsed)
         self._monitor.merge("", self.evidence)
         for news in self._monitor.judge(now):
             self._events.append(news)

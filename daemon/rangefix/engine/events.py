@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 
 Quality = Literal["good", "degraded", "ambiguous"]
 AlertKind = Literal["outlier", "silent"]
-Cause = Literal["offset", "noisy", "stuck", "moved", "silent"]
+Cause = Literal["offset", "noisy", "stuck", "moved", "silent", "deaf", "impossible"]
 SensorState = Literal["unheard", "idle", "ok", "pending", "faulty", "silent"]
 
 
@@ -46,7 +46,9 @@ class Alert(Struct, frozen=True, omit_defaults=True):
     since: Annotated[float, Meta(description="When the fault was first seen.")]
     time: float
     cause: Cause
-    offset: Annotated[float, Meta(description="How much too long the sensor reads; negative if short.")]
+    offset: Annotated[
+        float, Meta(description="How much too long it reads for the targets affected; negative if short.")
+    ]
     outlier_share: Annotated[float, Meta(description="The share of its ranges that disagree.")]
     targets: Annotated[int, Meta(description="How many targets the evidence comes from.")]
     message: str
@@ -111,6 +113,15 @@ class RangeDetail(Struct, frozen=True):
     radius: Annotated[float, Meta(description="The range's circle at the target's height.")]
     residual: float
     rejected: bool
+
+
+class Patch(Struct, frozen=True):
+    """One place of a sensor's record, for the dashboard."""
+
+    polygon: list[tuple[float, float]]
+    state: Literal["right", "blocked", "unheard"]
+    excess: Annotated[float, Meta(description="How much too long a timed sensor reads there.")]
+    floor: str | None
 
 
 Event = Fix | Alert | SensorHealth | Presence | Crossing | Forgotten | Notice

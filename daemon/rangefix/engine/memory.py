@@ -59,6 +59,13 @@ class TargetMemory(Struct, frozen=True):
     weight: Annotated[float, Meta(gt=0, le=1e30)]
 
 
+class LedgerPage(Struct, frozen=True):
+    """A sensor's record, as rows of `health.ledger.STORED`. Discarded if its position has changed."""
+
+    position: Point
+    places: bytes
+
+
 class Memory(Struct, frozen=True):
     """Empty for a site that is new."""
 
@@ -68,4 +75,5 @@ class Memory(Struct, frozen=True):
     alerts: list[Alert] = []
     """Those that are firing."""
     targets: dict[str, TargetMemory] = {}
+    ledger: dict[str, LedgerPage] = {}
     strength: StrengthMemory | None = None

@@ -13,7 +13,7 @@ from rangefix.config import Config, load
 from rangefix.config.cluster import MONITOR
 from rangefix.config.http import HttpSettings
 from rangefix.engine.core import Engine
-from rangefix.engine.events import Event, RangeDetail
+from rangefix.engine.events import Event, Patch, RangeDetail
 from rangefix.errors import InputError, first_cause
 from rangefix.service.continuity.journal import Journal
 from rangefix.service.continuity.logbook import Logbook
@@ -98,6 +98,9 @@ class Daemon:
             failures=self._failures,
             latency=pump.latency,
         )
+
+    def coverage_of(self, sensor: str) -> Sequence[Patch]:
+        return self._pump.role.coverage_of(sensor) if self._pump else ()
 
     def ranges_of(self, target: str) -> Sequence[RangeDetail]:
         return self._pump.role.ranges_of(target) if self._pump else ()

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from rangefix.config import Config
 from rangefix.engine.core import Engine
-from rangefix.engine.events import Alert, Event, Forgotten, Presence, RangeDetail, SensorHealth
+from rangefix.engine.events import Alert, Event, Forgotten, Patch, Presence, RangeDetail, SensorHealth
 from rangefix.engine.health.evidence import Evidence
 from rangefix.engine.health.monitor import TICK, Monitor
 from rangefix.engine.memory import Memory
@@ -17,6 +17,7 @@ from rangefix.wire.decode import Decoder, Refused
 from rangefix.wire.encode import Message
 from rangefix.wire.packets import Delivery
 from rangefix.wire.peers import read_evidence, read_fix, read_presence, write_evidence
+from rangefix.wire.status import Statuses
 
 Strays = list[tuple[Delivery, Refused]]
 """Messages that a role had no use for."""
@@ -41,6 +42,7 @@ class Role(Protocol):
     def adopt(self, alert: Alert) -> None: ...
     def holds(self, target: str) -> bool: ...
     def ranges_of(self, target: str) -> Sequence[RangeDetail]: ...
+    def coverage_of(self, sensor: str) -> Sequence[Patch]: ...
 
     def recap(self, now: float) -> list[Event]:
         """The retained states, for a broker that may have lost them."""
@@ -63,8 +65,11 @@ class Tracker(Engine):
         for delivery in deliveries:
             try:
                 submit(decode(*delivery), now)
-            except Refused as refusal:
-                if refusal.peer:
+            except Refused:
+                if status := self._statuses.read(*delivery[:2]):
+                    self.note_status(*status)
+                    refusal = Refused("skipped", "a sensor's status")
+                elif refusal.peer:
                     self.note_peer(refusal.peer)
                 strays.append((delivery, refusal.with_traceback(None)))
         return strays
@@ -98,14 +103,15 @@ class Tracker(Engine):
     def _listen(self, config: Config) -> None:
         partitions = config.cluster.workers[self._worker].partitions if self._worker else None
         self._decoder = Decoder(self._prefix, config.sources, config.targets, partitions)
-        self.filters = self._decoder.filters
+        self._statuses = Statuses(config.sources)
+        self.filters = [*self._decoder.filters, *self._statuses.filters]
 
 
 class Overseer(Monitor):
     """The workers' evidence in, alerts out. Their fixes and presence pass through for the dashboard."""
 
     def __init__(self, config: Config, memory: Memory) -> None:
-        super().__init__(config.engine, memory.alerts)
+        super().__init__(config.engine, memory.alerts, memory.ledger)
         self._prefix = prefix = config.mqtt.prefix
         self.filters = [topics.evidence(prefix, "#")]
         if config.http.listen:
@@ -143,7 +149,7 @@ class Overseer(Monitor):
         self._due += seconds
 
     def export(self) -> Memory:
-        return Memory(alerts=self.firing())
+        return Memory(alerts=self.firing(), ledger=self.ledger())
 
     def holds(self, target: str) -> bool:
         return False

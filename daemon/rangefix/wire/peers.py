@@ -7,18 +7,21 @@ from typing import TypeVar
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from rangefix.engine.events import Alert, Fix, Presence
-from rangefix.engine.health.evidence import MAX_SIGHTINGS, Evidence, Testimony
+from rangefix.engine.health.cells import CELLS
+from rangefix.engine.health.evidence import MAX_SIGHTINGS, Evidence, Sighting, Testimony
 from rangefix.engine.reports import MAX_ID
 from rangefix.wire import topics
 from rangefix.wire.encode import Message, is_finite
-from rangefix.wire.limits import MAX_LENGTH, MAX_PAYLOAD, Refused
+from rangefix.wire.limits import MAX_LENGTH, MAX_PAYLOAD, MIN_SIGMA, Refused
 
 T = TypeVar("T")
 
-EVIDENCE_FORMAT = 1
-SENSORS_A_PAGE = 200
+EVIDENCE_FORMAT = 2
+"""Format 1 is read too, so that the monitor can be upgraded first. It has no sightings."""
+SENSORS_A_PAGE = 100
 """With the longest ids, a page stays within the payload limit."""
 MAX_FIGURE = 1e30
 
@@ -68,7 +71,7 @@ def write_evidence(prefix: str, worker: str, evidence: Evidence) -> list[Message
 
 def read_evidence(payload: bytes) -> Evidence:
     page = _read_page(payload)
-    if page.format != EVIDENCE_FORMAT:
+    if not 1 <= page.format <= EVIDENCE_FORMAT:
         raise Refused("malformed", f"evidence of format {page.format}: upgrade the monitor first")
     if not (isfinite(page.evidence.scale) and all(map(_is_sane, page.evidence.sensors.values()))):
         raise _foreign()
@@ -76,23 +79,15 @@ def read_evidence(payload: bytes) -> Evidence:
 
 
 def _is_sane(said: Testimony) -> bool:
-    counts = (
-        said.heard,
-        said.missed,
-        said.rate,
-        said.period,
-        *said.verdicts,
-        *(each[4] for each in said.sightings),
-    )
-    lengths = (
-        said.error,
-        said.offset,
-        said.own_offset,
-        said.noise,
-        *(x for each in said.sightings for x in each[:4]),
-    )
+    counts = (said.heard, said.missed, said.rate, said.period, said.impossible, *said.verdicts)
+    lengths = (said.error, said.offset, said.own_offset, said.noise, said.wild, said.scale or 0.0)
     within = all(0 <= x < MAX_FIGURE for x in counts) and all(abs(x) < MAX_LENGTH**2 for x in lengths)
-    return within and len(said.sightings) <= MAX_SIGHTINGS and not (said.is_off and said.own_offset == 0)
+    sightings = len(said.seen) <= 2 * MAX_SIGHTINGS and all(map(_is_sane_sighting, said.seen))
+    return within and sightings and MIN_SIGMA**2 < said.nominal < MAX_LENGTH**2 and len(said.radio) <= MAX_ID
+
+
+def _is_sane_sighting(each: Sighting) -> bool:
+    return all(abs(x) < MAX_FIGURE for x in astuple(each)) and 0 <= each.cell < CELLS and each.variance >= 0
 
 
 def _foreign() -> Refused:

@@ -45,14 +45,18 @@ class Devices:
                 del self._absent[next(iter(self._absent))]
 
     def typical(self, radio: int, slots: Table) -> float:
-        """The median offset of these targets and the last to leave. Of two in the middle, it is the smaller."""
+        """The median offset of these targets and the last to leave. Of two in the middle, it is the smaller.
+
+        One that is not certain counts as none: handed over again and again, a guess would become a fact.
+        """
         targets, record = self._tables.state.targets, self._tables.state.radios[radio]
         slots = slots[(targets["offset_radio"][slots] == radio) & targets["offset_settled"][slots]]
         slots = slots[targets["offset_here"][slots, WEIGHT] > 0]
         moved = record["level"] - targets["offset_level"][slots]
+        own = corrected(record, 0.0, targets["offset"][slots]) - moved
         recent = islice(reversed(self._absent.values()), ABSENT_VOTERS)
         absent = [offset - record["level"] for kind, offset, _ in recent if kind == radio]
-        offsets = np.sort(np.concatenate([corrected(record, 0.0, targets["offset"][slots]) - moved, absent]))
+        offsets = np.sort(np.concatenate([own * targets["offset_certain"][slots], absent]))
         if not len(slots):
             return 0.0
         return float(np.clip(0.0, offsets[(len(offsets) - 1) // 2], offsets[len(offsets) // 2]) * record["scale"])
@@ -70,5 +74,8 @@ class Devices:
         sums, radio = target["offset_here"] + target["offset_before"], int(target["offset_radio"])
         if not (sums[WEIGHT] > 0 and target["offset_settled"]):
             return None
-        offset = corrected(self._tables.state.radios[radio], 0.0, float(target["offset"])) + target["offset_level"]
+        offset = (
+            corrected(self._tables.state.radios[radio], 0.0, float(target["offset"] * target["offset_certain"]))
+            + target["offset_level"]
+        )
         return radio, float(offset), float(sums[WEIGHT] * min(1.0, KEPT_FREEDOM / sums[FREEDOM]))

@@ -22,6 +22,7 @@ from rangefix.engine.radio.model import bias_variance, corrected, jitter_varianc
 from rangefix.engine.settings import CalibrationSettings
 from rangefix.engine.store.records import Record, Table
 from rangefix.engine.store.tables import Tables
+from rangefix.engine.track.outline import inside_odds
 from rangefix.solve.geometry import Floats
 
 PLACE_SIGMAS, PLACE_SHARE = 1.2, 0.01
@@ -131,6 +132,7 @@ class Calibration:
             keyframes.resize(max(PLACE_SIGMAS * radio["nominal"], PLACE_SHARE * radio["extent"]))
             self._new_places += keyframes.add(self._tables.state.frames[self.number, :taken])
             radio["frames"], radio["spacing"] = 0, keyframes.spacing
+            radio["inside_odds"] = inside_odds(radio, keyframes.frames["position"])
         self._stale += bool(taken or self._stale)
         places = len(keyframes.frames)
         if (

@@ -21,8 +21,7 @@ TAILS = 3.0
 MAX_SCALE = 1.4
 """The learned scale stays within this factor of the configured one, and so never absorbs a wrong unit."""
 MAX_OFFSET = 12.0
-OFF_SIGMAS = 4.0
-"""In nominal sigmas: the most that is learned, and the most that a healthy sensor has."""
+"""In nominal sigmas: the most that is learned."""
 LEAST_PLACES = 15
 """An offset is the sensor's, and not a pillar's, when it is seen from this many places."""
 JUMP_SHARE = 0.7
@@ -74,11 +73,6 @@ class Parameters:
         """The variances, with the prior's for what is not fitted yet."""
         fitted = self.variances + WITHHELD * (self.values - self.applied) ** 2
         return np.where(np.isnan(fitted), self._first_widths(nominal, reach) ** 2, fitted)
-
-    def is_off(self, nominal: float) -> Table:
-        """For each sensor, whether its own offset is surely more than a healthy one's."""
-        least = np.abs(self.values[OWN:]) - 2 * np.sqrt(self.variances[OWN:])
-        return (least > OFF_SIGMAS * nominal) & (self._places >= LEAST_PLACES)
 
     def fit(
         self, sights: Sights, verdicts: Verdicts, core: Floats, groups: Table, nominal: float, reach: float

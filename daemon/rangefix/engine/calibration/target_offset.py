@@ -67,6 +67,7 @@ def apply_offset(state: State, target: Record) -> None:
     """Set the offset that is taken off the target's ranges, and what is left unknown of it."""
     site, radio, sums = state.site[0], state.radios[target.offset_radio], state.scratch[0].gain
     target.offset, target.offset_variance, target.offset_settled, target.offset_level = 0.0, 0.0, True, radio.level
+    target.offset_certain = False
     _join(sums, target.offset_before, target.offset_here)
     if not (_learns(site, radio) and sums[WEIGHT] > 0.0):
         return
@@ -85,7 +86,7 @@ def apply_offset(state: State, target: Record) -> None:
         estimate * slab / (slab + variance),
     )
     offset = small + far * (large - small)
-    target.offset = reported(radio, 0.0, offset)
+    target.offset, target.offset_certain = reported(radio, 0.0, offset), far > 1.0 - UNLIKELY
     unsure = max(min(far, 1.0 - far) - UNLIKELY, 0.0) / (0.5 - UNLIKELY)
     target.offset_variance = UNSURE_SHARE * unsure * ((large - small) / 2) ** 2 + max(
         far - UNLIKELY, 0.0

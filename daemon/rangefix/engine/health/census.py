@@ -2,70 +2,131 @@
 
 import math
 
-from rangefix.engine.ingest.window import is_live, last_heard, release_link, span
-from rangefix.engine.store.records import ABSTAIN, LONG, Record, State, Table
-from rangefix.solve.algebra import separation
+from rangefix.engine.health.cells import cell_of
+from rangefix.engine.health.evidence import MAX_SIGHTINGS, MISSED, STILL
+from rangefix.engine.health.signs import is_impossible, is_strength, judge_strengths
+from rangefix.engine.ingest.window import LASTING_FAILURES, is_failing, is_live, last_heard, release_link, span
+from rangefix.engine.store.records import ABSTAIN, FIXED, VERDICTS, Record, State, Table, record
+from rangefix.engine.track.residuals import NOMINAL_GATE
+from rangefix.solve.algebra import as_vector, assign, separation
 from rangefix.solve.jit import kernel
 
-SETTLE_SECONDS = 30.0
-"""How long a target must keep its distance for that to count as where the sensor hears it."""
-SURE_REACH = 0.85
-"""Of the farthest that a link has been heard. Nearer than this, silence is not a matter of range."""
+VOTES = record(
+    ("heard", "i8"),
+    ("missed", "i8"),
+    ("impossible", "i8"),
+    ("wild", "f8"),
+    ("period", "f8"),  # summed over the targets heard or missed
+    ("error", "f8"),  # summed over the verdicts that do not abstain
+    ("verdicts", "i8", VERDICTS),
+    ("sightings", "i8", 2),  # of targets heard, and not
+)
+
+SETTLE_SECONDS = 10.0
+"""A target is still if its distance is within a nominal sigma of its mean over this long."""
 KEEP_SECONDS = 60.0
-"""How long a quiet link is kept for a target that has left its sensor's reach."""
+"""How long a quiet link is kept for a target that has moved on."""
+MAX_PAIRS = 20_000
+"""Of targets and sensors with no link, looked at in one census. More take turns."""
+MISS_REACH = 2.0
+"""A sensor is not missed beyond this many times the distance of the farthest one that hears the target."""
 
 
 @kernel
-def note_reach(state: State, elapsed: float) -> None:
-    """Remember how far the target in view is from the sensors that hear it."""
-    for index in range(state.site[0].views):
-        view = state.views[index]
-        link = state.links[view.link]
-        link.farthest = max(link.farthest, view.distance)
-        if math.isnan(link.settled):
-            link.settled = view.distance
-        link.settled += (view.distance - link.settled) * -math.expm1(-elapsed / SETTLE_SECONDS)
-
-
-@kernel
-def take_census(state: State, slots: Table, now: float, votes: Table, sightings: Table) -> None:
-    """Add up the votes of the targets in `slots`, with a few sightings (x, y, z, error, variance) a sensor."""
-    site = state.site[0]
+def take_census(state: State, slots: Table, now: float, votes: Table, sightings: Table, walls: Table) -> None:
+    """Add up the votes of the targets in `slots`, with a few sightings a sensor, and tell links of known `walls`."""
+    site, pairs = state.site[0], 0
     for slot in slots:
         target = state.targets[slot]
-        if now - target.arrived > span(site, target, 0.0) + 1.0:
+        window = span(site, target, 0.0)
+        if now - target.arrived > window + 1.0 or is_failing(state, target):
             continue
-        for place in range(target.link_count - 1, -1, -1):
-            link = state.links[target.links[place]]
-            vote = votes[link.sensor]
-            if is_live(site, target, link):
-                vote.heard += 1
-                vote.period += max(link.period, target.period)
-                if link.verdict != ABSTAIN and target.time - link.judged <= span(site, target, link.period) + 1.0:
-                    _count(target, link, vote, sightings[link.sensor])
-            elif _should_hear(state, target, link):
-                vote.missed += 1
-                vote.period += max(link.period, target.period)
-            elif target.time - last_heard(link) > KEEP_SECONDS:
+        if is_strength(state.radios[target.radio]):
+            judge_strengths(state, target)
+        reach = _count_links(state, slot, votes, sightings, walls)
+        if pairs < MAX_PAIRS and target.status == FIXED and target.time - target.born > window:
+            pairs += len(state.sensors)
+            _count_strangers(state, slot, MISS_REACH * reach, votes, sightings)
+
+
+@kernel
+def _count_links(state: State, slot: int, votes: Table, sightings: Table, walls: Table) -> float:
+    """Return the distance of the farthest sensor that hears the target."""
+    site, target, reach, lost = state.site[0], state.targets[slot], 0.0, 0
+    for place in range(target.link_count):
+        lost += not is_live(site, target, state.links[target.links[place]])
+    for place in range(target.link_count - 1, -1, -1):
+        link = state.links[target.links[place]]
+        radio, sensor, vote = state.radios[link.radio], state.sensors[link.sensor], votes[link.sensor]
+        distance = separation(as_vector(sensor.position), as_vector(target.position))
+        failing = link.failures >= LASTING_FAILURES and target.time - link.failed <= span(site, target, link.period)
+        if failing or is_live(site, target, link):
+            vote.period += max(link.period, target.period)
+        wild = is_impossible(state, target, target.links[place], failing)
+        if wild != 0.0:
+            vote.heard, vote.impossible, vote.wild = vote.heard + 1, vote.impossible + 1, wild
+        # Right beside a sensor, noise alone gives ranges below zero.
+        elif is_live(site, target, link) or (failing and radio.timed and distance < NOMINAL_GATE * radio.nominal):
+            vote.heard += 1
+            _count_heard(state, slot, link, vote, sightings[link.sensor], walls[link.sensor])
+            reach, change = max(reach, distance), -math.expm1(-max(1.0, link.period) / SETTLE_SECONDS)
+            link.settled = distance if math.isnan(link.settled) else link.settled + change * (distance - link.settled)
+        else:
+            # With no fix nothing shows a target moving away, but it would then have lost more than one sensor.
+            still = abs(distance - link.settled) <= radio.nominal if target.status == FIXED else lost == 1
+            still &= sensor.floor == target.floor or state.site[0].dimensions == 3
+            vote.missed += 1
+            vote.period += 0.0 if failing else max(link.period, target.period)
+            if target.status == FIXED or (target.tracking and still):
+                how = STILL if still else MISSED
+                _add_sighting(state, slot, link.sensor, vote, sightings[link.sensor], 1.0 * failing, 0.0, how)
+            if not still and target.time - last_heard(link) > KEEP_SECONDS:
                 release_link(site, state.links, target, place)
+    return reach
 
 
 @kernel
-def _count(target: Record, link: Record, vote: Record, sightings: Table) -> None:
-    if vote.voters < len(sightings):
-        for axis in range(3):
-            sightings[vote.voters, axis] = target.position[axis]
-        sightings[vote.voters, 3], sightings[vote.voters, 4] = link.error, link.error_variance
-    vote.voters += 1
-    vote.verdicts[link.verdict] += 1
-    vote.turned += link.verdict == LONG and link.vouched
-    vote.error += link.error
+def _count_heard(state: State, slot: int, link: Record, vote: Record, sightings: Table, walls: Table) -> None:
+    target = state.targets[slot]
+    judged = target.time - link.judged <= span(state.site[0], target, link.period) + 1.0
+    verdict, variance = (link.verdict, link.error_variance) if judged else (ABSTAIN, 0.0)
+    if verdict != ABSTAIN:
+        vote.verdicts[verdict] += 1
+        vote.error += link.error
+    if target.status == FIXED:
+        link.wall = walls[_cell(state.sensors[link.sensor], target)]
+        _add_sighting(state, slot, link.sensor, vote, sightings, link.error * judged, variance, verdict)
 
 
 @kernel
-def _should_hear(state: State, target: Record, link: Record) -> bool:
-    """Whether the target is still where the link's sensor used to hear it."""
-    distance = separation(state.sensors[link.sensor].position, target.position)
-    return bool(
-        distance <= SURE_REACH * link.farthest or distance <= link.settled + 3.0 * state.radios[link.radio].nominal
-    )
+def _count_strangers(state: State, slot: int, reach: float, votes: Table, sightings: Table) -> None:
+    """The sensors of the target's radio that are within reach, and have no link to it."""
+    target = state.targets[slot]
+    for index in range(len(state.sensors)):
+        sensor = state.sensors[index]
+        if sensor.radio == target.radio and separation(as_vector(sensor.position), as_vector(target.position)) < reach:
+            linked = False
+            for place in range(target.link_count):
+                linked |= target.sensors[place] == index
+            if not linked:
+                votes[index].missed += 1
+                votes[index].period += target.period
+                _add_sighting(state, slot, index, votes[index], sightings[index], 0.0, 0.0, MISSED)
+
+
+@kernel
+def _cell(sensor: Record, target: Record) -> int:
+    east, north = target.position[0] - sensor.position[0], target.position[1] - sensor.position[1]
+    return cell_of(east, north, target.floor - sensor.floor)
+
+
+@kernel
+def _add_sighting(
+    state: State, slot: int, sensor: int, vote: Record, sightings: Table, error: float, variance: float, verdict: int
+) -> None:
+    target, side = state.targets[slot], int(verdict < 0)
+    if vote.sightings[side] < MAX_SIGHTINGS:
+        row = sightings[side, vote.sightings[side]]
+        vote.sightings[side] += 1
+        assign(row, as_vector(target.position))
+        row[3], row[4], row[5], row[6], row[7] = error, variance, verdict, _cell(state.sensors[sensor], target), slot

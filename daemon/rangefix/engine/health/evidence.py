@@ -1,42 +1,69 @@
 """What the targets of one engine say about the sensors at one moment.
 
 Evidence is a snapshot, not a sum over time: a newer one replaces an older, a repeat changes nothing, and
-those of several workers merge by adding counts.
+those of several workers merge by adding counts and joining lists.
 """
 
 from collections.abc import Sequence
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 MAX_SIGHTINGS = 8
+"""Of targets that a sensor hears, and again of those that it does not. More take turns."""
+SIGHTING_NUMBERS = 8
 
-Sighting = tuple[float, float, float, float, float]
-"""A target's x, y and z, how much too long the sensor reads for it, and the variance of that."""
+STILL, MISSED = -2, -1
+"""How a target is not heard: though it stays where it was heard, or elsewhere."""
+
+
+class Sighting(Struct, frozen=True, array_like=True, gc=False):
+    """One target's word on one sensor."""
+
+    x: float
+    y: float
+    z: float
+    error: float
+    """How much too long the sensor reads, with what was learned for it alone put back. For signal strength, in the
+    logarithm of the range. If the target is not heard, 1 says that the sensor reports failures for it."""
+    variance: float
+    """Of that; 0 if the target cannot check the sensor."""
+    verdict: float
+    """One of `store.records`, or how it is not heard."""
+    cell: float
+    target: float
+    """A number that tells it from the others."""
 
 
 class Testimony(Struct, frozen=True, gc=False):
-    """About one sensor."""
+    """About one sensor. The defaults stand for what a worker of evidence format 1 does not say."""
 
     heard: int
     """Targets that it ranges."""
     missed: int
-    """Targets that are still where it used to range them, and that it does not."""
+    """Targets that it used to range, and does not."""
     rate: float
     period: float
     """Seconds between its ranges to one target."""
     verdicts: tuple[int, int, int, int, int, int, int]
-    """How many targets give each of those in `kernels.records`."""
-    turned: int
-    """Of those that it reads long for, how many it has agreed with before."""
+    """How many targets give each of those in `store.records`."""
     error: float
-    """The mean over the targets that do not abstain, with what was learned for this sensor alone put back."""
-    sightings: list[Sighting]
+    """The mean over the targets that do not abstain."""
     offset: float
     own_offset: float
     """The part of `offset` that was learned for this sensor alone."""
-    is_off: bool
-    """Whether calibration is sure that `own_offset` is more than a healthy sensor has."""
     noise: float
+    seen: list[Sighting] = []
+    impossible: int = 0
+    """Targets for which its range cannot be true."""
+    wild: float = 0.0
+    """One such range."""
+    radio: str = ""
+    timed: bool = True
+    nominal: float = 1.0
+    scale: float | None = None
+    excused: bool = False
+    """Its whole radio is in the wrong unit or at the wrong height, so its errors are not its own."""
 
     @property
     def voters(self) -> int:
@@ -54,19 +81,16 @@ def combine(parts: Sequence[Testimony]) -> Testimony:
     """The testimony of several engines as one. Each has its own calibration; the busiest one's stands."""
     if len(parts) == 1:
         return parts[0]
-    busiest = max(parts, key=lambda part: part.heard)
     counts = [sum(column) for column in zip(*(part.verdicts for part in parts), strict=True)]
-    return Testimony(
+    return replace(
+        max(parts, key=lambda part: (part.heard, len(part.seen))),
         heard=sum(part.heard for part in parts),
         missed=sum(part.missed for part in parts),
         rate=sum(part.rate for part in parts),
         period=max(part.period for part in parts),
-        verdicts=tuple(counts),  # type: ignore[arg-type]
-        turned=sum(part.turned for part in parts),
+        verdicts=tuple(counts),
         error=sum(part.error * part.voters for part in parts) / max(sum(counts), 1),
-        sightings=[sighting for part in parts for sighting in part.sightings],
-        offset=busiest.offset,
-        own_offset=busiest.own_offset,
-        is_off=busiest.is_off,
-        noise=busiest.noise,
+        seen=[replace(each, target=each.target * len(parts) + n) for n, part in enumerate(parts) for each in part.seen],
+        impossible=sum(part.impossible for part in parts),
+        wild=max((part.wild for part in parts), key=abs),
     )

@@ -1,11 +1,18 @@
 """Turns evidence, from one engine or from a cluster's workers, into alerts and health."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from rangefix.engine.events import Alert, SensorHealth
+import numpy as np
+
+from rangefix.engine.events import Alert, Patch, SensorHealth
+from rangefix.engine.health.building import Building
+from rangefix.engine.health.cells import CELLS, corners, floors_of
 from rangefix.engine.health.evidence import Evidence, Testimony, combine
+from rangefix.engine.health.ledger import MAX_PLACES, MAX_SITE_PLACES, WALL_SIGMAS, Page
+from rangefix.engine.health.rules.base import Court, Losses
 from rangefix.engine.health.watch import Watch
+from rangefix.engine.memory import LedgerPage
 from rangefix.engine.settings import Settings
 
 TICK = 1.0
@@ -15,14 +22,20 @@ STALE_TICKS = 3
 HEALTH_TICKS = 5
 """Between a working sensor's health events; a change of state is told at once."""
 MAX_SOURCES = 1024
+PAGES_A_TICK = 16
+"""Sensors whose records are summed up in one tick. More take turns."""
 
 
 class Monitor:
     """Call `judge` once a tick."""
 
-    def __init__(self, settings: Settings, alerts: Iterable[Alert] = ()) -> None:
-        self._settings = settings
-        self._watches = {name: Watch(name, place) for name, place in settings.site.sensors.items()}
+    def __init__(
+        self, settings: Settings, alerts: Iterable[Alert] = (), ledger: Mapping[str, LedgerPage] | None = None
+    ) -> None:
+        self._watches: dict[str, Watch] = {}
+        self._lay_out(settings, ledger or {})
+        self._losses: Losses = {}
+        self._clock = 0.0
         self._orphans: list[Watch] = []
         self._evidence: dict[str, tuple[int, Evidence]] = {}
         self._told: dict[str, str] = {}
@@ -36,7 +49,7 @@ class Monitor:
         """Take the newest word on an alert from an earlier run. One for an unknown sensor is resolved."""
         watch = self._watches.get(alert.sensor)
         if watch is None:
-            watch = Watch(alert.sensor, (0.0, 0.0, 0.0))
+            watch = Watch(alert.sensor, (0.0, 0.0, 0.0), Page(0))
             self._orphans.append(watch)
         if alert.state == "firing":
             watch.firing[alert.kind] = alert
@@ -49,20 +62,53 @@ class Monitor:
             self._scale = evidence.scale if evidence.sensors else self._scale
 
     def judge(self, now: float) -> list[Alert | SensorHealth]:
-        step, self._judged = min(max(now - self._judged, 0.0), TICK), now
+        elapsed, self._judged = max(now - self._judged, 0.0), now
+        self._clock += elapsed if self._ticks else 0.0
+        court = Court(self._building, self._losses, {}, self._clock, min(elapsed, TICK))
+        self._losses = court.new_losses
         self._ticks += 1
         self._evidence = {name: got for name, got in self._evidence.items() if self._ticks - got[0] <= STALE_TICKS}
         parts: dict[str, list[Testimony]] = {}
         for _, evidence in self._evidence.values():
             for name, testimony in evidence.sensors.items():
                 parts.setdefault(name, []).append(testimony)
+        turns = 1 + len(parts) // PAGES_A_TICK
         events: list[Alert | SensorHealth] = [*self._resolve_orphans(now)]
         for number, (name, watch) in enumerate(self._watches.items()):
-            if name in parts or watch.active or name not in self._told:
-                events += watch.hear(combine(parts[name]) if name in parts else None, self._settings.alerts, now, step)
+            if name in parts or watch.active or watch.offline_since is not None or name not in self._told:
+                events += watch.hear(combine(parts[name]) if name in parts else None, self._settings.alerts, court, now)
                 if self._told.get(name) != watch.state or (self._ticks + number) % HEALTH_TICKS == 0:
                     events.append(self._health(watch, now))
+                if watch.active and (self._ticks + number) % turns == 0:
+                    self._sum_up(number, watch)
         return events
+
+    def note_status(self, sensor: str, online: bool) -> None:
+        """Take a source's own word on whether a sensor is connected."""
+        if watch := self._watches.get(sensor):
+            watch.offline_since = (
+                None if online else self._clock if watch.offline_since is None else watch.offline_since
+            )
+
+    def coverage_of(self, sensor: str) -> list[Patch]:
+        """Where the sensor reads right, is blocked, and is not heard."""
+        watch, site = self._watches.get(sensor), self._settings.site
+        if watch is None:
+            return []
+        said, (x, y, z), patches = watch.testimony, watch.position, []
+        limit = WALL_SIGMAS * (said.nominal if said else self._settings.solver.sigma or math.inf)
+        for cell, place in watch.page.places.items():
+            excess = round(place.error, 2) if said is None or said.timed else 0.0
+            level = min(max(site.level_at(z) + floors_of(cell), 0), len(site.floors) - 1)
+            floor = site.floors[level].name if site.floors else None
+            if place.missed > place.heard:
+                patches.append(Patch(corners(cell, x, y), "unheard", 0.0, floor))
+            elif place.heard:
+                patches.append(Patch(corners(cell, x, y), "blocked" if excess > limit else "right", excess, floor))
+        return patches
+
+    def ledger(self) -> dict[str, LedgerPage]:
+        return {name: LedgerPage(w.position, w.page.export()) for name, w in self._watches.items() if w.page.places}
 
     def health(self, now: float) -> list[SensorHealth]:
         return [self._health(watch, now) for watch in self._watches.values()]
@@ -75,19 +121,39 @@ class Monitor:
         return [alert for watch in (*self._watches.values(), *self._orphans) for alert in watch.firing.values()]
 
     def reconfigure(self, settings: Settings, now: float) -> list[Alert]:
-        self._settings = settings
-        before, self._watches = self._watches, {}
-        for name, place in settings.site.sensors.items():
-            self._watches[name] = watch = before.pop(name, None) or Watch(name, place)
-            watch.position = place
-        self._orphans += before.values()
+        self._orphans += [watch for name, watch in self._watches.items() if name not in settings.site.sensors]
+        self._lay_out(settings, {})
         self._told.clear()
         return self._resolve_orphans(now)
 
     def shift_clock(self, seconds: float) -> None:
         self._judged += seconds
-        for watch in self._watches.values():
-            watch.shift_clock(seconds)
+
+    def _lay_out(self, settings: Settings, ledger: Mapping[str, LedgerPage]) -> None:
+        """A sensor's record holds for as long as its position does."""
+        sensors, before = settings.site.sensors, self._watches
+        self._settings, self._watches, self._building = settings, {}, Building()
+        self.walls = np.zeros((len(sensors), CELLS), np.float32)
+        """For each sensor and place, the mean squared error that a known wall adds."""
+        capacity = min(MAX_PLACES, MAX_SITE_PLACES // len(sensors))
+        for name, place in sensors.items():
+            watch, stored = before.get(name), ledger.get(name)
+            if watch is None or watch.position != place:
+                page = Page(capacity, stored.places if stored and stored.position == place else b"")
+                watch, firing = Watch(name, place, page), watch.firing if watch else {}
+                watch.firing = firing
+            self._watches[name] = watch
+
+    def _sum_up(self, number: int, watch: Watch) -> None:
+        """Let the sensor's record speak of the building, unless it is faulty."""
+        said = watch.testimony
+        if said is None or "outlier" in watch.firing:
+            self._building.remove(watch.name)
+            return
+        thickest = max((place.error for _, place in watch.page.checked()), default=0.0)
+        self._building.update(watch.name, said.radio, watch.page.tally(said.nominal), thickest)
+        if said.timed:
+            watch.page.mark_walls(self.walls[number], said.nominal, said.own_offset)
 
     def _resolve_orphans(self, now: float) -> list[Alert]:
         orphans, self._orphans = self._orphans, []
@@ -106,7 +172,7 @@ class Monitor:
             state=watch.state,
             rate=round(said.rate, 2) if said and watch.active else 0.0,
             offset=round(said.offset, 4) if said else self._settings.calibration.offsets.get(watch.name, 0.0),
-            scale=round(self._scale, 5),
+            scale=round(said.scale if said and said.scale else self._scale, 5),
             noise=round(said.noise, 4) if said else self._settings.solver.sigma or 0.0,
             residual=round(watch.residual, 4),
             outlier_share=round(watch.outlier_share, 3),

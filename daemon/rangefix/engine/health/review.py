@@ -4,7 +4,6 @@ import math
 
 from rangefix.engine.calibration.capture import capture_frame
 from rangefix.engine.calibration.target_offset import learn_offset
-from rangefix.engine.health.census import note_reach
 from rangefix.engine.health.verdict import give_verdicts
 from rangefix.engine.ingest.window import SLACK, is_shunned
 from rangefix.engine.store.records import Record, State
@@ -38,7 +37,6 @@ def review(state: State, work: Workspace, target: Record) -> None:
         trusted = fill_views(state, target, REVIEW_POOL)
     _rate_tag(state, target, elapsed)
     give_verdicts(state, target, trusted)
-    note_reach(state, elapsed)
     sound = 0
     for index in range(site.views):
         view = state.views[index]

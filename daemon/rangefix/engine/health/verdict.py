@@ -20,6 +20,8 @@ from rangefix.solve.jit import kernel
 
 FROZEN_REPEATS = 8
 """A range that repeats exactly this often, while the others vary, is not being measured."""
+FINE_STEP = 0.5
+"""Of the jitter's deviation. With steps this fine, a range repeats by chance one time in seven."""
 SCATTER_SAMPLES = 8
 """Scatter is judged from this many samples, in the window or not."""
 SCATTER_LIMIT = 3.5
@@ -63,6 +65,9 @@ def give_verdicts(state: State, target: Record, trusted: int) -> None:
             link.repeats_from = view.distance
         checkable = credible and trusted - view.trusted > n
         link.verdict = _verdict(state, view, link, 2 * frozen < site.views) if checkable else ABSTAIN
+        link.error_variance *= checkable
+        if link.repeats >= 2 * FROZEN_REPEATS and _should_vary(state, view):
+            link.verdict = STUCK
         if link.verdict == LONG:
             limit, own = gate(state.radios[view.radio], view), state.sensors[view.sensor].own_offset
             cleared = _least_residual(state, view, view.pooled) + own < min(limit, link.error / 3)
@@ -73,14 +78,13 @@ def give_verdicts(state: State, target: Record, trusted: int) -> None:
                 link.verdict = BLOCKED
         elif link.verdict == AGREES or link.verdict == SHORT:
             link.long_since = math.inf
-            link.vouched |= link.verdict == AGREES
 
     target.contested = trusted == site.views - 1 and trusted <= n + 2 and _has_rival(state, target)
     if target.contested:
         for index in range(site.views):
             link = state.links[state.views[index].link]
             if link.verdict != STUCK and link.verdict != SCATTERED:
-                link.verdict = ABSTAIN
+                link.verdict, link.error_variance = ABSTAIN, 0.0
 
 
 @kernel
@@ -91,11 +95,27 @@ def _verdict(state: State, view: Record, link: Record, others_vary: bool) -> int
     if others_vary and link.repeats >= FROZEN_REPEATS:
         return STUCK if off or abs(view.distance - link.repeats_from) > limit else ABSTAIN
     # Paths that are blocked now and then scatter too, but never to the short side.
-    if _is_scattered(state, view, link) and (off or _least_residual(state, view, SCATTER_SAMPLES) < -limit):
+    if _is_scattered(state, view, link) and _least_residual(state, view, SCATTER_SAMPLES) < -limit:
         return SCATTERED
     if off:
         return LONG if link.error > 0.0 else SHORT
     return AGREES if abs(link.error) <= limit and margin <= 3.0 * limit else ABSTAIN
+
+
+@kernel
+def _should_vary(state: State, view: Record) -> bool:
+    """Whether most of the other links vary, and by steps so fine that rounding cannot explain this one's repeats."""
+    finest, varying = math.inf, 0
+    for index in range(state.site[0].views):
+        other = state.views[index]
+        link = state.links[other.link]
+        varying += link.repeats < FROZEN_REPEATS // 2
+        for age in range(min(link.count, SCATTER_SAMPLES) - 1):
+            newer = sample_at(state.samples, other.link, link.head, age).range
+            step = abs(newer - sample_at(state.samples, other.link, link.head, age + 1).range)
+            finest = min(finest, step) if step > 0.0 else finest
+    jitter = math.sqrt(jitter_variance(state.radios[view.radio], view.distance))
+    return bool(2 * varying > state.site[0].views and finest < FINE_STEP * jitter)
 
 
 @kernel

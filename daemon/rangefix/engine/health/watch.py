@@ -2,45 +2,48 @@
 
 import math
 
+from msgspec.structs import replace
+
 from rangefix.engine.events import Alert, AlertKind, SensorState
-from rangefix.engine.health.diagnosis import Case, Diagnosis
 from rangefix.engine.health.evidence import Testimony
+from rangefix.engine.health.ledger import Page
+from rangefix.engine.health.rules import RULES
+from rangefix.engine.health.rules.base import Case, Court, Finding, Opinion, Rule
 from rangefix.engine.settings import AlertSettings, Point
-from rangefix.engine.store.records import AGREES, BLOCKED, LONG, SHORT
+from rangefix.engine.store.records import BLOCKED
 
 WAIT_PERIODS = 6.0
 """On a slow site each delay lasts at least this many report periods."""
-MINORITY = 0.2
-"""A blocked path explains only long ranges, so this share of the targets can accuse a sensor of the rest."""
-FORGIVEN = 1.0
 RELAPSE = 3.0
-"""Seconds taken off a delay for each second of evidence the other way: before firing, and before resolving."""
+"""Seconds taken off the delay to resolve for each second in which the fault shows again."""
 RECENT_SECONDS = 5.0
 """How far back the residual and the share of outliers look."""
 REDIAGNOSE_SECONDS = 5.0
-PILLAR_SECONDS = 600.0
-GAP_FACTOR, MAX_GAP_PATIENCE, GAP_MEMORY = 3.0, 600.0, 3600.0
-"""A sensor at the edge of its reach comes and goes. It is silent only after that many of its longest recent gaps."""
+"""An alert is sent again once another cause has been found for this long."""
+EARLY = 0.1
+"""Of a tick: delays are met this early, since ticks are not exact."""
+MENDED: dict[AlertKind, str] = {"outlier": "agrees with the other sensors again", "silent": "is reporting again"}
+
+Opinions = list[tuple[Rule, Finding | Opinion | None]]
 
 
 class Watch:
     """Delays count only the time for which there is evidence, so an empty building changes nothing."""
 
-    def __init__(self, name: str, position: Point) -> None:
-        self.name, self.position = name, position
+    def __init__(self, name: str, position: Point, page: Page) -> None:
+        self.name, self.position, self.page = name, position, page
         self.firing: dict[AlertKind, Alert] = {}
         self.testimony: Testimony | None = None
         """The newest there has been."""
         self.active = False
+        self.offline_since: float | None = None
+        """By the court's clock, while its source says that it is offline."""
         self.residual = self.outlier_share = 0.0
         self._error = math.nan
-        self._against = self._in_favour = self._missed = self._heard = 0.0
-        self._since = {"outlier": 0.0, "silent": 0.0}
-        self._longest_gap = 0.0
-        self._agreed = -math.inf
-        self._case = Case()
-        self._undiagnosed = 0.0
-        self._second_opinion: str | None = None
+        self._rules = [rule() for rule in RULES]
+        self._pending = False
+        self._sound = {"outlier": 0.0, "silent": 0.0}
+        self._other_cause = 0.0
 
     @property
     def state(self) -> SensorState:
@@ -50,135 +53,99 @@ class Watch:
             return "unheard"
         if not self.active:
             return "idle"
-        return "pending" if self._against > 0 or self._missed > 0 else "ok"
+        return "pending" if self._pending else "ok"
 
-    def hear(self, testimony: Testimony | None, settings: AlertSettings, now: float, step: float) -> list[Alert]:
-        """Take the testimony for the last `step` seconds, and return the alerts that changed."""
-        self.active = testimony is not None
-        if testimony is None:
-            return []
-        self.testimony = testimony
-        patience = WAIT_PERIODS * testimony.period
-        changes = [self._judge_silence(testimony, settings, patience, now, step)]
-        if testimony.voters:
-            changes.append(self._judge_ranges(testimony, settings, patience, now, step))
-        return [alert for alert in changes if alert]
+    def hear(self, said: Testimony | None, settings: AlertSettings, court: Court, now: float) -> list[Alert]:
+        """Take the testimony for the court's last step, and return the alerts that changed."""
+        heard = bool(said and (said.heard or said.rate))
+        self.offline_since = None if heard else self.offline_since
+        alerts = self._judge_offline(settings, court, now)
+        self.active = heard
+        if said is None:
+            return alerts
+        if heard:
+            self.testimony = said
+        patience = WAIT_PERIODS * said.period
+        self._average(said, court.step / max(RECENT_SECONDS, patience))
+        case = Case(self.name, self.position, self.page, said, self.firing, court)
+        opinions = [(rule, rule.judge(case)) for rule in self._rules]
+        self._pending = any(opinion not in (None, Opinion.SOUND) for _, opinion in opinions)
+        self.active |= self._pending
+        delays: dict[AlertKind, float] = {"outlier": settings.fire_after, "silent": settings.silent_after}
+        for kind, delay in delays.items():
+            findings = [
+                o for _, o in opinions if isinstance(o, Finding) and (o.cause == "silent") == (kind == "silent")
+            ]
+            ripe = next((each for each in findings if each.seconds >= max(delay, patience) - EARLY * court.step), None)
+            if kind in self.firing:
+                wait = max(settings.resolve_after, patience * (kind == "outlier"))
+                alerts += self._reconsider(kind, opinions, bool(findings), ripe, wait, court, now)
+            elif ripe:
+                alerts.append(self._fire(kind, ripe, now - (court.clock - ripe.onset), now))
+        return alerts
 
     def resolve(self, kind: AlertKind, now: float, message: str) -> Alert:
         alert = self.firing.pop(kind)
-        share = round(self.outlier_share, 3)
-        return Alert(
-            self.name,
-            kind,
-            "resolved",
-            alert.since,
-            now,
-            alert.cause,
-            alert.offset,
-            share,
-            alert.targets,
-            message,
-        )
+        return replace(alert, state="resolved", time=now, outlier_share=round(self.outlier_share, 3), message=message)
 
-    def shift_clock(self, seconds: float) -> None:
-        self._agreed += seconds
-        self._since = {kind: time + seconds for kind, time in self._since.items()}
+    def _average(self, said: Testimony, age: float) -> None:
+        if said.voters:
+            rate = 1.0 if math.isnan(self._error) else -math.expm1(-age)
+            self._error = said.error * rate + (self._error * (1 - rate) if rate < 1 else 0.0)
+            self.residual = self._error - said.own_offset
+            self.outlier_share += (sum(said.verdicts[BLOCKED:]) / said.voters - self.outlier_share) * rate
 
-    def _judge_silence(
-        self, testimony: Testimony, settings: AlertSettings, patience: float, now: float, step: float
-    ) -> Alert | None:
-        if testimony.heard or testimony.rate:
-            gap = 0.0 if "silent" in self.firing else self._missed
-            self._longest_gap = max(gap, self._longest_gap * math.exp(-step / GAP_MEMORY))
-            self._missed, self._heard = 0.0, self._heard + step
-            if "silent" in self.firing and self._heard >= settings.resolve_after:
-                return self.resolve("silent", now, f"{self.name} is reporting again")
-            return None
-        if not self._missed:
-            self._since["silent"] = now - step
-        self._missed, self._heard = self._missed + step, 0.0
-        gaps = min(GAP_FACTOR * self._longest_gap, MAX_GAP_PATIENCE)
-        if "silent" in self.firing or self._missed < max(settings.silent_after, patience, gaps):
-            return None
-        whom = (
-            "a target that it used to hear is"
-            if testimony.missed == 1
-            else f"{testimony.missed} targets that it used to hear are"
-        )
-        message = f"{self.name} has stopped reporting, though {whom} still there: check its power and its network"
-        return self._fire("silent", Diagnosis("silent", 0.0, testimony.missed, message), now)
+    def _judge_offline(self, settings: AlertSettings, court: Court, now: float) -> list[Alert]:
+        if self.offline_since is None or "silent" in self.firing:
+            return []
+        seconds = court.clock - self.offline_since
+        message = f"{self.name} is offline, by its own status topic: check its power and its network"
+        finding = Finding("silent", seconds, self.offline_since, 0.0, 0, message)
+        return [self._fire("silent", finding, now - seconds, now)] if seconds >= settings.silent_after else []
 
-    def _judge_ranges(
-        self, testimony: Testimony, settings: AlertSettings, patience: float, now: float, step: float
-    ) -> Alert | None:
-        rate = 1.0 if math.isnan(self._error) else -math.expm1(-step / max(RECENT_SECONDS, patience))
-        self._error = testimony.error * rate + (self._error * (1 - rate) if rate < 1 else 0.0)
-        self.residual = self._error - testimony.own_offset
-        self.outlier_share += (sum(testimony.verdicts[BLOCKED:]) / testimony.voters - self.outlier_share) * rate
-        if not self._is_suspect(testimony, now):
-            self._agreed = now if testimony.verdicts[AGREES] else self._agreed
-            self._against = max(0.0, self._against - FORGIVEN * step)
-            # A path that has only just turned long may yet be the same fault.
-            self._in_favour += step * (2 * sum(testimony.verdicts[BLOCKED:]) <= testimony.voters)
-            if "outlier" in self.firing and self._in_favour >= max(settings.resolve_after, patience):
-                self._against, self._error = 0.0, math.nan
-                return self.resolve("outlier", now, f"{self.name} agrees with the other sensors again")
-            return None
-        if not self._against and "outlier" not in self.firing:
-            self._since["outlier"], self._case = now - step, Case()
-        self._case.add(testimony)
-        delay = max(settings.fire_after, patience)
-        self._against = min(self._against + step, delay + step)
-        if "outlier" in self.firing:
-            self._in_favour = max(0.0, self._in_favour - RELAPSE * step)
-            return self._rediagnose(now, step)
-        if self._against < delay - 0.1 * step:
-            return None
-        self._in_favour = 0.0
-        return self._fire("outlier", self._case.diagnose(self.name, self.position), now)
+    def _reconsider(
+        self,
+        kind: AlertKind,
+        opinions: Opinions,
+        shows: bool,
+        ripe: Finding | None,
+        wait: float,
+        court: Court,
+        now: float,
+    ) -> list[Alert]:
+        alert = self.firing[kind]
+        if shows:
+            self._sound[kind] = max(0.0, self._sound[kind] - RELAPSE * court.step)
+            # From one direction a move looks like an offset, which is no reason to take a finding back.
+            if kind == "outlier" and ripe and ripe.cause not in (alert.cause, "offset"):
+                self._other_cause += court.step
+                return [self._fire(kind, ripe, alert.since, now)] if self._other_cause >= REDIAGNOSE_SECONDS else []
+            return []
+        if Opinion.SOUND in [opinion for rule, opinion in opinions if alert.cause in rule.causes][:1]:
+            self._sound[kind] += court.step
+        if not self._sound[kind] or self._sound[kind] < wait:
+            return []
+        if kind == "outlier":
+            self._error = math.nan
+            for rule in self._rules:
+                rule.forget()
+        return [self.resolve(kind, now, f"{self.name} {MENDED[kind]}")]
 
-    def _is_suspect(self, testimony: Testimony, now: float) -> bool:
-        against = sum(testimony.verdicts[LONG:])
-        # A lone target that has read long since it appeared is likelier behind a pillar, if others agreed of late.
-        newcomer = against == testimony.verdicts[LONG] == 1 and not testimony.turned and not self.firing
-        if 2 * against > testimony.voters and not (newcomer and now - self._agreed < PILLAR_SECONDS):
-            return True
-        telling = testimony.verdicts[SHORT] or sum(testimony.verdicts[SHORT:]) >= 2
-        if telling and sum(testimony.verdicts[BLOCKED:]) >= MINORITY * testimony.voters:
-            return True
-        # Among noisy ranges, an offset that no one window shows is still plain to the calibration.
-        return testimony.is_off and self._error / testimony.own_offset > 0.4
-
-    def _rediagnose(self, now: float, step: float) -> Alert | None:
-        """Fire again if two diagnoses in a row name another cause."""
-        self._undiagnosed += step
-        if self._undiagnosed < REDIAGNOSE_SECONDS:
-            return None
-        self._undiagnosed = 0.0
-        diagnosis, before = self._case.diagnose(self.name, self.position), self._second_opinion
-        self._second_opinion = diagnosis.cause
-        alert = self.firing["outlier"]
-        # From one direction a move looks like an offset, which is no reason to take a finding back.
-        if diagnosis.cause in (alert.cause, "offset") or diagnosis.cause != before:
-            return None
-        self._since["outlier"] = alert.since
-        return self._fire("outlier", diagnosis, now)
-
-    def _fire(self, kind: AlertKind, diagnosis: Diagnosis, now: float) -> Alert:
-        cause, offset, targets, message, place = diagnosis
-        share = round(self.outlier_share, 3)
+    def _fire(self, kind: AlertKind, finding: Finding, since: float, now: float) -> Alert:
+        self._sound[kind] = self._other_cause = 0.0
+        offset, share, place = round(finding.offset, 3), round(self.outlier_share, 3), finding.place or ()
         alert = Alert(
             self.name,
             kind,
             "firing",
-            self._since[kind],
+            since,
             now,
-            cause,
-            round(offset, 3),
+            finding.cause,
+            offset,
             share,
-            targets,
-            message,
-            *(place or ()),
+            finding.targets,
+            finding.message,
+            *place,
         )
         self.firing[kind] = alert
         return alert

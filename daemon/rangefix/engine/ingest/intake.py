@@ -64,7 +64,7 @@ def _prepare_links(state: State, target: Record, message: Record, sensors: Table
         link, sensor = state.links[find_link(state, target, sensors[i])], state.sensors[sensors[i]]
         link.sigma = corrected(state.radios[link.radio], 0.0, message.sigma)
         if is_failure(link_offset(sensor, target), values[i]):
-            values[i] = math.nan
+            link.failure, values[i] = values[i], math.nan
             if message.time > last_heard(link):
                 link.failures, link.failed = min(link.failures + 1, MAX_COUNT), message.time
 

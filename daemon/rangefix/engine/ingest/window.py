@@ -49,10 +49,10 @@ def find_link(state: State, target: Record, sensor: int) -> int:
     link = links[index]
     link.sensor, link.radio = sensor, state.sensors[sensor].radio
     link.head = link.count = link.repeats = link.failures = link.verdict = 0
-    link.fresh = link.vouched = False
+    link.fresh = False
     link.time = link.failed = link.judged = -math.inf
     link.long_since = math.inf
-    link.period = link.sigma = link.farthest = link.error = 0.0
+    link.period = link.sigma = link.wall = link.error = 0.0
     link.shared_variance = link.settled = link.repeats_from = math.nan
     target.sensors[target.link_count] = sensor
     target.links[target.link_count] = index

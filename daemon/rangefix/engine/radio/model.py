@@ -17,6 +17,8 @@ Real = TypeVar("Real", float, Floats)
 
 SHARED_WEIGHT = 1.5
 """An unknown scale and common offset count extra, since they are the same in every sample."""
+WALL_SHARE = 1.0
+"""Of the square of what a known wall adds. The range is discounted, not corrected: the wall's edges are not known."""
 PROPORTIONAL = 0.12
 """With jitter of over this share of the distance, as from signal strength, ranges are weighed by their logarithm."""
 RELINEARISE = 3
@@ -81,11 +83,14 @@ def is_failure(offset: float, value: float) -> bool:
 
 @kernel
 def link_variances(radio: Record, sensor: Record, link: Record, distance: float) -> tuple[float, float]:
-    """The jitter of one link, and its bias with what calibration has left unknown."""
+    """The jitter of one link, and its bias with known walls and what calibration has left unknown."""
     shared = shared_variance(radio, distance, 1.0) if math.isnan(link.shared_variance) else link.shared_variance
     return (
         max(sensor.jitter_gain * jitter_variance(radio, distance), link.sigma**2),
-        sensor.bias_gain * bias_variance(radio, distance) + sensor.offset_variance + SHARED_WEIGHT * shared,
+        sensor.bias_gain * bias_variance(radio, distance)
+        + sensor.offset_variance
+        + SHARED_WEIGHT * shared
+        + WALL_SHARE * link.wall,
     )
 
 

@@ -59,6 +59,7 @@ SITE = record(
 RADIO = record(
     ("extent", "f8"),  # the diagonal of the box around its sensors
     ("outline", "f8", DIRECTIONS),  # how far they reach in each direction
+    ("inside_odds", "f8"),  # of a target being within that
     ("gridded", "?"),  # its targets are placed by the grid filter
     ("timed", "?"),  # these three are its `Profile`'s
     ("offset_probability", "f8"),
@@ -107,18 +108,18 @@ LINK = record(
     ("repeats", "i4"),  # samples in a row with the very same range
     ("failures", "i4"),  # reports in a row that held no measurement
     ("verdict", "i4"),
-    ("vouched", "?"),  # it has agreed at some time
     ("fresh", "?"),  # heard since the last fix
     ("time", "f8"),
     ("failed", "f8"),  # the time of the last of those reports
     ("period", "f8"),
     ("sigma", "f8"),  # as the sender reports it but in metres of distance, or 0
     ("shared_variance", "f8"),  # what an unknown scale and common offset leave in its residual, or NaN
-    ("farthest", "f8"),
+    ("wall", "f4"),  # the mean squared error that its sensor's record has for this place, if it is blocked
+    ("failure", "f4"),  # the last range that was no measurement
     ("settled", "f8"),  # the distance, averaged over a while
     ("repeats_from", "f8"),  # the distance when the range last changed
     ("error", "f8"),  # the residual behind the verdict
-    ("error_variance", "f8"),
+    ("error_variance", "f8"),  # 0 if the other sensors cannot check it
     ("judged", "f8"),
     ("long_since", "f8"),  # when it began to read long by about `error`, or inf
 )
@@ -163,6 +164,7 @@ TARGET = record(
     ("offset", "f8"),  # taken off all its ranges from `offset_radio`
     ("offset_radio", "i4"),
     ("offset_settled", "?"),
+    ("offset_certain", "?"),  # it is surely more than a calibrated device has
     ("offset_variance", "f8"),
     ("offset_level", "f8"),  # the radio's, when `offset` was worked out
     ("offset_place", "f8", 3),
@@ -235,17 +237,6 @@ SCAN = record(
     ("count", "i8"),
     ("readings", READING, MAX_LINKS),
 )
-
-VOTES = record(
-    ("heard", "i8"),
-    ("missed", "i8"),
-    ("voters", "i8"),
-    ("period", "f8"),  # summed over the targets heard or missed
-    ("error", "f8"),  # summed over the verdicts that do not abstain
-    ("turned", "i8"),
-    ("verdicts", "i8", VERDICTS),
-)
-
 
 MESSAGE = np.dtype([(name, "f8") for name in ("slot", "count", "time", "arrived", "sigma", "stamped")])
 """All floats, so that a flat list of numbers can be viewed as a table of these."""

@@ -12,7 +12,7 @@ from rangefix.engine.radio.model import assume_noise
 from rangefix.engine.settings import Settings, Site
 from rangefix.engine.store import records
 from rangefix.engine.store.records import MAX_LINKS, NONE, TOO_FEW, Record, State, Table
-from rangefix.engine.track.outline import outline_of
+from rangefix.engine.track.outline import FIRST_ODDS, outline_of
 from rangefix.solve.geometry import extent, is_level
 from rangefix.solve.samples import new_workspace
 from rangefix.solve.window import METHODS
@@ -96,7 +96,7 @@ class Tables:
         for number in self.radios:
             radio = self.state.radios[number]
             radio["extent"], radio["frames"] = extent(positions[self.members(number)]), 0
-            radio["outline"] = outline_of(positions[self.members(number)])
+            radio["outline"], radio["inside_odds"] = outline_of(positions[self.members(number)]), FIRST_ODDS
             sigma = settings.solver.sigma if number == self.radios[0] else None
             if sigma is not None and sigma != radio["sigma"]:
                 assume_noise(radio, sigma)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rangefix.engine.radio.model import is_proportional
 from rangefix.engine.store.records import Record, State
 from rangefix.engine.track.outline import drawn_in, within
 from rangefix.engine.track.paper import solve_fix
@@ -19,6 +20,8 @@ MAX_DILUTION = 5.0
 """Geometry is poor when the horizontal error is more than this many times a range's."""
 MAX_BLUR = 0.5
 """A fix is degraded when its accuracy is more than this share of the sensors' extent."""
+MAX_STRENGTH_BLUR = 5.0
+"""Or, with ranges from signal strength, more than this many metres: it then does not tell the room."""
 
 
 @kernel
@@ -72,13 +75,9 @@ def _quality(state: State, target: Record, trusted: int, accuracy: float) -> int
     n = site.dimensions
     if target.rival > 0.0 or target.contested:
         return AMBIGUOUS
+    blur = min(MAX_BLUR * radio.extent, MAX_STRENGTH_BLUR if is_proportional(radio) else math.inf)
     # Any n ranges fit some position, so it takes two more, and most of the rest, to vouch for one.
     checked = trusted >= n + 2 and 2 * (trusted - n) > site.views - n
-    if (
-        radio.misread
-        or not (checked and target.offset_settled)
-        or accuracy > MAX_BLUR * radio.extent
-        or dilution(state) > MAX_DILUTION
-    ):
+    if radio.misread or not (checked and target.offset_settled) or accuracy > blur or dilution(state) > MAX_DILUTION:
         return DEGRADED
     return GOOD

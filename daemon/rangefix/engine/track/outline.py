@@ -1,7 +1,8 @@
 """What is known of a position before any range: sensors are mostly put up around where the targets go.
 
 A blocked path reads long, and long ranges push a position outwards. So where the ranges are unsure, a place far outside
-the sensors' outline is the less likely one. The prior has heavy tails, and ranges that are sure overrule it.
+the sensors' outline is the less likely one. Ranges that are sure overrule that, and so does a site whose targets
+are often outside.
 """
 
 import math
@@ -15,9 +16,10 @@ from rangefix.solve.jit import kernel
 
 MARGIN = 0.08
 """Of the sensors' extent: how far beyond their outline a room usually goes."""
-SHIFT_POWER, RIVAL_POWER = 3.0, 2.0
-"""The prior is (1 + (distance beyond / margin)²) to the minus that power for a fix, and this one between two
-solutions, whose odds add up over several checks."""
+FIRST_ODDS = 6.0
+"""That a target is within the margin, until the site has shown otherwise."""
+RIVAL_POWER = 2.0
+"""Between two solutions the prior is (1 + (distance beyond / margin)²) to the minus this power."""
 MAX_SHIFT = 5.0
 """In nominal sigmas. A covariance that allows more says that the ranges disagree, not that blocked paths pushed."""
 NORMALS = np.array([(math.cos(angle), math.sin(angle)) for angle in np.arange(DIRECTIONS) * 2 * math.pi / DIRECTIONS])
@@ -44,20 +46,26 @@ def margin(radio: Record) -> float:
     return float(MARGIN * radio.extent)
 
 
+def inside_odds(radio: Record, places: Floats) -> float:
+    """Of a target being within the outline, given the places that targets have been."""
+    beyond = (places[:, :2] @ NORMALS.T - radio["outline"]).max(axis=1) > MARGIN * radio["extent"]
+    return float((len(beyond) - beyond.sum() + FIRST_ODDS) / (beyond.sum() + 1.0))
+
+
 @kernel
 def outside_cost(radio: Record, position: Vector) -> float:
-    """−ln of the prior, less a constant."""
-    return float(RIVAL_POWER * math.log(1.0 + (outside(radio, position)[0] / margin(radio)) ** 2))
+    """−ln of the prior, less a constant. It is nothing on a site whose targets are mostly outside."""
+    power = RIVAL_POWER * min(radio.inside_odds / FIRST_ODDS, 1.0)
+    return float(power * math.log(1.0 + (outside(radio, position)[0] / margin(radio)) ** 2))
 
 
 @kernel
 def drawn_in(radio: Record, position: Vector, covariance: Symmetric) -> Vector:
-    """The likeliest position, given an estimate from the ranges alone."""
+    """The mean position, given an estimate from the ranges alone: it is within the margin, or else anywhere."""
     distance, normal = outside(radio, position)
-    precision = 2.0 * SHIFT_POWER / (margin(radio) ** 2 + distance**2)
-    shift = plus(
-        ORIGIN, -distance * precision / (1.0 + precision * form(covariance, normal)), times(covariance, normal)
-    )
+    variance = margin(radio) ** 2 + form(covariance, normal)
+    odds = radio.inside_odds * math.exp(-0.5 * distance**2 / variance)
+    shift = plus(ORIGIN, -distance / variance * odds / (1.0 + odds), times(covariance, normal))
     most = MAX_SHIFT * radio.nominal
     return plus(position, most / max(most, math.sqrt(dot(shift, shift))), shift)
 

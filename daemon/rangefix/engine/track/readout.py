@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from rangefix.engine.events import Fix, RangeDetail
+from rangefix.engine.health.review import REVIEW_POOL
+from rangefix.engine.radio.model import reported
 from rangefix.engine.step import FIX_POOL
 from rangefix.engine.store.tables import Tables
 from rangefix.engine.track.residuals import show_views
@@ -67,3 +69,13 @@ def newest_ranges(tables: Tables, slot: int) -> dict[str, float]:
     ranges = state.samples["range"][links, state.links["head"][links]] - state.sensors["offset"][sensors]
     ranges -= target["offset"] * target["offset_settled"]
     return {tables.names[s]: r for s, r in zip(sensors.tolist(), ranges.tolist(), strict=True)}
+
+
+def carried_ranges(tables: Tables, slot: int) -> dict[str, float]:
+    """What each sensor in use would report with the target where it is now."""
+    state = tables.state
+    views = state.views[: show_views(state, slot, REVIEW_POOL)]
+    ranges = reported(state.radios[views["radio"]], views["offset"], views["distance"] + views["residual"])
+    return {
+        tables.names[sensor]: value for sensor, value in zip(views["sensor"].tolist(), ranges.tolist(), strict=True)
+    }

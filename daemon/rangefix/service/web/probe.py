@@ -6,7 +6,7 @@ from typing import Literal, Protocol
 
 from msgspec import Struct, field
 
-from rangefix.engine.events import RangeDetail
+from rangefix.engine.events import Patch, RangeDetail
 
 Outcome = Literal["used", "refused", "shed"]
 
@@ -58,6 +58,9 @@ class Probe(Protocol):
 
     def vitals(self) -> Vitals:
         """The counters and gauges now."""
+
+    def coverage_of(self, sensor: str) -> Sequence[Patch]:
+        """Where the sensor reads right, is blocked, and is not heard."""
 
     def ranges_of(self, target: str) -> Sequence[RangeDetail]:
         """The ranges behind a target's newest fix; empty if they are not known here."""

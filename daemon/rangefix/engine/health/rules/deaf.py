@@ -1,0 +1,81 @@
+"""A node that hears every device more faintly than it did, from many places.
+
+Signal strength errs by place, and a resting phone keeps its error. So each place and device counts once, however long
+it stays.
+"""
+
+import math
+import statistics
+from typing import NamedTuple
+
+from rangefix.engine.health.cells import sector_of
+from rangefix.engine.health.rules.base import Case, Finding, Opinion, Rule, counted
+
+RECENT_VISITS, MAX_VISIT_SECONDS = 60, 5.0
+"""That many are held off the record, and compared with it. One then counts on it as this long."""
+LEAST_VISITS, LEAST_SECTORS, LEAST_DEVICES = 30, 4, 2
+"""Enough to judge by. A lone device must have made all the recent visits."""
+FAINT, FAINT_FROM_THE_START, KNOWN_PLACES = 0.5, 1.2, 15
+"""In the logarithm of the range, against the record; or against the other nodes, until it has this many places."""
+MOST = 0.8
+"""This share of the visits must show at least half of that."""
+DECIBELS = 27 / math.log(10)
+"""For each unit of that logarithm, at the usual path loss."""
+
+
+class Visit(NamedTuple):
+    error: float
+    clock: float
+    distance: float
+
+
+class Deaf(Rule):
+    causes = ("deaf",)
+
+    def __init__(self) -> None:
+        self._visits: dict[tuple[int, float], Visit] = {}
+
+    def judge(self, case: Case) -> Finding | Opinion | None:
+        if case.said.timed:
+            return None
+        news = False
+        for each in case.said.seen:
+            if each.variance > 0:
+                key = int(each.cell), each.target
+                old = self._visits.pop(key, None)
+                error = each.error if old is None else (old.error + each.error) / 2
+                self._visits[key] = Visit(error, case.site.clock, math.dist(case.position, (each.x, each.y, each.z)))
+                news |= old is None
+        while len(self._visits) > RECENT_VISITS:
+            key = next(iter(self._visits))
+            error = self._visits.pop(key).error
+            if "outlier" not in case.firing:
+                case.page.at(key[0]).add_error(error, MAX_VISIT_SECONDS)
+        return self._weigh(case) if news else None
+
+    def _weigh(self, case: Case) -> Finding | Opinion | None:
+        devices, sectors = {target for _, target in self._visits}, {sector_of(cell) for cell, _ in self._visits}
+        if (
+            len(self._visits) < (LEAST_VISITS if len(devices) >= LEAST_DEVICES else RECENT_VISITS)
+            or len(sectors) < LEAST_SECTORS
+        ):
+            return None
+        record = {cell: place.error for cell, place in case.page.checked()}
+        usual, limit = (
+            (statistics.median(record.values()), FAINT) if len(record) >= KNOWN_PLACES else (0.0, FAINT_FROM_THE_START)
+        )
+        changes = sorted(
+            visit.error - (record.get(cell, usual) + usual) / 2 for (cell, _), visit in self._visits.items()
+        )
+        change = statistics.median(changes)
+        if change < limit / 2:
+            return Opinion.SOUND
+        if change < limit or changes[int((1 - MOST) * len(changes))] < limit / 2:
+            return None
+        onset = min(visit.clock for visit in self._visits.values())
+        offset = statistics.median(visit.distance for visit in self._visits.values()) * math.expm1(change)
+        message = (
+            f"{case.name} hears {counted(len(devices), 'device')} {DECIBELS * change:.0f} dB or more too faintly, from "
+            f"{len({cell for cell, _ in self._visits})} places: check its antenna, and what has been put in front of it"
+        )
+        return Finding("deaf", case.site.clock - onset, onset, offset, len(devices), message)
