@@ -40,12 +40,16 @@ class SetProbe:
     def __init__(self):
         self.now = Vitals(connected=True)
         self.ranges = {}
+        self.coverage = {}
 
     def vitals(self):
         return self.now
 
     def ranges_of(self, target):
         return self.ranges.get(target, [])
+
+    def coverage_of(self, sensor):
+        return self.coverage.get(sensor, [])
 
 
 class Served:

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from rangefix.config.http import FloorPlanSettings
+from rangefix.engine.events import Patch
 from rangefix.engine.settings import Floor, Site, Zone
 from rangefix.service.web.probe import Vitals
 from tests.support.browser import chromium
@@ -138,3 +139,25 @@ def test_long_names_clip_no_column_and_the_legend_shows(browser, width):
         assert page.locator("#sensors-card .scroll").evaluate("box => box.scrollWidth <= box.clientWidth")
         expect(page.locator("#legend").get_by_text("Unheard")).to_be_visible()
         expect(page.locator("#resolved")).to_contain_text("Resolved · offset")
+
+
+def test_a_selected_sensor_shows_where_it_reads_right_is_blocked_and_is_not_heard(browser):
+    def patch(left, state, excess=0.0):
+        return Patch([(left, 2), (left + 5, 2), (left + 5, 8), (left, 8)], state, excess, None)
+
+    def tint(x):
+        """The mean red, green and blue of the ground about a place."""
+        (left, top), box = Hand(page).pixel(x, 5), page.locator("#viewport").bounding_box()
+        script = "at => [...ground.getContext('2d').getImageData(...at, 18, 18).data]"
+        data = page.evaluate(script, [left - box["x"], top - box["y"]])
+        return [sum(data[channel::4]) / 18**2 for channel in range(3)]
+
+    with Served() as served, opened(browser, served.url) as page:
+        served.probe.coverage = {"a1": [patch(1, "right"), patch(7, "blocked", 1.3), patch(13, "unheard")]}
+        page.locator("#sensors").get_by_text("a1").click()
+        expect(page.locator("#patches")).to_contain_text("Blocked: 1 place, up to 1.30 m long")
+        wait_for(lambda: tint(3)[1] > tint(3)[0] + 20)
+        assert (tint(9)[0] > tint(9)[2] + 20, max(tint(15)) < 235) == (True, True)
+        page.locator("#sensors").get_by_text("a2").click()
+        expect(page.locator("#patches")).to_contain_text("once targets have moved")
+        wait_for(lambda: min(tint(9)) > 240)

@@ -71,10 +71,13 @@ class Routes:
             case "/ui/targets":
                 match, selected = request.query.get("match", ""), request.query.get("selected", "")
                 return await self._json(lambda: views.targets_view(board, probe, time.time(), match, selected))
+            case "/ui/coverage":
+                sensor = request.query.get("sensor", "")
+                return await self._json(lambda: list(probe.coverage_of(sensor)) if sensor in board.site.sensors else [])
             case "/ui/floor-plan" if plan := self.floor_plans.get(request.query.get("floor", "")):
                 return picture(plan.content, plan.content_type)
         return self._files.answer(request.path)
 
-    async def _json(self, view: Callable[[], views.View]) -> web.Response:
+    async def _json(self, view: Callable[[], object]) -> web.Response:
         body = await self._browsers.run(lambda: msgspec.json.encode(view()))
         return web.Response(body=body, content_type="application/json")

@@ -5,6 +5,7 @@ import { get, repeat } from "./feed.js";
 import { showFloors, whenFloorChosen } from "./floors.js";
 import { listen } from "./gestures.js";
 import { SiteMap } from "./map.js";
+import { drawPatches } from "./patches.js";
 import { readSelection, writeSelection } from "./selection.js";
 import { showAlerts } from "./show-alerts.js";
 import { showDetail } from "./show-detail.js";
@@ -18,6 +19,7 @@ import { Tracks } from "./tracks.js";
 const TARGETS_MS = 125;
 const PANELS_MS = 400; // Figures that change any faster cannot be read.
 const HEALTH_MS = 1000;
+const PATCHES_MS = 3000;
 const RATE_SAMPLES = 6;
 
 // Tables by name are Maps, since a user's name may be "constructor" or "__proto__".
@@ -31,9 +33,10 @@ const state = {
   tracks: new Tracks(),
   selection: readSelection(),
   selected: null,
+  patches: [],
   failure: null,
 };
-const map = new SiteMap(state);
+const map = new SiteMap(state, { under: drawPatches });
 let fixCounts = [];
 let panelsDue = 0;
 let followedFloor = null;
@@ -101,6 +104,16 @@ async function updateTargets() {
   map.repaint();
 }
 
+async function updatePatches() {
+  const { selection } = state;
+  if (selection?.kind !== "sensor") return;
+  const patches = await get(`ui/coverage?${new URLSearchParams({ sensor: selection.name })}`);
+  if (selection !== state.selection) return;
+  state.patches = patches;
+  showPanels();
+  map.redraw();
+}
+
 function showPanels() {
   panelsDue = performance.now() + PANELS_MS;
   showStatus(state);
@@ -120,13 +133,15 @@ function select(selection) {
   const name = selection?.kind === "target" ? selection.name : null;
   if (state.selected?.name !== name) state.selected = null;
   state.selection = selection;
+  state.patches = [];
+  updatePatches().catch(fail);
   writeSelection(selection);
   followedFloor = null;
   followSelection();
   if (selection) map.reveal(selection);
   if (state.site) showSensors(state);
   if (name === null) showPanels(); // A target's panel waits for its ranges.
-  map.repaint();
+  map.redraw();
 }
 
 document.addEventListener("click", ({ target }) => {
@@ -145,4 +160,5 @@ listen(map, { tap: (x, y) => select(map.pick(x, y)), pointsAt: (x, y) => map.pic
 followTheme(byId("theme"), (palette) => map.setPalette(palette));
 showLegend();
 repeat(updateHealth, HEALTH_MS, fail);
+repeat(updatePatches, PATCHES_MS, fail);
 repeat(updateTargets, TARGETS_MS, fail);

@@ -3,6 +3,7 @@
 import { reachOf, residualChart, spanOf } from "./chart.js";
 import { byId, element, nameOf, render } from "./dom.js";
 import { count, decimal, duration, metres, percent, point, rate, signed } from "./format.js";
+import { patchKey } from "./patches.js";
 import { stateOf } from "./show-sensors.js";
 import { symbol, TARGET_STATES } from "./symbols.js";
 
@@ -13,7 +14,11 @@ const QUALITY_NOTES = {
 
 export function showDetail(state) {
   const { selection, selected, site } = state;
-  let content = element("p", { class: "hint" }, "Select a target to see its ranges, or a sensor to see its history.");
+  let content = element(
+    "p",
+    { class: "hint" },
+    "Select a target to see its ranges, or a sensor to see where it reads right.",
+  );
   if (selected) content = targetDetail(state);
   else if (selection?.kind === "sensor" && site.sensors.has(selection.name)) content = sensorDetail(state);
   else if (selection)
@@ -71,12 +76,18 @@ function rangeTable(ranges) {
   return element("table", {}, element("thead", {}, head), element("tbody", {}, rows));
 }
 
-function sensorDetail({ selection: { name }, site, health }) {
+function sensorDetail({ selection: { name }, site, health, patches }) {
   const { x, y, z, floor } = site.sensors.get(name);
   const [sensor, state] = [health.sensors.get(name), stateOf(health, name)];
   const facts = [["Position", point([x, y, z])], floor && ["Floor", floor], ...(sensor ? healthFacts(sensor) : [])];
   const history = health.residuals.get(name);
-  return [heading(name, state), columns(factList(facts), history && historyFigure(history, sensor.noise, state.tone))];
+  return [
+    heading(name, state),
+    columns(
+      factList(facts),
+      element("div", {}, patchKey(patches), history && historyFigure(history, sensor.noise, state.tone)),
+    ),
+  ];
 }
 
 function healthFacts(sensor) {
