@@ -9,6 +9,8 @@ NAMES = (
     "recordings",
     "simulation",
     "ble",
+    "hybrid",
+    "height",
     "alerts",
     "throughput",
     "scaling",

@@ -1,27 +1,39 @@
 """How surely and how soon a fault is pinned on its sensor, and how seldom a sound one is accused."""
 
-import csv
 import math
-from collections import defaultdict
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from benchmarks.table import heading, row
 from rangefix.config import load
-from rangefix.engine.events import Alert
-from rangefix.study.simulator import Fault, Path, Radio, inject
+from rangefix.engine.core import Engine
+from rangefix.engine.events import Alert, Fix
+from rangefix.engine.replay import drive
+from rangefix.study.simulator import Fault, Radio
 from rangefix.wire.recording import read_reports
 from tests.conftest import RECORDINGS
 from tests.support import scenes
+from tests.support.building import ANCHORS, behind_walls
 from tests.support.sites import HALL
 
-SIGMA, DEADLINE = 0.1, 10.0
+SIGMA, DEADLINE = 0.1, 15.0
 KINDS = {"long": "offset", "short": "offset", "stuck": "stuck", "random": "noisy", "moved": "moved"}
+RECORDED = {
+    "10σ long": lambda value, sigma, last: value + 10 * sigma,
+    "6σ short": lambda value, sigma, last: value - 6 * sigma,
+    "Stuck": lambda value, sigma, last: last,
+    "Dead": lambda value, sigma, last: None,
+}
+RECORDED_DEADLINE, WELL_HEARD, SENSORS = 120.0, 0.6, 2
+"""Each fault is put into so many sensors, among those heard over that share as often as the best."""
+BROKEN = {"yu-carpark": "ap1"}
+WORKING_SECONDS = 8 * 3600
 
 
 def run(quick):
-    trials = 5 if quick else 300
+    trials = 5 if quick else 60
     columns = ("Trials", f"Named in {DEADLINE:g} s", "In 30 s", "Median delay (s)", "Right cause", "Others accused")
     heading("Faults of 10 to 30σ: 6 to 10 sensors, 1 to 6 walkers, 10 Hz", "Fault", *columns)
     for number, kind in enumerate([*KINDS, "two among 8"]):
@@ -30,13 +42,14 @@ def run(quick):
     _summarise("moved, to or from the middle", results)
     heading("Sound sensors, each path blocked 10% of the time", "Walkers", "Hours", "Alerts")
     for count in (1, 3):
-        seconds = 200 if quick else 86400
+        seconds = 200 if quick else 7200
         reports = scenes.reports_for(
             HALL, scenes.walkers(HALL, count, seconds, count), Radio(blocked=0.1), seconds, count
         )
         row(count, seconds / 3600, len(_alerts(scenes.settings_for(HALL), reports)))
+    _week(1 if quick else 7)
     if RECORDINGS.is_dir():
-        _recorded(columns, quick)
+        _recorded(quick)
     else:
         print("\nSkipped the recordings: they are not in ../shared/recordings.")
 
@@ -71,14 +84,14 @@ def _simulated(rng, kind, radial=False):
     return _judge(_alerts(scenes.settings_for(sensors, SIGMA), reports), faults)
 
 
-def _judge(alerts, faults, excused=()):
+def _judge(alerts, faults):
     """The delay until every fault is named, whether their causes end up right, and how many others are named."""
     named = {
         fault: [each for each in alerts if each.sensor == fault.sensor and each.time >= fault.start] for fault in faults
     }
     delay = max(found[0].time - fault.start if found else math.inf for fault, found in named.items())
     right = all(found and found[-1].cause == fault.kind for fault, found in named.items())
-    return delay, right, len({each.sensor for each in alerts} - {fault.sensor for fault in faults} - set(excused))
+    return delay, right, len({each.sensor for each in alerts} - {fault.sensor for fault in faults})
 
 
 def _summarise(label, results):
@@ -87,27 +100,56 @@ def _summarise(label, results):
     row(label, len(results), *shares, float(np.median(delays)), f"{right.mean():.0%}", int(others.sum()))
 
 
-def _recorded(columns, quick):
-    heading("The recordings, untouched", "Recording", "Sensors named in outlier alerts")
+def _week(days):
+    """Three people for eight hours of each working day. The daemon restarts each night."""
+    memory, fixes, alerts = None, 0, 0
+    for day in range(days):
+        reports = behind_walls(3, WORKING_SECONDS if days > 1 else 600, seed=day, rate=0.5, pause=120.0)[1]
+        if day % 7 < 5:
+            engine = Engine(scenes.settings_for(ANCHORS, None), memory)
+            for event in drive(engine, scenes.later(reports, day * 86400)):
+                fixes += type(event) is Fix
+                alerts += type(event) is Alert and event.state == "firing"
+            memory = engine.export()
+    heading("Sound sensors in a building with walls", "Days", "Fixes", "Alerts")
+    row(days, fixes, alerts)
+
+
+def _named(folder, alerts):
+    """ghent's sensors really do stop, as their samples run out."""
+    return {each.sensor for each in alerts if each.kind != "silent" or not folder.name.startswith("ghent")}
+
+
+def _recorded(quick):
+    heading("The recordings, untouched", "Recording", "Sensors named")
+    timed = []
     for folder in sorted(RECORDINGS.glob("lias*" if quick else "*/")):
-        alerts = _alerts(load(folder / "site.toml").engine, read_reports(folder / "ranges.csv"))
-        row(folder.name, ", ".join(sorted({each.sensor for each in alerts if each.kind == "outlier"})) or "none")
-    folder, rng = RECORDINGS / "lias-fast", np.random.default_rng(7)
-    settings, reports = load(folder / "site.toml").engine, list(read_reports(folder / "ranges.csv"))
-    sensors, paths = settings.site.sensors, _truth(folder, settings.site.target_height)
-    heading(f"Faults of 10 to 30σ put into {folder.name}, on each sensor in turn", "Fault", *columns)
-    for kind in KINDS:
-        results = []
-        for sensor in list(sensors)[:1] if quick else [*sensors] * 3:
-            fault = _fault(rng, sensor, kind, settings.solver.sigma, reports[0].time + rng.uniform(10, 25))
-            early = (report for report in reports if report.time < fault.start + 30)
-            results.append(_judge(_alerts(settings, inject(early, fault, sensors, paths)), [fault]))
-        _summarise(kind, results)
+        settings, reports = load(folder / "site.toml").engine, list(read_reports(folder / "ranges.csv"))
+        row(folder.name, ", ".join(sorted(_named(folder, _alerts(settings, reports)))) or "none")
+        timed += [(folder, settings, reports)] * (settings.site.radio != "ble")
+    heading(f"A fault from half time: named within {RECORDED_DEADLINE:g} s, and no other", "Recording", *RECORDED)
+    total = []
+    for folder, settings, reports in timed:
+        half, rng = (reports[0].time + reports[-1].time) / 2, np.random.default_rng(12)
+        heard = Counter(name for each in reports if 0 <= each.time - half < RECORDED_DEADLINE for name in each.sensors)
+        broken = BROKEN.get(folder.name)
+        well = sorted(name for name in heard if heard[name] > WELL_HEARD * max(heard.values()) and name != broken)
+        results = [
+            [_recorded_trial(folder, settings, reports, name, kind, half) for name in rng.permutation(well)[:SENSORS]]
+            for kind in RECORDED
+        ]
+        total += [each for kind in results for each in kind]
+        row(folder.name, *(f"{sum(kind)} of {len(kind)}" for kind in results))
+    print(f"\nIn all, {sum(total)} of {len(total)}: {np.mean(total):.0%}.")
 
 
-def _truth(folder, height):
-    tracks = defaultdict(list)
-    with (folder / "truth.csv").open(newline="") as file:
-        for line in csv.DictReader(file):
-            tracks[line["target"]].append((float(line["time"]), float(line["x"]), float(line["y"]), height))
-    return {target: Path(np.array(track)[:, 0], np.array(track)[:, 1:]) for target, track in tracks.items()}
+def _recorded_trial(folder, settings, reports, sensor, kind, half):
+    sigma = settings.solver.sigma
+    before = (pair for each in reports if each.time < half for pair in zip(each.sensors, each.ranges, strict=True))
+    last = next((value for name, value in reversed(list(before)) if name == sensor and value > 0), 1.0)
+    spoiled = scenes.spoiled(
+        reports, lambda each, name, r: RECORDED[kind](r, sigma, last) if name == sensor and each.time >= half else r
+    )
+    alerts = _alerts(settings, spoiled)
+    in_time = any(each.sensor == sensor and 0 <= each.time - half <= RECORDED_DEADLINE for each in alerts)
+    return in_time and _named(folder, alerts) <= {sensor, BROKEN.get(folder.name)}

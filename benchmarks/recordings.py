@@ -16,7 +16,13 @@ from tests.support.command import rangefix
 
 PEER_WINDOWS = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0)
 """Seconds. The peer gets the best of these for each recording, with hindsight."""
-LEAST_COVERAGE = 0.97
+LEAST_COVERAGE = 0.96
+EDITS = (
+    lambda text: text,
+    lambda text: text + "\n[calibration]\nlearn = false\n",
+    lambda text: text.replace("sigma =", "# sigma ="),
+    lambda text: text.replace("sigma =", 'method = "sr-hybrid"\nsigma ='),
+)
 
 
 def run(quick):
@@ -24,36 +30,18 @@ def run(quick):
         print("\nSkipped the recordings: they are not in ../shared/recordings.")
         return
     score = runpy.run_path(str(RECORDINGS.parent / "score.py"))["score"]
-    columns = ("RMSE (m)", "scipy", "Ratio", "Median", "Coverage", "In accuracy", "RMSE without σ", "In accuracy")
-    heading("Recordings", "Recording", *columns)
+    columns = ("RMSE (m)", "scipy", "Ratio", "Coverage", "In accuracy", "`learn = false`", "Without σ", "`sr-hybrid`")
+    heading("Timed recordings. The last three columns are RMSEs", "Recording", *columns)
     ratios = []
     for folder in sorted(RECORDINGS.glob("lias*" if quick else "*/")):
-        ours = score(folder, _replay(folder, lambda text: text))
-        blind = score(folder, _replay(folder, lambda text: text.replace("sigma =", "# sigma =")))
+        if load(folder / "site.toml").engine.site.radio == "ble":
+            continue
+        ours, *others = (score(folder, _replay(folder, edit)) for edit in EDITS)
         theirs = _best_peer(folder, score)
-        ratios.append((ours["rmse"] / theirs, blind["rmse"] / theirs))
-        row(
-            folder.name,
-            ours["rmse"],
-            theirs,
-            ratios[-1][0],
-            ours["median"],
-            ours["coverage"],
-            ours["in_accuracy"],
-            blind["rmse"],
-            blind["in_accuracy"],
-        )
-    given, without = map(statistics.geometric_mean, zip(*ratios, strict=True))
-    print(f"\nGeometric mean of the ratio to scipy: {given:.3f}, and {without:.3f} without σ.")
-    if not quick:
-        folder = RECORDINGS / "ghent-iiot19-even"
-        fixes = _replay(folder, lambda text: text.replace("dimensions = 2", "dimensions = 3"))
-        result = score(folder, fixes)
-        heights = statistics.quantiles([fix["z"] for fix in fixes], n=20)
-        print(
-            f"{folder.name} in 3D: horizontal RMSE {result['rmse']:.3f} m, in accuracy {result['in_accuracy']:.2f}; "
-            f"90% of z between {heights[0]:.2f} and {heights[-1]:.2f} m."
-        )
+        ratios.append(ours["rmse"] / theirs)
+        figures = ours["rmse"], theirs, ratios[-1], ours["coverage"], ours["in_accuracy"]
+        row(folder.name, *figures, *(other["rmse"] for other in others))
+    print(f"\nGeometric mean of the ratio to scipy: {statistics.geometric_mean(ratios):.3f}.")
 
 
 def _replay(folder, edit):

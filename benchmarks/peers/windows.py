@@ -25,9 +25,10 @@ def scipy_fixes(site, reports, sigma, seconds):
         rows = np.array(
             [(*site.sensors[name], r) for name in window for t, r in window[name] if t >= report.time - seconds]
         )
-        if len(np.unique(rows[:, :3], axis=0)) >= 3:
-            lifts = rows[:, 2] - site.target_height
-            x, y = positions[report.target] = scipy_fit(
-                rows[:, :2], rows[:, 3], sigma, positions.get(report.target), lifts
-            )
-            yield {"target": report.target, "time": report.time, "x": x, "y": y}
+        n = site.dimensions
+        if len(np.unique(rows[:, :3], axis=0)) > n:
+            lifts = rows[:, 2] - site.target_height if n == 2 else 0.0
+            # In 3D it starts below the sensors, as rangefix is told to.
+            start = positions.get(report.target, rows[:, :n].mean(axis=0) - (0, 0, 1)[:n])
+            place = positions[report.target] = scipy_fit(rows[:, :n], rows[:, 3], sigma, start, lifts)
+            yield {"target": report.target, "time": report.time, **dict(zip("xyz", place, strict=False))}

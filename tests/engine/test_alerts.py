@@ -71,7 +71,7 @@ def test_one_target_behind_a_pillar_or_one_bad_tag_accuses_nobody(tag_error):
 
     paths = STILL | {"bin": stand((8, 3, 1))}
     result = run(settings_for(HALL), map(spoil, reports_for(HALL, paths, Radio(), 60)))
-    assert not result.fired
+    assert result.is_calm
     last = {fix.target: fix for fix in result.fixes}
     assert (last["cart"].outliers, last["crate"].quality != "good") == (["a2"], True)
 
@@ -86,18 +86,18 @@ def test_a_bad_tag_teaches_the_calibration_nothing(spoil):
         settings_for(HALL), (replace(r, ranges=[*map(spoil, r.ranges)]) if r.target == "t0" else r for r in reports)
     )
     assert rms(result.errors({"t1": paths["t1"]})[0]) < 0.07
-    assert not result.fired
+    assert result.is_calm
 
 
 def test_one_passing_blockage_after_another_is_not_a_fault():
     blockages = [Fault("a2", "offset", 2.5, start, start + 2.8) for start in range(5, 30, 3)]
-    assert not faulty(*blockages, seconds=35, paths={"cart": STILL["cart"]}).fired
+    assert faulty(*blockages, seconds=35, paths={"cart": STILL["cart"]}).is_calm
 
 
 def test_with_too_few_sensors_the_fix_is_marked_and_nobody_is_accused():
     three = {name: ROOM[name] for name in ("a1", "a2", "a3")}
     result = faulty(Fault("a2", "offset", 2.0, 5), sensors=three, paths={"cart": stand((3, 4, 1))})
-    assert not result.fired
+    assert result.is_calm
     assert all(fix.quality != "good" for fix in result.fixes)
 
 
@@ -112,9 +112,9 @@ def test_a_sensor_that_stops_is_silent_and_fixes_are_degraded():
 
 def test_an_empty_building_or_a_target_walking_out_of_reach_is_not_silence():
     reports = (each for each in reports_for(HALL, STILL, Radio(staggered=True), 120) if not 10 < each.time < 100)
-    assert not run(settings_for(HALL), reports).fired
+    assert run(settings_for(HALL), reports).is_calm
     paths = {"cart": follow([(2, 6, 1), (18, 6, 1)], speed=1.0, pauses=[20])}
-    assert not run(settings_for(HALL), reports_for(HALL, paths, Radio(reach=14), 120)).fired
+    assert run(settings_for(HALL), reports_for(HALL, paths, Radio(reach=14), 120)).is_calm
 
 
 def test_a_fault_that_comes_and_goes_does_not_flap():

@@ -34,4 +34,4 @@ def test_a_tag_is_placed_on_its_floor_at_that_floors_height(dimensions, heard):
     assert all(fix.floor == SITE.floor_at(PATH.at(fix.time)[2]).name for fix in level)
     assert rms([np.linalg.norm(PATH.at(fix.time) - (fix.x, fix.y, fix.z)) for fix in level]) < 0.15
     assert [each.floor for each in result.of(Crossing, event="enter")] == ["ground", "attic", "ground", "cellar"]
-    assert not [alert for alert in result.fired if alert.kind == "outlier"]
+    assert not result.fired

@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
 from rangefix.engine.core import Engine
 from rangefix.engine.events import Alert, Fix
 from rangefix.engine.replay import drive
+from rangefix.engine.reports import Report
 from rangefix.engine.settings import Settings, Site, SolverSettings
-from rangefix.study.simulator import inject, simulate, wander
+from rangefix.study.paper.scenarios import BLOCKED_MEAN, BLOCKED_SIGMA, CITY_CENTRE, SIGMA, STATIONS
+from rangefix.study.simulator import inject, simulate, stand, wander
 
 HOUSE = {
     f"n{number}": (x, y, 1.5)
@@ -55,6 +58,15 @@ class Run:
     def fired(self):
         return self.of(Alert, state="firing")
 
+    @property
+    def is_calm(self):
+        """There were fixes, and no alert."""
+        return bool(self.fixes) and not self.fired
+
+    @property
+    def accused(self):
+        return sorted({(alert.sensor, alert.cause) for alert in self.fired})
+
     def errors(self, paths, after=0.0):
         """Each fix's horizontal error, and its accuracy."""
         columns = []
@@ -67,6 +79,31 @@ class Run:
 def run(settings, reports, memory=None, keep=lambda event: True):
     engine = Engine(settings, memory)
     return Run(engine, list(filter(keep, drive(engine, reports))))
+
+
+def spoiled(reports, change):
+    """Each range becomes `change(report, sensor, range)`, or is left out if that is None."""
+    for report in reports:
+        pairs = ((name, change(report, name, value)) for name, value in zip(report.sensors, report.ranges, strict=True))
+        if kept := [pair for pair in pairs if pair[1] is not None]:
+            yield replace(report, sensors=[name for name, _ in kept], ranges=[value for _, value in kept])
+
+
+def cellular_stream(beta, rounds, seed):
+    """The paper's Scenario II as a daemon gets it: one round a second. Returns the sensors, paths and reports."""
+    rng = np.random.default_rng(seed)
+    sensors = {f"c{number}": (x, y, 1.0) for number, (x, y) in enumerate(STATIONS.tolist())}
+    place, shape = rng.uniform(*CITY_CENTRE, 2), (rounds, len(sensors))
+    errors = np.where(
+        rng.random(shape) < beta, rng.normal(BLOCKED_MEAN, BLOCKED_SIGMA, shape), rng.normal(0, SIGMA, shape)
+    )
+    rows = (np.linalg.norm(STATIONS - place, axis=1) + errors).tolist()
+    reports = [Report("phone", list(sensors), row, float(second)) for second, row in enumerate(rows)]
+    return sensors, {"phone": stand((*place, 1.0))}, reports
+
+
+def later(reports, seconds):
+    return (replace(report, time=report.time + seconds) for report in reports)
 
 
 def rms(values):

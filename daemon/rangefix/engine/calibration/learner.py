@@ -132,6 +132,7 @@ class Calibration:
             keyframes.resize(max(PLACE_SIGMAS * radio["nominal"], PLACE_SHARE * radio["extent"]))
             self._new_places += keyframes.add(self._tables.state.frames[self.number, :taken])
             radio["frames"], radio["spacing"] = 0, keyframes.spacing
+            radio["places"] = len(keyframes.frames)
             radio["inside_odds"] = inside_odds(radio, keyframes.frames["position"])
         self._stale += bool(taken or self._stale)
         places = len(keyframes.frames)

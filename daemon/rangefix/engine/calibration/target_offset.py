@@ -10,7 +10,7 @@ import math
 
 from rangefix.engine.ingest.window import is_shunned
 from rangefix.engine.radio.mixture import assess
-from rangefix.engine.radio.model import corrected, is_proportional, reported, shared_variance
+from rangefix.engine.radio.model import bias_variance, corrected, is_proportional, reported, shared_variance
 from rangefix.engine.store.records import FREEDOM, MISFIT, OFFSET_SUMS, PLACES, TOTAL, WEIGHT, Record, State, Table
 from rangefix.engine.track.refit import Refit, misfit, refit, view_error, weigh_evenly
 from rangefix.engine.track.residuals import NOMINAL_GATE, pooled_jitter
@@ -37,6 +37,10 @@ SEARCH_MARGIN = 3.0
 a logarithm."""
 PLACE_SIGMAS, PLACE_SHARES = 3.0, (0.03, 0.15)
 """Paths err afresh after that many nominal sigmas, within these shares of the sensors' extent."""
+SURROUNDED = 0.15
+"""Of an offset's χ², the least that no move explains. From outside the sensors, a move explains it all."""
+WALLS_SHARE = 0.25
+"""Of the paths' lasting variance, the part that all of a target's places may share."""
 UNLIKELY = 0.05
 """What is less likely than this does not widen a 95% radius."""
 SETTLED_FREEDOM = 2.0
@@ -75,7 +79,9 @@ def apply_offset(state: State, target: Record) -> None:
     estimate = sums[TOTAL] / sums[WEIGHT] - radio.level
     scatter = (USUAL_FREEDOM + sums[MISFIT]) / freedom
     # What the radio's own unknown scale could explain is left for the calibration to find.
-    variance = scatter / sums[WEIGHT] + shared_variance(radio, radio.reach, 1.0)
+    # A wrong scale leaves a misfit, though, as do walls, which add about as much to all paths as they differ by.
+    variance = scatter / sums[WEIGHT] + min(scatter, 1.0) * shared_variance(radio, radio.reach, 1.0)
+    variance += WALLS_SHARE * scatter * bias_variance(radio, radio.reach)
     spike, slab = (SPIKE_SIGMAS * radio.nominal) ** 2 * min(scatter, 1.0), _slab(radio) ** 2
     odds = radio.offset_probability / (1.0 - radio.offset_probability)
     odds *= _student(estimate, slab + variance, 1.0) / _student(estimate, spike + variance, freedom)
@@ -158,6 +164,11 @@ def _estimate(state: State, target: Record, trusted: int) -> None:
             fit = far
     square, agreeing = misfit(state, fit, MAX_SQUARE)
     estimate = corrected(radio, 0.0, target.offset) + fit.offset
+    total = 0.0
+    for index in range(site.views):
+        total += state.views[index].weight
+    if fit.information < SURROUNDED * total:
+        return
     # Any n + 1 ranges fit some position and offset, so it takes most of the rest to vouch for them.
     spare = site.views - site.dimensions - 1
     if not (2 * (agreeing - site.dimensions - 1) > spare and abs(estimate) < MAX_SLABS * _slab(radio)):

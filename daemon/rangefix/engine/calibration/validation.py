@@ -18,7 +18,7 @@ BLOCK_PLACES = 3.0
 """Places within about this many of each other stay in one strip: a standing target's fixes wander over a few."""
 CAUTION, HALF_PLACES = 3.0, 20.0
 """A correction that explains less held-out χ² than that can hardly be tested. It is then applied by the number of
-places that it rests on: half of it at this many."""
+places that it rests on: all of it from this many."""
 
 
 def strips(positions: Floats, spacing: float) -> Table:
@@ -44,4 +44,5 @@ def helpful_shares(equations: Sequence[tuple[Floats, Floats]], prior: Floats, pl
     shares = np.clip(np.linalg.solve(costs, gains), 0.0, 1.0)
     for one, other in ((0, 1), (1, 0)):  # One that is held at a limit leaves the rest to the other.
         shares[one] = np.clip((gains[one] - costs[one, other] * shares[other]) / costs[one, one], 0.0, 1.0)
-    return float(shares[0]), float(shares[1])
+    # The fit is already held back by its prior. All of it beats none of it wherever the best share is over a half.
+    return min(2.0 * float(shares[0]), 1.0), min(2.0 * float(shares[1]), 1.0)

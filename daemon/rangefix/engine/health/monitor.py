@@ -7,9 +7,10 @@ import numpy as np
 
 from rangefix.engine.events import Alert, Patch, SensorHealth
 from rangefix.engine.health.building import Building
-from rangefix.engine.health.cells import CELLS, corners, floors_of
+from rangefix.engine.health.cells import CELLS
+from rangefix.engine.health.coverage import coverage
 from rangefix.engine.health.evidence import Evidence, Testimony, combine
-from rangefix.engine.health.ledger import MAX_PLACES, MAX_SITE_PLACES, WALL_SIGMAS, Page
+from rangefix.engine.health.ledger import MAX_PLACES, MAX_SITE_PLACES, Page
 from rangefix.engine.health.rules.base import Court, Losses
 from rangefix.engine.health.watch import Watch
 from rangefix.engine.memory import LedgerPage
@@ -75,7 +76,7 @@ class Monitor:
         turns = 1 + len(parts) // PAGES_A_TICK
         events: list[Alert | SensorHealth] = [*self._resolve_orphans(now)]
         for number, (name, watch) in enumerate(self._watches.items()):
-            if name in parts or watch.active or watch.offline_since is not None or name not in self._told:
+            if name in parts or watch.active or watch.is_waiting or name not in self._told:
                 events += watch.hear(combine(parts[name]) if name in parts else None, self._settings.alerts, court, now)
                 if self._told.get(name) != watch.state or (self._ticks + number) % HEALTH_TICKS == 0:
                     events.append(self._health(watch, now))
@@ -86,26 +87,10 @@ class Monitor:
     def note_status(self, sensor: str, online: bool) -> None:
         """Take a source's own word on whether a sensor is connected."""
         if watch := self._watches.get(sensor):
-            watch.offline_since = (
-                None if online else self._clock if watch.offline_since is None else watch.offline_since
-            )
+            watch.note_status(online, self._clock)
 
     def coverage_of(self, sensor: str) -> list[Patch]:
-        """Where the sensor reads right, is blocked, and is not heard."""
-        watch, site = self._watches.get(sensor), self._settings.site
-        if watch is None:
-            return []
-        said, (x, y, z), patches = watch.testimony, watch.position, []
-        limit = WALL_SIGMAS * (said.nominal if said else self._settings.solver.sigma or math.inf)
-        for cell, place in watch.page.places.items():
-            excess = round(place.error, 2) if said is None or said.timed else 0.0
-            level = min(max(site.level_at(z) + floors_of(cell), 0), len(site.floors) - 1)
-            floor = site.floors[level].name if site.floors else None
-            if place.missed > place.heard:
-                patches.append(Patch(corners(cell, x, y), "unheard", 0.0, floor))
-            elif place.heard:
-                patches.append(Patch(corners(cell, x, y), "blocked" if excess > limit else "right", excess, floor))
-        return patches
+        return coverage(self._watches[sensor], self._settings) if sensor in self._watches else []
 
     def ledger(self) -> dict[str, LedgerPage]:
         return {name: LedgerPage(w.position, w.page.export()) for name, w in self._watches.items() if w.page.places}

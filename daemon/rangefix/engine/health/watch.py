@@ -36,8 +36,8 @@ class Watch:
         self.testimony: Testimony | None = None
         """The newest there has been."""
         self.active = False
-        self.offline_since: float | None = None
-        """By the court's clock, while its source says that it is offline."""
+        self._status: tuple[bool, float] | None = None
+        """Whether its source says that it is online, and since when by the court's clock, until that is acted on."""
         self.residual = self.outlier_share = 0.0
         self._error = math.nan
         self._rules = [rule() for rule in RULES]
@@ -55,11 +55,20 @@ class Watch:
             return "idle"
         return "pending" if self._pending else "ok"
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether it must be judged even if no target speaks of it."""
+        return self._status is not None
+
+    def note_status(self, online: bool, clock: float) -> None:
+        if self._status is None or self._status[0] != online:
+            self._status = online, clock
+
     def hear(self, said: Testimony | None, settings: AlertSettings, court: Court, now: float) -> list[Alert]:
         """Take the testimony for the court's last step, and return the alerts that changed."""
         heard = bool(said and (said.heard or said.rate))
-        self.offline_since = None if heard else self.offline_since
-        alerts = self._judge_offline(settings, court, now)
+        self._status = None if heard else self._status
+        alerts = self._judge_status(settings, court, now)
         self.active = heard
         if said is None:
             return alerts
@@ -95,13 +104,22 @@ class Watch:
             self.residual = self._error - said.own_offset
             self.outlier_share += (sum(said.verdicts[BLOCKED:]) / said.voters - self.outlier_share) * rate
 
-    def _judge_offline(self, settings: AlertSettings, court: Court, now: float) -> list[Alert]:
-        if self.offline_since is None or "silent" in self.firing:
+    def _judge_status(self, settings: AlertSettings, court: Court, now: float) -> list[Alert]:
+        if self._status is None:
             return []
-        seconds = court.clock - self.offline_since
+        (online, since), alert = self._status, self.firing.get("silent")
+        seconds = court.clock - since
+        if seconds < (settings.resolve_after if online else settings.silent_after):
+            return []
+        self._status = None
+        if online:  # A sensor can be connected and yet deaf, so this ends only an alert that no target bore out.
+            return [self.resolve("silent", now, f"{self.name} is online again")] if alert and not alert.targets else []
         message = f"{self.name} is offline, by its own status topic: check its power and its network"
-        finding = Finding("silent", seconds, self.offline_since, 0.0, 0, message)
-        return [self._fire("silent", finding, now - seconds, now)] if seconds >= settings.silent_after else []
+        return (
+            []
+            if alert
+            else [self._fire("silent", Finding("silent", seconds, since, 0.0, 0, message), now - seconds, now)]
+        )
 
     def _reconsider(
         self,

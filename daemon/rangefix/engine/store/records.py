@@ -77,6 +77,7 @@ RADIO = record(
     ("reach", "f8"),  # the usual length of a range
     ("level", "f8"),  # by how much calibration has changed the usual range's correction since the start
     ("misfit", "f8"),  # the median target's
+    ("places", "i8"),  # that have a keyframe
     ("spacing", "f8"),  # between keyframes
     ("frames", "i8"),  # taken since calibration last ran
     ("differences", "i8"),  # ever noted; the table holds the newest

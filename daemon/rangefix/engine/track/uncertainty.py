@@ -28,8 +28,15 @@ HIDDEN_BIAS = 2.2
 """Residuals show only the bias that no position explains. On real sites the whole has this many times the variance."""
 HIDDEN_SHARED = 1.5
 """Likewise for the scale and the common offset, since no radio is quite a straight line."""
-USUAL_FITS, MAX_MISFIT = 2.0, 12.0
+USUAL_FITS, MAX_MISFIT = 3.0, 12.0
 """The bias is scaled by this fix's own χ², with that many usual residuals mixed in, and each capped at this."""
+ONE_SPOT = 4
+"""Places that a standing target fills, if it is where they meet."""
+GUESSED_FITS, LEARNED_PLACES = 0.5, 6.0
+"""Until targets have been at this many more places, the bias and the calibration's error are guesses, and count
+as that many residuals. So a standing target's radius follows from how well its own ranges agree."""
+JITTER_PEAK = 5.0
+"""Meanwhile a squared residual within this many times the jitter shows no bias, so that the radius does not flicker."""
 OWN_SHARE = 0.3
 """Of the variance of a sensor's own offset, the part that is not counted in its bias already."""
 POSITION_SHARE = 0.5
@@ -55,23 +62,27 @@ def lasting_covariance(state: State, target: Record) -> Symmetric:
     """A⁻¹ B A⁻¹, where A = Σ w u uᵀ is the information of one round of ranges, and B is the part of it that is bias."""
     site = state.site[0]
     information = lasting = vague_information(state, target)
-    misfit = 0.0
+    misfit, learned = 0.0, min(max(state.radios[target.radio].places - ONE_SPOT, 0) / LEARNED_PLACES, 1.0)
     for index in range(site.views):
         view = state.views[index]
         jitter, predicted = pooled_jitter(view, view.jitter), POSITION_SHARE * view.bias
         view.weight = assess(state.sensors[view.sensor], view.residual, predicted, jitter, view.bias, 1.0)[2]
         view.weight *= (jitter + view.bias) / (view.jitter + view.bias)
         information = plus_outer(information, view.weight, as_vector(view.slope))
-        misfit += min(view.residual**2 / (jitter + view.bias), MAX_MISFIT)
-    inflation = HIDDEN_BIAS * (USUAL_FITS + misfit) / (USUAL_FITS + site.views - site.dimensions)
+        square = max(view.residual**2 - (1.0 - learned) * JITTER_PEAK * jitter, 0.0)
+        misfit += min(square / (jitter + view.bias), MAX_MISFIT)
+    usual = GUESSED_FITS + learned * (USUAL_FITS - GUESSED_FITS)
+    inflation = (usual + misfit) / (usual + site.views - site.dimensions)
     for index in range(site.views):
         view = state.views[index]
         sensor = state.sensors[view.sensor]
         path = sensor.bias_gain * bias_variance(state.radios[view.radio], view.distance)
-        share = (inflation * path + OWN_SHARE * sensor.offset_variance) / (view.jitter + view.bias)
+        share = (HIDDEN_BIAS * inflation * path + OWN_SHARE * sensor.offset_variance) / (view.jitter + view.bias)
         lasting = plus_outer(lasting, view.weight * share, as_vector(view.slope))
     inverse = invert(information)
-    return add(sandwich(inverse, lasting), 1.0, _shared_covariance(state, target, inverse))
+    return add(
+        sandwich(inverse, lasting), max(min(inflation, 1.0), learned), _shared_covariance(state, target, inverse)
+    )
 
 
 @kernel
