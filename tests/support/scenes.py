@@ -65,7 +65,7 @@ class Run:
 
     @property
     def accused(self):
-        return sorted({(alert.sensor, alert.cause) for alert in self.fired})
+        return sorted({(alert.sensor, alert.symptom or alert.cause) for alert in self.fired})
 
     def errors(self, paths, after=0.0):
         """Each fix's horizontal error, and its accuracy."""

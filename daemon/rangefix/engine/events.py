@@ -9,7 +9,9 @@ from msgspec import Meta, Struct
 
 Quality = Literal["good", "degraded", "ambiguous"]
 AlertKind = Literal["outlier", "silent"]
-Cause = Literal["offset", "noisy", "stuck", "moved", "silent", "deaf", "impossible"]
+Cause = Literal["offset", "noisy", "stuck", "moved", "silent"]
+Symptom = Literal["deaf", "impossible"]
+"""Kinds of `offset`. They have a key of their own, since consumers may know `Cause` as a closed set."""
 SensorState = Literal["unheard", "idle", "ok", "pending", "faulty", "silent"]
 
 
@@ -54,6 +56,7 @@ class Alert(Struct, frozen=True, omit_defaults=True):
     message: str
     likely_x: Annotated[float | None, Meta(description="Where a moved sensor seems to be.")] = None
     likely_y: Annotated[float | None, Meta(description="Where a moved sensor seems to be.")] = None
+    symptom: Annotated[Symptom | None, Meta(description="What an offset amounts to, if it is no mere length.")] = None
 
 
 class SensorHealth(Struct, frozen=True):

@@ -27,6 +27,8 @@ class Role(Protocol):
     """The methods that it shares with `Engine` mean the same."""
 
     filters: list[str]
+    optional_filters: list[str]
+    """It works without these, so a login need have no right to them."""
 
     @property
     def tally(self) -> Counter[str]: ...
@@ -104,7 +106,7 @@ class Tracker(Engine):
         partitions = config.cluster.workers[self._worker].partitions if self._worker else None
         self._decoder = Decoder(self._prefix, config.sources, config.targets, partitions)
         self._statuses = Statuses(config.sources)
-        self.filters = [*self._decoder.filters, *self._statuses.filters]
+        self.filters, self.optional_filters = self._decoder.filters, self._statuses.filters
 
 
 class Overseer(Monitor):
@@ -116,6 +118,7 @@ class Overseer(Monitor):
         self.filters = [topics.evidence(prefix, "#")]
         if config.http.listen:
             self.filters += [f"{prefix}/fixes/+", f"{prefix}/targets/+"]
+        self.optional_filters: list[str] = []
         self.tally: Counter[str] = Counter()
         self.target_count = 0
         self._due = 0.0

@@ -58,7 +58,7 @@ class Session:
             self._outbox.flush()
             if refused := refused + await connection.subscribe([*publisher.home.filters, *publisher.audit_filters]):
                 log.warning("the broker refused a subscription, so stale retained messages may stay", filters=refused)
-            audited = [*publisher.audit_filters, *await self._search_for_entities(connection)]
+            audited = [*publisher.audit_filters, *await self._subscribe_to_extras(connection)]
             self.connection = connection
         self._pump.emit(role.recap(self._pump.now()))
         later = asyncio.get_running_loop().call_later
@@ -76,16 +76,17 @@ class Session:
     async def reload(self, config: Config) -> None:
         pump, publisher = self._pump, self._publisher
         async with self._subscribing:
-            ranges, others = set(pump.role.filters), set(publisher.filters)
+            ranges, others = set(pump.role.filters), {*publisher.filters, *pump.role.optional_filters}
             events = pump.role.reload(config, pump.now())
             publisher.reconfigure(config, pump.role.firing())
             self._config = config
             pump.emit(events)
             if connection := self.connection:
-                connection.unsubscribe(sorted((ranges | others) - {*pump.role.filters, *publisher.filters}))
+                extras = pump.role.optional_filters
+                connection.unsubscribe(sorted((ranges | others) - {*pump.role.filters, *publisher.filters, *extras}))
                 try:
                     await subscribe_all(connection, sorted(set(pump.role.filters) - ranges), self._qos)
-                    await subscribe_all(connection, sorted(set(publisher.filters) - others))
+                    await subscribe_all(connection, sorted({*publisher.filters, *extras} - others))
                 except ServiceError as error:
                     log.error("a new topic is not heard", cause=str(error))
 
@@ -96,12 +97,13 @@ class Session:
             everyones = {topics.partition(mqtt.prefix, number) for worker in workers for number in worker.partitions}
             connection.unsubscribe(sorted(everyones - set(self._pump.role.filters)))
 
-    async def _search_for_entities(self, connection: Connection) -> list[str]:
-        """Some brokers hang up on a subscription that they forbid. This one is not worth a second connection."""
+    async def _subscribe_to_extras(self, connection: Connection) -> list[str]:
+        """Some brokers hang up on a subscription that they forbid. These are not worth a second connection."""
         if not self._may_search:
             return []
         self._may_search = False
-        await connection.subscribe(filters := self._publisher.home.former_filters)
+        filters = self._publisher.home.former_filters
+        await connection.subscribe([*filters, *self._pump.role.optional_filters])
         self._may_search = True
         return filters
 

@@ -1,10 +1,11 @@
 """One sensor's alerts: pending, firing, resolved."""
 
 import math
+from typing import get_args
 
 from msgspec.structs import replace
 
-from rangefix.engine.events import Alert, AlertKind, SensorState
+from rangefix.engine.events import Alert, AlertKind, SensorState, Symptom
 from rangefix.engine.health.evidence import Testimony
 from rangefix.engine.health.ledger import Page
 from rangefix.engine.health.rules import RULES
@@ -135,11 +136,14 @@ class Watch:
         if shows:
             self._sound[kind] = max(0.0, self._sound[kind] - RELAPSE * court.step)
             # From one direction a move looks like an offset, which is no reason to take a finding back.
-            if kind == "outlier" and ripe and ripe.cause not in (alert.cause, "offset"):
+            if kind == "outlier" and ripe and ripe.cause not in (alert.symptom or alert.cause, "offset"):
                 self._other_cause += court.step
                 return [self._fire(kind, ripe, alert.since, now)] if self._other_cause >= REDIAGNOSE_SECONDS else []
             return []
-        if Opinion.SOUND in [opinion for rule, opinion in opinions if alert.cause in rule.causes][:1]:
+        if (
+            Opinion.SOUND
+            in [opinion for rule, opinion in opinions if (alert.symptom or alert.cause) in rule.causes][:1]
+        ):
             self._sound[kind] += court.step
         if not self._sound[kind] or self._sound[kind] < wait:
             return []
@@ -151,19 +155,10 @@ class Watch:
 
     def _fire(self, kind: AlertKind, finding: Finding, since: float, now: float) -> Alert:
         self._sound[kind] = self._other_cause = 0.0
-        offset, share, place = round(finding.offset, 3), round(self.outlier_share, 3), finding.place or ()
+        figures = round(finding.offset, 3), round(self.outlier_share, 3), finding.targets
         alert = Alert(
-            self.name,
-            kind,
-            "firing",
-            since,
-            now,
-            finding.cause,
-            offset,
-            share,
-            finding.targets,
-            finding.message,
-            *place,
+            self.name, kind, "firing", since, now, "offset", *figures, finding.message, *(finding.place or ())
         )
+        alert = replace(alert, **{"symptom" if finding.cause in get_args(Symptom) else "cause": finding.cause})
         self.firing[kind] = alert
         return alert

@@ -38,11 +38,11 @@ def check_clutter(state: State, work: Workspace, target: Record) -> bool:
     if separation(position, solved_position(site, target, solution)) >= ASTRAY * error:
         restart(state, target, solution)
     else:  # The window has seen through more of the clutter than the track has, but says nothing of the velocity.
-        shift = minus(solved_position(site, solution), position)
+        shift = minus(solved_position(site, target, solution), position)
         for mode in range(MODES):
             for axis in range(site.dimensions):
                 target.means[mode, axis] += shift[axis]
-        move_to(state, target, solved_position(site, solution))
+        move_to(state, target, solved_position(site, target, solution))
     return True
 
 

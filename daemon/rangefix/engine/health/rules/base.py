@@ -5,7 +5,7 @@ from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
 
-from rangefix.engine.events import Alert, AlertKind, Cause
+from rangefix.engine.events import Alert, AlertKind, Cause, Symptom
 from rangefix.engine.health.building import Building, Ring
 from rangefix.engine.health.evidence import Testimony
 from rangefix.engine.health.ledger import Page
@@ -68,7 +68,7 @@ class Court(NamedTuple):
 class Finding(NamedTuple):
     """A fault, with enough evidence for it."""
 
-    cause: Cause
+    cause: Cause | Symptom
     seconds: float
     """Of evidence. The alert waits for its delay."""
     onset: float
@@ -89,7 +89,7 @@ class Opinion(Enum):
 class Rule:
     """One for each sensor."""
 
-    causes: tuple[Cause, ...] = ()
+    causes: tuple[Cause | Symptom, ...] = ()
     """Those that it finds, and so can say are mended."""
 
     def judge(self, case: Case) -> Finding | Opinion | None:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from rangefix.engine.events import Cause
+from rangefix.engine.events import Cause, Symptom
 from rangefix.engine.health.rules.base import Case, Finding, Opinion, Rule, counted, metres
 from rangefix.engine.store.records import SCATTERED, STUCK
 
@@ -20,7 +20,7 @@ class _Vote(Rule):
         """The targets against it, and all that can tell."""
         raise NotImplementedError
 
-    def describe(self, case: Case, whom: str) -> tuple[Cause, float, str]:
+    def describe(self, case: Case, whom: str) -> tuple[Cause | Symptom, float, str]:
         raise NotImplementedError
 
     def judge(self, case: Case) -> Finding | Opinion | None:
@@ -46,7 +46,7 @@ class Impossible(_Vote):
     def count(self, case: Case) -> tuple[int, int]:
         return case.said.impossible, case.said.heard
 
-    def describe(self, case: Case, whom: str) -> tuple[Cause, float, str]:
+    def describe(self, case: Case, whom: str) -> tuple[Cause | Symptom, float, str]:
         wild = case.said.wild
         reads = f"{case.name} reports {'-' * (wild < 0)}{metres(abs(wild))} for {whom}, which cannot be true"
         return "impossible", wild, f"{reads}: check its antenna delay and its unit, then restart it"
@@ -64,7 +64,7 @@ class Stuck(_Vote):
         same, heard = max(values.values(), default=0), sum(each.verdict >= 0 for each in said.seen)
         return same * (same >= 2 and 2 * same > heard), heard * (not values or heard >= 2)
 
-    def describe(self, case: Case, whom: str) -> tuple[Cause, float, str]:
+    def describe(self, case: Case, whom: str) -> tuple[Cause | Symptom, float, str]:
         return "stuck", case.said.error, f"{case.name} repeats one range for {whom}: restart it"
 
 
@@ -74,6 +74,6 @@ class Scattered(_Vote):
     def count(self, case: Case) -> tuple[int, int]:
         return case.said.verdicts[SCATTERED], case.said.voters
 
-    def describe(self, case: Case, whom: str) -> tuple[Cause, float, str]:
+    def describe(self, case: Case, whom: str) -> tuple[Cause | Symptom, float, str]:
         advice = "check its antenna, its power and for interference"
         return "noisy", case.said.error, f"{case.name} gives scattered ranges for {whom}: {advice}"
