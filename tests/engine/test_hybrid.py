@@ -43,7 +43,7 @@ def test_more_samples_steady_a_standing_target():
 
 
 def test_under_auto_more_samples_see_through_blocked_paths():
-    sensors, paths, reports = cellular_stream(0.5, 120, seed=1)
+    sensors, paths, reports = cellular_stream(0.7, 120, seed=1)
     settings = (settings_for(sensors, SIGMA, window=WindowSettings(samples=k)) for k in (1, 20))
     one, twenty = (rms(run(each, reports).errors(paths, 30)[0]) for each in settings)
     assert twenty < 0.8 * one

@@ -70,8 +70,9 @@ class Tracker(Engine):
             except Refused:
                 if status := self._statuses.read(*delivery[:2]):
                     self.note_status(*status)
-                    refusal = Refused("skipped", "a sensor's status")
-                elif refusal.peer:
+                    strays.append((delivery, Refused("skipped", "a sensor's status")))
+                    continue
+                if refusal.peer:
                     self.note_peer(refusal.peer)
                 strays.append((delivery, refusal.with_traceback(None)))
         return strays

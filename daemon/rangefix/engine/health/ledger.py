@@ -15,6 +15,8 @@ MEMORY = 30.0
 """Seconds at a place. Older ones fade, so that the record follows the furniture."""
 WALL_SIGMAS = 2.5
 """A place is blocked if the sensor reads this many nominal sigmas long there."""
+WALL_SECONDS = 3.0
+"""Ranges are discounted only once a place has this long on the record: a target on the stairs is no wall."""
 STORED = np.dtype([("cell", "<u2"), *((name, "<f4") for name in ("checked", "error", "variance", "heard", "missed"))])
 MAX_STORED = 1e18
 PLACES, BLOCKED, EXCESS, VISITED, UNHEARD = range(5)
@@ -93,7 +95,7 @@ class Page:
         """Write the mean squared error that calibration leaves at each blocked place into the sensor's row."""
         for cell, place in self.checked():
             excess = place.error - own_offset
-            if excess > WALL_SIGMAS * nominal:
+            if excess > WALL_SIGMAS * nominal and place.checked >= WALL_SECONDS:
                 walls[cell] = excess**2 + place.variance
             elif walls[cell]:
                 walls[cell] = 0.0

@@ -6,10 +6,10 @@ for every target.
 
 import math
 
-from rangefix.engine.store.records import MODES, Record, State
+from rangefix.engine.store.records import Record, State
 from rangefix.engine.track.residuals import sample_residual
-from rangefix.engine.track.solver import fill_window, move_to, prior_at, restart, solve_rows, solved_position
-from rangefix.solve.algebra import as_vector, minus, separation
+from rangefix.engine.track.solver import fill_window, prior_at, restart, solve_rows, solved_position
+from rangefix.solve.algebra import as_vector, separation
 from rangefix.solve.jit import kernel
 from rangefix.solve.samples import Workspace
 from rangefix.solve.search import AUTO
@@ -21,7 +21,7 @@ JUMP_SIGMAS, JUMP_SHARE = 4.0, 0.25
 SWOLLEN = 1.5
 """A solution whose σ is this many times the configured one has taken the tail for noise."""
 ASTRAY = 4.0
-"""Standard errors of the solution beyond which the track starts afresh there."""
+"""Standard errors of the solution beyond which it replaces the track."""
 
 
 @kernel
@@ -37,12 +37,6 @@ def check_clutter(state: State, work: Workspace, target: Record) -> bool:
     error = math.sqrt(solution.covariance[0] + solution.covariance[1])
     if separation(position, solved_position(site, target, solution)) >= ASTRAY * error:
         restart(state, target, solution)
-    else:  # The window has seen through more of the clutter than the track has, but says nothing of the velocity.
-        shift = minus(solved_position(site, target, solution), position)
-        for mode in range(MODES):
-            for axis in range(site.dimensions):
-                target.means[mode, axis] += shift[axis]
-        move_to(state, target, solved_position(site, target, solution))
     return True
 
 

@@ -33,9 +33,9 @@ RADIO_GAP_FACTOR = 1.5
 """And after this many of any sensor's, since some devices range only a few of the sensors that they hear."""
 TOGETHER_PERIODS, TOGETHER_SECONDS = 3.0, 5.0
 """Sensors that lose a target within that many periods, or this long, lost it together."""
-STRENGTH_SECONDS, STRENGTH_PLACES, STRENGTH_RINGS = 60.0, 6, 1
-"""Signal strength comes and goes, and its positions are rough. It takes that long, two devices or this many places, and
-places that many rings inside the node's reach."""
+STRENGTH_SECONDS, STRENGTH_RINGS = 60.0, 1
+"""Signal strength comes and goes, and its positions are rough. It takes that long, two devices, and
+places this many rings inside the node's reach."""
 
 
 @dataclass(slots=True)
@@ -137,10 +137,10 @@ class Silence(Rule):
         return known + (new if len(sectors) >= NEW_SECTORS else min(new, MOST_NEW))
 
     def _is_the_target(self, case: Case) -> bool:
-        """Whether one target alone misses the sensor, and lost another at the same time."""
+        """Whether one target alone misses the sensor, and lost another at the same time or has only signal strength."""
         if len(self._targets) > 1:
             return False
-        if not case.said.timed and sum(miss.odds >= EXPECTED for miss in self._misses.values()) < STRENGTH_PLACES:
+        if not case.said.timed:
             return True
         together = max(TOGETHER_SECONDS, TOGETHER_PERIODS * case.said.period)
         others = case.site.losses.get(next(iter(self._targets)), {})
