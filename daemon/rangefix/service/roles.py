@@ -67,7 +67,7 @@ class Tracker(Engine):
         for delivery in deliveries:
             try:
                 submit(decode(*delivery), now)
-            except Refused:
+            except Refused as refusal:
                 if status := self._statuses.read(*delivery[:2]):
                     self.note_status(*status)
                     strays.append((delivery, Refused("skipped", "a sensor's status")))
