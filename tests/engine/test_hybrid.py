@@ -43,9 +43,11 @@ def test_more_samples_steady_a_standing_target():
 
 
 def test_under_auto_more_samples_see_through_blocked_paths():
-    sensors, paths, reports = cellular_stream(0.7, 120, seed=1)
-    settings = (settings_for(sensors, SIGMA, window=WindowSettings(samples=k)) for k in (1, 20))
-    one, twenty = (rms(run(each, reports).errors(paths, 30)[0]) for each in settings)
+    def errors(samples, seed):
+        sensors, paths, reports = cellular_stream(0.7, 100, seed)
+        return run(settings_for(sensors, SIGMA, window=WindowSettings(samples=samples)), reports).errors(paths, 30)[0]
+
+    one, twenty = (rms(np.concatenate([errors(k, seed) for seed in (1, 2, 3)])) for k in (1, 20))
     assert twenty < 0.8 * one
 
 

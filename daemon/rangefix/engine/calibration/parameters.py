@@ -26,8 +26,8 @@ LEAST_PLACES = 15
 """An offset is the sensor's, and not a pillar's, when it is seen from this many places."""
 JUMP_SHARE = 0.7
 """A sensor that is far off from this share of its places has an offset."""
-WITHHELD = 0.5
-"""A change that is not applied is as likely right as not, so this share of its square is unknown."""
+WITHHELD = 0.25
+"""A change that is not applied failed its test, but may yet be right, so this share of its square is unknown."""
 MAX_FREE = 128
 """Own offsets fitted in one round. On a larger site they take turns."""
 FEW_PLACES = 5.0

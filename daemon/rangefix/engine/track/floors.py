@@ -12,6 +12,8 @@ from rangefix.solve.jit import kernel
 
 CLIMB_EVIDENCE, EVIDENCE_KEPT = 4.0, 0.7
 """The logarithm of the odds at which a track changes floor, and the share of it kept from one check to the next."""
+HELD_CHECKS = 5.0
+"""On the stairs neither floor fits, so a new one is kept for this many checks, which the evidence counts off."""
 THROUGH_FLOOR = 3.0
 """What it costs at each check if all ranges pass through a floor. Sensors on a ceiling fit the floor above as well as
 their own, and only this tells the two apart."""
@@ -36,6 +38,9 @@ def guess_floor(state: State, target: Record) -> None:
 @kernel
 def check_floor(state: State, target: Record, is_new: bool) -> bool:
     """Weigh the track, whose views are filled, against the floors above and below; return whether it was moved."""
+    if target.floor_evidence < 0.0:
+        target.floor_evidence += 1.0
+        return False
     weigh_evenly(state)
     here, _ = _fit_on(state, target, target.floor)
     least, best, position = math.inf, target.floor, as_vector(target.position)
@@ -47,7 +52,7 @@ def check_floor(state: State, target: Record, is_new: bool) -> bool:
     target.floor_evidence = max(0.0, EVIDENCE_KEPT * target.floor_evidence + here - least)
     if target.floor_evidence <= (0.0 if is_new else CLIMB_EVIDENCE):
         return False
-    target.floor, target.floor_evidence = best, 0.0
+    target.floor, target.floor_evidence = best, 0.0 if is_new else -HELD_CHECKS
     move_to(state, target, (position[0], position[1], state.floors[best]))
     motion.start(state.site[0], target)
     return True
