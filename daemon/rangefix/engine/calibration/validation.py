@@ -16,7 +16,7 @@ STRIPS = 4
 """Few and wide, since neighbouring places err alike and would vouch for each other."""
 BLOCK_PLACES = 3.0
 """Places within about this many of each other stay in one strip: a standing target's fixes wander over a few."""
-CAUTION, HALF_PLACES = 3.0, 20.0
+CAUTION, HALF_PLACES = 3.0, 15.0
 """A correction that explains less held-out χ² than that can hardly be tested. It is then applied by the number of
 places that it rests on: all of it from this many."""
 
