@@ -1,5 +1,6 @@
 """Each parser that rangefix has of its own, under a coverage-guided fuzzer. Needs the `fuzz` extra."""
 
+import math
 import re
 import resource
 import subprocess
@@ -12,19 +13,32 @@ from benchmarks.table import heading, row
 ROOT = Path(__file__).parent.parent
 FOLDER = ROOT / ".cache" / "fuzz"
 """Holds each parser's corpus, which a later run goes on from, and the inputs that broke it."""
+SECONDS, QUICK_SECONDS = 600, 5
+"""Of CPU, for each parser."""
 
 
 def run(quick, names=PARSERS):
     heading("Fuzzing", "Parser", "CPU minutes", "Inputs", "Branches reached", "Findings")
     for name in names:
-        before = _cpu()
-        words = [sys.executable, "-m", "benchmarks.fuzzing", name, FOLDER / name, str(5 if quick else 600)]
-        log = subprocess.run(words, cwd=ROOT, capture_output=True, text=True, errors="replace", check=False).stderr
-        progress = re.findall(r"#(\d+)\s.*cov: (\d+)", log)
-        if not progress:
-            raise RuntimeError(f"the fuzzer did not start:\n{log}")
-        findings = sorted((FOLDER / name).glob("*-*"))
-        row(name, (_cpu() - before) / 60, *map(int, progress[-1]), ", ".join(each.name for each in findings) or "none")
+        for stale in (FOLDER / name).glob("*-*"):
+            stale.unlink()
+        before, inputs, branches = _cpu(), 0, 0
+        # The fuzzer's own limit is on the clock, so on a busy machine it is started again.
+        while (left := (QUICK_SECONDS if quick else SECONDS) - (_cpu() - before)) > 0:
+            count, branches = _fuzz(name, math.ceil(left))
+            inputs += count
+        findings = [each.name for each in (FOLDER / name).glob("*-*")]
+        row(name, (_cpu() - before) / 60, inputs, branches, ", ".join(sorted(findings)) or "none")
+
+
+def _fuzz(name, seconds):
+    """The inputs tried, and the branches reached."""
+    words = [sys.executable, "-m", "benchmarks.fuzzing", name, FOLDER / name, str(seconds)]
+    log = subprocess.run(words, cwd=ROOT, capture_output=True, text=True, errors="replace", check=False).stderr
+    progress = re.findall(r"#(\d+)\s.*cov: (\d+)", log)
+    if not progress:
+        raise RuntimeError(f"the fuzzer did not start:\n{log}")
+    return tuple(map(int, progress[-1]))
 
 
 def _cpu():

@@ -16,8 +16,6 @@ HANG_SECONDS = 120
 name, folder, seconds = sys.argv[1], Path(sys.argv[2]), sys.argv[3]
 corpus = folder / "corpus"
 corpus.mkdir(parents=True, exist_ok=True)
-for stale in folder.glob("*-*"):
-    stale.unlink()
 
 structlog.configure(logger_factory=structlog.ReturnLoggerFactory(), processors=[lambda *_: ""])
 parse, seeds = PARSERS[name](folder)
