@@ -17,7 +17,8 @@ from rangefix.engine.radio.mixture import FIRST_SHARES, assess
 from rangefix.engine.site.polygons import Polygon
 from rangefix.engine.store.records import RADIO, SENSOR
 from rangefix.engine.track.uncertainty import radius_95
-from rangefix.solve import algebra, jit
+from rangefix.solve import algebra
+from rangefix.solve.jit import cache
 
 
 def test_a_correction_undoes_what_the_radio_reports_for_numbers_and_arrays():
@@ -66,11 +67,11 @@ def test_the_algebra_agrees_with_numpy():
 def test_a_kernel_is_stale_when_a_module_that_it_imports_from_another_folder_changes(tmp_path, monkeypatch):
     (tmp_path / "far").mkdir()
     (tmp_path / "near.py").write_text("from rangefix.far import constants\n")
-    monkeypatch.setattr(jit, "PACKAGE", tmp_path)
+    monkeypatch.setattr(cache, "PACKAGE", tmp_path)
     digests = set()
     for value in (1, 2):
         (tmp_path / "far" / "constants.py").write_text(f"LIMIT = {value}\n")
-        digests.add(jit.source_digest.__wrapped__(tmp_path / "near.py"))
+        digests.add(cache.source_digest.__wrapped__(tmp_path / "near.py"))
     assert len(digests) == 2
 
 

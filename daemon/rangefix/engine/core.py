@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from operator import attrgetter
 
 import numpy as np
@@ -26,6 +27,7 @@ from rangefix.engine.store.tables import MAX_BATCH, Tables
 from rangefix.engine.strength.driver import Strengths
 from rangefix.engine.track import readout
 from rangefix.engine.track.residuals import NOMINAL_GATE
+from rangefix.solve.jit import reporting
 
 OUTCOMES = {USED: "used", LATE: "late", DUPLICATE: "duplicate"}
 MAX_STRANGERS = 1000
@@ -64,16 +66,20 @@ class Engine:
         self._calibrate(settings, memory)
 
     @staticmethod
-    def warm_up(strength: bool = True) -> None:
-        """Compile the kernels, or load them from the cache. Those for signal `strength` can be left for later."""
+    def warm_up(strength: bool = True, progress: Callable[[float], None] | None = None) -> None:
+        """Compile the kernels, or load them from the cache. Those for signal `strength` can be left for later.
+
+        While it compiles, and only then, it calls `progress` with a share that rises to 1.
+        """
         site = Site({"a": (0, 0, 0), "b": (4, 0, 0), "c": (0, 3, 0)})
-        for each in (site, replace(site, radio="ble"))[: 1 + strength]:
-            engine = Engine(Settings(each))
-            engine.submit(Report("t", "abc", (2.5, 2.5, 2.5)), 0.0)
-            engine.submit(Report("a", "bc", (4.0, 3.0)), 0.0)
-            engine.flush(0.0)
-            engine.ranges_of("t")
-            engine.advance(1e6)
+        with reporting(progress or (lambda share: None)):
+            for each in (site, replace(site, radio="ble"))[: 1 + strength]:
+                engine = Engine(Settings(each))
+                engine.submit(Report("t", "abc", (2.5, 2.5, 2.5)), 0.0)
+                engine.submit(Report("a", "bc", (4.0, 3.0)), 0.0)
+                engine.flush(0.0)
+                engine.ranges_of("t")
+                engine.advance(1e6)
 
     @property
     def target_count(self) -> int:

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from rangefix.engine.health.review import review
 from rangefix.engine.ingest.intake import take_in
 from rangefix.engine.ingest.window import SLACK, choose_radio, is_failing, span
@@ -124,7 +122,7 @@ def _check(state: State, work: Workspace, target: Record, trusted: int) -> bool:
         target.restart_evidence = 0.0
         return False
     if not urgent:  # A target that has jumped shows it only in its newest samples.
-        fill_views(state, target, int(np.int64(WHOLE_WINDOW)))
+        fill_views(state, target, WHOLE_WINDOW)
     check_track(state, work, target)
     return True
 

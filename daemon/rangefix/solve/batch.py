@@ -47,7 +47,7 @@ def solve_rows(
     samples = work.samples
     for t in range(len(ranges)):
         layout = sensors[t if len(sensors) > 1 else 0]
-        size = np.int64(0)
+        size = 0
         for j in range(len(layout)):
             if not math.isnan(ranges[t, j]):
                 sample = samples[size]
@@ -55,7 +55,7 @@ def solve_rows(
                 sample.lift, sample.range, sample.noise = 0.0, ranges[t, j], 1.0
                 size += 1
         known = Prior(point(starts[t]), prior.low, prior.high, prior.side)
-        solution = solve_window(work, int(size), sensors.shape[2], method, sigma, known)
+        solution = solve_window(work, size, sensors.shape[2], method, sigma, known)
 
         results.status[t], results.sigma[t] = solution.status, solution.sigma
         results.iterations[t] = solution.iterations

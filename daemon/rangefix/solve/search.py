@@ -87,7 +87,7 @@ def _own_solution(samples: Table, window: Window, method: int, image: Mode, best
 @kernel
 def search(work: Workspace, window: Window, method: int, prior: Prior) -> tuple[Mode, Mode, int]:
     """The best mode, its rival, and the steps taken. The samples are left classified for the best."""
-    samples, starts = work
+    samples, starts = work.samples, work.starts
     ruled_out = wrong_side(samples, window, prior.side)
     start = NOWHERE if method == SR_LS else prior.start
     first, sigma, steps = fit_squared_ranges(samples, window, start, EFFORTS[method])

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from rangefix.engine.radio.model import is_proportional
 from rangefix.engine.store.records import Record, State
 from rangefix.engine.track.outline import drawn_in, within
@@ -32,7 +30,7 @@ def write_fix(state: State, work: Workspace, slot: int, trusted: int) -> bool:
     fix = state.fixes[site.fixes]
     fix.target, fix.time = slot, target.time
     covariance = add(as_symmetric(target.spread), 1.0, lasting_covariance(state, target))
-    position, status = as_vector(target.position), int(np.int64(GOOD))
+    position, status = as_vector(target.position), GOOD
     if site.method != AUTO:
         status, own = solve_fix(state, work, target)
         position, covariance = as_vector(target.solved), add(covariance, 1.0, own)

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from rangefix.engine.ingest.window import count_window, is_shunned, is_used, sample_at
 from rangefix.engine.radio.model import corrected, link_offset, link_variances
 from rangefix.engine.store.records import Record, State
@@ -71,8 +69,7 @@ def prior_at(site: Record, start: Vector) -> Prior:
 def solve_rows(state: State, work: Workspace, size: int, target: Record, method: int, prior: Prior) -> Solution:
     """Solve the rows that were filled."""
     nominal = state.radios[target.radio].nominal
-    # A literal would have the solver compiled again for it.
-    return solve_window(work, int(np.int64(size)), state.site[0].dimensions, int(np.int64(method)), nominal, prior)
+    return solve_window(work, size, state.site[0].dimensions, method, nominal, prior)
 
 
 @kernel
