@@ -21,10 +21,13 @@ BAD = {
     "bad_time": ("x/a1", {"range": 1, "time": "noon"}),
     "unknown_sensor": ("x/nobody", b"1"),
 }
+FLOOD = 50_000
 
 
 def assert_all_accounted_for(daemon):
-    samples = wait_for(lambda: (now := daemon.samples()) and not daemon.metric("queue_depth", now) and now)
+    samples = wait_for(
+        lambda: (now := daemon.samples()) and not daemon.metric("queue_depth", now) and now, "no backlog"
+    )
     assert daemon.metric("reports_total", samples) == daemon.metric("messages_received_total", samples) > 0
 
 
@@ -66,7 +69,7 @@ def test_a_flood_of_new_ids_does_not_evict_established_targets(tmp_path, broker,
 
 
 def test_overload_is_shed_and_counted_and_fixes_come_fresh_again(tmp_path, broker, client):
-    """With a fix and a full search for each of 160 samples, the daemon cannot keep up with any sender."""
+    """With a fix and a full search for each of 160 samples, the flood is many minutes of work."""
     config = write_config(
         tmp_path, mqtt__url=broker.url, window__interval=0, solver__method="sr-gd", solver__sigma=None
     )
@@ -75,8 +78,9 @@ def test_overload_is_shed_and_counted_and_fixes_come_fresh_again(tmp_path, broke
     )
     with Daemon(config) as daemon, socket.create_connection(("127.0.0.1", broker.port)) as sender:
         sender.sendall(b"\x10\x0c\x00\x04MQTT\x04\x02\x00\x00\x00\x00")
-        wait_for(lambda: sender.sendall(packets * 300) or daemon.logs("overloaded"), "shedding")
-        with Traffic(client, HALL, TARGETS):
-            client.expect("rangefix/fixes/cart", after=time.time())
+        wait_for(lambda: sender.sendall(packets * 300) or daemon.metric("messages_received_total") > FLOOD, "a flood")
+        daemon.expect_log("overloaded")
+        assert_all_accounted_for(daemon)  # with no newer message to push the flood out
         assert daemon.metric("reports_total", outcome="shed", reason="overload") > 0
-        assert_all_accounted_for(daemon)
+        with Traffic(client, HALL, {"cart": TARGETS["cart"]}):
+            client.expect("rangefix/fixes/cart", after=time.time())

@@ -2,29 +2,16 @@
 
 import json
 import resource
-import socket
-import sys
 import time
 
 import pytest
 
 from rangefix.service.store import FORMAT
 from tests.support.client import Traffic
-from tests.support.command import Daemon, Process
+from tests.support.command import Daemon, Process, patched
 from tests.support.sites import HALL, TARGETS, write_config
+from tests.support.systemd import Manager
 from tests.support.waiting import wait_for
-
-WITH_FAULT = """
-import os, sys, time
-from rangefix.cli import main
-{fault}
-sys.exit(main())
-"""
-
-
-def patched(fault):
-    """The words that run the real command with one thing beneath it changed."""
-    return [sys.executable, "-c", WITH_FAULT.format(fault=fault)]
 
 
 def test_a_reload_keeps_the_tracks_and_a_bad_config_changes_nothing(tmp_path, broker, client):
@@ -50,21 +37,8 @@ def test_a_reload_keeps_the_tracks_and_a_bad_config_changes_nothing(tmp_path, br
 
 
 def test_systemd_is_told_of_readiness_life_reloads_and_the_stop(tmp_path, broker):
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
-        name = f"rangefix-test-{broker.port}"
-        manager.bind(f"\0{name}")
-        manager.settimeout(60)
-        env = {
-            "NOTIFY_SOCKET": f"@{name}",
-            "WATCHDOG_USEC": "3000000",
-            "STATE_DIRECTORY": str(tmp_path / "lib"),
-        }
-
-        def hear(line):
-            while line not in (lines := manager.recv(4096).decode().split("\n")):
-                pass
-            return lines
-
+    with Manager() as manager:
+        hear, env = manager.hear, manager.env | {"STATE_DIRECTORY": str(tmp_path / "lib")}
         config = write_config(tmp_path, mqtt__url=broker.url, state__directory=None)
         with Daemon(config, env=env) as daemon:
             hear("READY=1")

@@ -1,11 +1,11 @@
-"""The time that the pump gives the engine."""
+"""The time that the pump gives the engine, and takes for itself, on a clock that the tests move."""
 
 from types import SimpleNamespace
 from unittest.mock import Mock
 
 import pytest
 
-from rangefix.service import pump
+from rangefix.service import pace, pump
 from rangefix.service.mqtt import inbox
 
 
@@ -23,3 +23,45 @@ def test_the_engines_time_goes_back_only_with_a_shift_of_its_timers(monkeypatch,
     assert role.shift_clock.call_args.args == pytest.approx((step,))
     times = [reloaded, role.take.call_args.args[1] - step, role.advance.call_args.args[0] - step]
     assert times == pytest.approx([1000.0, 1000.0, 1000.1])
+
+
+def work_off(monkeypatch, count, cost, patience=inbox.MAX_WAIT, unopened=0.0):
+    """How long each turn takes, and the numbers of the messages that are solved, when `count` arrive at once."""
+    now, turns, solved = [5.0], [], []
+    clock = SimpleNamespace(monotonic=lambda: now[0], time=lambda: now[0] + 1000)
+    monkeypatch.setattr(pump, "time", clock)
+    monkeypatch.setattr(inbox, "time", clock)
+
+    def take(deliveries, _):
+        now[0] += cost * len(deliveries)
+        solved.extend(int(topic) for topic, _, _ in deliveries)
+        return []
+
+    messages = inbox.Inbox(patience)
+    for first in range(0, count, 100):
+        messages.put([(str(number), b"", False) for number in range(first, first + 100)])
+        now[0] += unopened * 100 / count
+    role = Mock(take=take, **{"advance.return_value": []})
+    working = pump.Pump(role, messages, Mock(), Mock(**{"publish.return_value": 0}))
+    while messages.depth:
+        began = now[0]
+        working.turn()
+        turns.append(now[0] - began)
+    assert len(solved) + messages.shed == count
+    return turns, solved
+
+
+@pytest.mark.parametrize("cost", [5e-5, 1e-3, 0.05])
+def test_a_flood_is_over_in_seconds_and_a_turn_is_short_whatever_a_message_costs(monkeypatch, cost):
+    turns, solved = work_off(monkeypatch, 100_000, cost)
+    assert sum(turns) == pytest.approx(inbox.MAX_WAIT + inbox.KEPT_WORK, abs=0.2)
+    assert max(turns[1:]) <= max(pace.TURN_SECONDS, cost) * 1.001
+    assert solved[-1] == 99_999
+
+
+def test_a_stored_sessions_backlog_is_solved_whole(monkeypatch):
+    assert work_off(monkeypatch, 20_000, 1e-3, inbox.MAX_STORED_WAIT)[1] == list(range(20_000))
+
+
+def test_waiting_for_the_compiler_is_no_overload(monkeypatch):
+    assert work_off(monkeypatch, 10_000, 5e-5, unopened=120)[1] == list(range(10_000))

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 import sysconfig
 import tempfile
 import urllib.error
@@ -16,6 +17,34 @@ from tests.support.waiting import wait_for
 
 RANGEFIX = str(Path(sysconfig.get_path("scripts")) / "rangefix")
 COMPILE_SECONDS = 280
+
+WITH_FAULT = """
+import os, sys, time
+from rangefix.cli import main
+{fault}
+sys.exit(main())
+"""
+SLOW_COMPILER = """
+from rangefix.engine.core import Engine
+load = Engine.warm_up
+def warm_up(strength, progress):
+    if strength or not {only_strength}:
+        progress(0.42)
+        while not os.path.exists({done!r}):
+            time.sleep(0.02)
+    load(strength, progress)
+Engine.warm_up = warm_up
+"""
+
+
+def patched(fault):
+    """The words that run the real command with one thing beneath it changed."""
+    return [sys.executable, "-c", WITH_FAULT.format(fault=fault)]
+
+
+def slow_compiler(done, only_strength=False):
+    """Those that run it with a compilation that stays at 42% until the file `done` exists."""
+    return patched(SLOW_COMPILER.format(done=str(done), only_strength=only_strength))
 
 
 def rangefix(*words, env=None, **options):
@@ -83,13 +112,13 @@ class Process:
 class Daemon(Process):
     """`rangefix run`. Entering waits until it is connected, unless told otherwise."""
 
-    def __init__(self, config, *words, connects=True, **options):
+    def __init__(self, config, *words, connects=True, compiles=False, **options):
         super().__init__("run", "--config", config, *words, **options)
-        self._connects = connects
+        self._connects, self._first = connects and not compiles, "compiling the solver" if compiles else '"ready"'
 
     def __enter__(self):
         try:
-            self.url = self.expect_log('"ready"')["dashboard"]
+            self.url = self.expect_log(self._first)["dashboard"]
             if self._connects:
                 self.expect_log('"connected"')
         except BaseException:

@@ -21,6 +21,7 @@ COMMANDS = {
     "demo": "run a simulated site, with its own broker and dashboard",
     "init": "write a commented starter config",
     "import": "turn an ESPresense-companion config into a rangefix one",
+    "compile": "compile the solver ahead of the first start",
     "check": "validate a config and judge the sensor geometry",
     "survey": "find the sensors' positions from a recording",
     "teach": "learn how the building bends signal strength, from a walk",

@@ -6,16 +6,16 @@ import math
 import os
 import signal
 import sys
-import threading
 from collections.abc import Callable, Coroutine, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from traceback import walk_tb
 from typing import Any
 
 from rangefix.config import Config, load
 from rangefix.service import threads
-from rangefix.service.logs import COMPILING, SLOW_START
+from rangefix.service.logs import COMPILING, Milestones
 from rangefix.wire.recording import print_warning
 
 
@@ -40,18 +40,24 @@ def positive(text: str) -> float:
 
 
 @contextmanager
-def saying_if_slow() -> Iterator[None]:
-    """Around a first call of the kernels."""
-    notice = threading.Timer(SLOW_START, note_compiling)
-    threads.start(notice)
-    try:
-        yield
-    finally:
-        notice.cancel()
+def showing_progress() -> Iterator[Callable[[float], None]]:
+    """Gives what shows how far the compiler is: a bar on a terminal, else a few lines. Unless called, it is silent."""
+    if not sys.stderr.isatty():
+        yield Milestones(lambda done: print(f"{COMPILING.capitalize()}: {done}", file=sys.stderr, flush=True))
+        return
+    from tqdm import tqdm  # The daemon does without it.
 
+    with ExitStack() as stack:
+        form = "{l_bar}{bar}| {elapsed}"
+        bar = cache(lambda: stack.enter_context(tqdm(desc=COMPILING.capitalize(), total=1.0, bar_format=form)))
 
-def note_compiling() -> None:
-    print(f"{COMPILING.capitalize()}...", file=sys.stderr, flush=True)
+        def show(share: float) -> None:
+            bar().n = share
+            bar().refresh()
+            if share == 1.0:
+                bar().close()
+
+        yield show
 
 
 def on_stop(callback: Callable[[], object]) -> None:

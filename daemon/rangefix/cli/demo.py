@@ -12,7 +12,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from rangefix.cli.common import note_compiling, on_stop, positive, serve
+from rangefix.cli.common import on_stop, positive, serve, showing_progress
 from rangefix.config import Config, load
 from rangefix.engine.events import Alert, Event, Fix
 from rangefix.engine.reports import Report
@@ -53,14 +53,14 @@ def main(args: argparse.Namespace) -> int:
 
 async def _demo(config: Config, script: Script, seconds: float | None) -> None:
     daemon = Daemon(config)
-    daemon.on_compile = note_compiling
     daemon.on_events = _Printer().show
     on_stop(daemon.stopping.set)
     try:
-        async with embedded_broker(config.mqtt), asyncio.TaskGroup() as tasks:
-            traffic = tasks.create_task(_simulate(config, daemon, script, seconds))
-            await daemon.run()
-            traffic.cancel()
+        with showing_progress() as daemon.compiler.show:
+            async with embedded_broker(config.mqtt), asyncio.TaskGroup() as tasks:
+                traffic = tasks.create_task(_simulate(config, daemon, script, seconds))
+                await daemon.run()
+                traffic.cancel()
     except ExceptionGroup as group:
         raise first_cause(group) from None
 

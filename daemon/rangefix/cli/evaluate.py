@@ -8,8 +8,9 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from rangefix.cli.common import saying_if_slow
+from rangefix.cli.common import showing_progress
 from rangefix.errors import InputError
+from rangefix.solve.jit import reporting
 from rangefix.study.paper import report
 from rangefix.study.paper.experiments import EXPERIMENTS, METHODS, Row, convergence, sweep, warm_up
 from rangefix.wire.recording import print_warning
@@ -32,7 +33,7 @@ def main(args: argparse.Namespace) -> int:
     try:
         args.out.mkdir(parents=True, exist_ok=True)
         with (args.out / "tables.md").open("w", encoding="utf-8") as tables:
-            with saying_if_slow():
+            with showing_progress() as progress, reporting(progress):
                 warm_up()
             for name, title, rows in _results(args.seed, args.quick):
                 measures = MEASURES.get(name, ("error (m)",))

@@ -11,13 +11,14 @@ from typing import BinaryIO
 
 from msgspec.structs import replace
 
-from rangefix.cli.common import add_config, load_config, saying_if_slow
+from rangefix.cli.common import add_config, load_config, showing_progress
 from rangefix.config import Config
 from rangefix.engine.core import Engine
 from rangefix.engine.events import Alert, Crossing, Event, Fix, Notice, Presence, SensorHealth
 from rangefix.engine.replay import drive
 from rangefix.engine.reports import NODE_PREFIX, Report
 from rangefix.errors import InputError, ServiceError
+from rangefix.service.compiler import needs_strength
 from rangefix.study.figures import check_plot_path
 from rangefix.study.replay_plot import ReplayPlot, read_truth
 from rangefix.wire.encode import Encoder
@@ -61,8 +62,8 @@ def main(args: argparse.Namespace) -> int:
             }
             files = {kind: stack.enter_context(_create(path)) for kind, path in paths.items() if path}
             calibration = files.pop(SensorHealth, None)
-            with saying_if_slow():
-                Engine.warm_up(strength=config.engine.site.radio == "ble")
+            with showing_progress() as progress:
+                Engine.warm_up(needs_strength(config), progress)
             _write(drive(engine, reports), {Fix: sys.stdout.buffer, **files}, summary, plot)
             if calibration:
                 calibration.write(calibration_table(summary.health.values()).encode())

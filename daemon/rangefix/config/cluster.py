@@ -20,7 +20,7 @@ class WorkerSettings(Section, frozen=True):
 
     partitions: Annotated[
         tuple[Annotated[int, Meta(ge=0, lt=MAX_PARTITIONS)], ...],
-        Meta(min_length=1, description="The partitions that it serves. Each has exactly one worker."),
+        Meta(description="The partitions that it serves. Each has exactly one worker. None, to retire it."),
     ]
     listen: Annotated[str, Meta(description="`host:port` for its own metrics and health checks.")] = ""
 
@@ -41,7 +41,7 @@ class ClusterSettings(Section, frozen=True):
             if name == MONITOR or not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", name):
                 raise ValueError(f"a worker's name takes letters, digits, - and _, and is not {MONITOR!r}")
         uses = Counter(number for worker in self.workers.values() for number in worker.partitions)
-        for number in range(max(uses, default=-1) + 1):
+        for number in range(max(uses, default=0) + 1) if self.workers else ():
             if uses[number] != 1:
                 raise ValueError(f"partition {number} has {uses[number]} workers, and needs exactly one")
 

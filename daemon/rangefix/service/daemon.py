@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -12,21 +13,22 @@ from msgspec.structs import replace
 from rangefix.config import Config, load
 from rangefix.config.cluster import MONITOR
 from rangefix.config.http import HttpSettings
-from rangefix.engine.core import Engine
 from rangefix.engine.events import Event, Patch, RangeDetail
 from rangefix.errors import InputError, first_cause
+from rangefix.service.compiler import Compiler, needs_strength
 from rangefix.service.continuity.journal import Journal
 from rangefix.service.continuity.logbook import Logbook
 from rangefix.service.credentials import check_credentials
-from rangefix.service.logs import COMPILING, SLOW_START, Limiter
+from rangefix.service.lobby import Lobby
+from rangefix.service.logs import COMPILING, Limiter, Milestones
 from rangefix.service.mqtt.connection import Identity
-from rangefix.service.mqtt.inbox import Inbox
+from rangefix.service.mqtt.inbox import MAX_STORED_WAIT, MAX_WAIT, Inbox
 from rangefix.service.mqtt.link import Link
 from rangefix.service.mqtt.outbox import Outbox
 from rangefix.service.notify import Notifier
 from rangefix.service.publisher import Publisher, status_of
 from rangefix.service.pump import Pump
-from rangefix.service.roles import Overseer, Tracker
+from rangefix.service.roles import Tracker, decoder_for, role_for
 from rangefix.service.session import Session
 from rangefix.service.store import FORMAT, Saved, Store, state_path
 from rangefix.service.threads import in_thread
@@ -36,6 +38,8 @@ from rangefix.wire.homeassistant import object_id
 
 SAVE_SECONDS = 30.0
 LEAVING_SECONDS = 2.0
+BACKLOG_SECONDS = 10.0
+"""For what is in the inbox at a stop. With the other steps, that stays within the unit's `TimeoutStopSec`."""
 
 log = structlog.get_logger()
 
@@ -47,11 +51,14 @@ class Daemon:
         _check_role(config, role)
         check_credentials(config.mqtt)
         self.stopping, self.reloading, self.serving = asyncio.Event(), asyncio.Event(), asyncio.Event()
-        self.on_compile: Callable[[], None] = lambda: log.info(COMPILING)
+        self.compiler = Compiler(Milestones(self._log_progress), self._tell_progress)
         self.on_events: Callable[[list[Event]], None] = lambda events: None
         self.dashboard: str | None = None
         self._config, self._role = config, role
-        self._inbox, self._outbox, self._notifier = Inbox(), Outbox(), Notifier()
+        self._inbox = Inbox(MAX_STORED_WAIT if config.mqtt.persistent_session else MAX_WAIT)
+        self._outbox, self._notifier = Outbox(), Notifier()
+        self._status = "waiting for the broker"
+        self._may_connect = asyncio.Event()
         client_id = config.mqtt.client_id or f"rangefix-{object_id(config.mqtt.prefix)}"
         will = status_of(config, role, b"offline")
         identity = Identity(f"{client_id}-{role}" if role else client_id, config.mqtt.persistent_session, will)
@@ -83,7 +90,14 @@ class Daemon:
     def vitals(self) -> Vitals:
         pump, session = self._pump, self._session
         if pump is None or session is None:
-            return Vitals(connected=False, unready="loading the solver")
+            return Vitals(
+                connected=False,
+                unready=self._progress or "loading the solver",
+                compiled=self.compiler.share,
+                received=self._inbox.received,
+                reports={("shed", "overload"): self._inbox.shed},
+                queue_depth=self._inbox.depth,
+            )
         return Vitals(
             connected=not self._link.trouble,
             unready=self._link.trouble or session.trouble,
@@ -93,7 +107,7 @@ class Daemon:
             dropped=self._outbox.dropped,
             connections=self._link.connections,
             targets=pump.role.target_count,
-            queue_depth=self._inbox.depth,
+            queue_depth=self._inbox.depth + pump.set_aside.depth,
             outbox_depth=self._outbox.depth,
             failures=self._failures,
             latency=pump.latency,
@@ -106,12 +120,24 @@ class Daemon:
         return self._pump.role.ranges_of(target) if self._pump else ()
 
     async def _work(self) -> None:
+        config = self._config
+        filters = [] if self._role == MONITOR else decoder_for(config, self._role).filters
+        lobby = Lobby(filters, int(config.mqtt.persistent_session), self._inbox)
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._keep_connected(lobby))
+            pump, session = await self._start()
+            lobby.hand_over(session)
+            self._may_connect.set()
+            for job in (pump.run(), self._keep_saving(pump), self._keep_reloading(session), self._await_strength(pump)):
+                tasks.create_task(job)
+
+    async def _start(self) -> tuple[Pump, Session]:
         config, saved = self._config, await in_thread(self._store.load)
         journal = Journal(state_path(config, self._role).with_suffix(".journal"))
         self._logbook = await in_thread(lambda: Logbook(journal))
         if self._role != MONITOR:
-            await self._warm_up()
-        role = Overseer(config, saved.memory) if self._role == MONITOR else Tracker(config, saved.memory, self._role)
+            await self.compiler.prepare(needs_strength(config, saved.memory))
+        role = role_for(config, saved.memory, self._role)
         publisher = Publisher(config, self._role, self._outbox, self._logbook)
         publisher.resume(role, saved.unsent)
         self._pump = pump = Pump(role, self._inbox, self._outbox, publisher)
@@ -125,25 +151,24 @@ class Daemon:
             dashboard=self.dashboard,
             state=str(self._store.path),
         )
-        self._notifier.send("READY=1", "STATUS=waiting for the broker")
-        async with asyncio.TaskGroup() as tasks:
-            for job in (
-                pump.run(),
-                self._link.keep(session, session.deliver),
-                self._keep_saving(pump),
-                self._keep_reloading(session),
-            ):
-                tasks.create_task(job)
+        self._notifier.send("READY=1", f"STATUS={self._status}")
+        return pump, session
 
-    async def _warm_up(self) -> None:
-        compiling = in_thread(Engine.warm_up)
-        try:
-            if not (await asyncio.wait([compiling], timeout=SLOW_START))[0]:
-                self.on_compile()
-                self._notifier.send("STATUS=compiling the solver")
-            await compiling
-        finally:
-            compiling.cancel()
+    async def _keep_connected(self, lobby: Lobby) -> None:
+        """A usual start connects last, so that a stored session's ranges stay safe at the broker until then."""
+        await self._may_connect.wait()
+        await self._link.keep(lobby, lobby.deliver)
+
+    async def _await_strength(self, pump: Pump) -> None:
+        """Signal strength may turn up on a site whose config gave no sign of it. The other radios carry on."""
+        await pump.set_aside.bell.wait()
+        await self._add_strength()
+
+    async def _add_strength(self) -> None:
+        if self._pump and isinstance(role := self._pump.role, Tracker) and role.uncompiled:
+            await self.compiler.prepare(strength=True)
+            role.uncompiled = frozenset()
+            self._inbox.put_back(self._pump.set_aside)
 
     async def _feed_watchdog(self) -> None:
         while seconds := self._notifier.watchdog_seconds:
@@ -192,6 +217,8 @@ class Daemon:
             self._notifier.send("READY=1")
 
     async def _apply(self, config: Config, session: Session) -> None:
+        if needs_strength(config):
+            await self._add_strength()
         old = self._config
         for section in ("mqtt", "state"):
             if getattr(config, section) != getattr(old, section):
@@ -211,13 +238,30 @@ class Daemon:
             self._link.retire()
             if session.connection:
                 session.connection.close(politely=True)
-            while self._inbox.depth:
+            deadline = time.monotonic() + BACKLOG_SECONDS
+            while self._inbox.depth and time.monotonic() < deadline:
                 pump.turn()
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._save(pump), 2 * LEAVING_SECONDS)
-        log.info("stopped")
+        unsolved = self.vitals().queue_depth
+        log.info("stopped", **({"unsolved": unsolved} if unsolved else {}))
+
+    @property
+    def _progress(self) -> str:
+        return "" if self.compiler.share is None else f"compiling the solver: {self.compiler.share:.0%}"
+
+    def _log_progress(self, done: str) -> None:
+        log.info(COMPILING, done=done, dashboard=self.dashboard)
+
+    def _tell_progress(self) -> None:
+        self._may_connect.set()
+        if self._progress:
+            self._notifier.progress(self._progress)
+        else:
+            self._notifier.send(f"STATUS={self._status}")
 
     def _tell_status(self, status: str) -> None:
+        self._status = status
         self._notifier.send(f"STATUS={status}")
         self.serving.set()
 

@@ -3,6 +3,7 @@
 import logging
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 import structlog
@@ -11,9 +12,9 @@ from structlog.typing import EventDict, Processor, WrappedLogger
 LEVELS = ("debug", "info", "warning", "error")
 MAX_TEXT = 400
 MAX_KEYS = 256
-COMPILING = "compiling the solver, which happens once and takes a few minutes"
-SLOW_START = 3.0
-"""Seconds after which that is said. Loading cached kernels takes less."""
+COMPILING = "compiling the solver, which happens once"
+MILESTONES = 10
+"""Lines in which a log tells of that."""
 
 
 def configure(level: str = "info") -> None:
@@ -57,6 +58,19 @@ def plain(text: str) -> str:
 
 def _as_text(_logger: WrappedLogger, _method: str, event: EventDict) -> EventDict:
     return {key: plain(value[:MAX_TEXT]) if isinstance(value, str) else value for key, value in event.items()}
+
+
+class Milestones:
+    """Takes each share of a job that is done, and tells of a few, as percentages. A lower share begins another job."""
+
+    def __init__(self, tell: Callable[[str], object]) -> None:
+        self._tell = tell
+        self._last: int | None = None
+
+    def __call__(self, share: float) -> None:
+        if (step := int(share * MILESTONES)) != self._last:
+            self._last = step
+            self._tell(f"{step / MILESTONES:.0%}")
 
 
 class Limiter:

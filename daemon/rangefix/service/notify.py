@@ -5,6 +5,9 @@ import socket
 import time
 from contextlib import suppress
 
+STEP_SECONDS = 900
+"""What one step of a compilation may take, on the slowest machine, before systemd gives the start up."""
+
 
 class Notifier:
     """Never blocks: systemd being slow to read is no reason to stall."""
@@ -21,6 +24,9 @@ class Notifier:
             with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
                 channel.setblocking(False)
                 channel.sendto("\n".join(lines).encode(), self._address)
+
+    def progress(self, status: str) -> None:
+        self.send(f"STATUS={status}", f"EXTEND_TIMEOUT_USEC={STEP_SECONDS * 1_000_000}")
 
     def reloading(self) -> None:
         self.send("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")

@@ -1,5 +1,6 @@
 """Which events go to the broker, and keeping what the broker retains true."""
 
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -38,6 +39,7 @@ class Publisher:
         self.online, self._offline = status_of(config, role, b"online"), status_of(config, role, b"offline")
         self.home = Discoveries(config, self.online.topic, logbook, targets=self._of_targets, sensors=self._of_sensors)
         self._announcer, self._pairing = Announcer(logbook, outbox, self._encoder, self._sensors), Pairing(logbook)
+        self._config, self._logbook = config, logbook
         self._leaving = False
         self.audit_filters = [f"{prefix}/targets/+"] if self._of_targets else []
         """To subscribe to for a moment, to learn what the broker retains."""
@@ -53,6 +55,7 @@ class Publisher:
         """Go on from where the last run stopped. `unsent` is from the state file."""
         for alert in self._announcer.resume(role.firing(), unsent):
             role.adopt(alert)
+        self._serve(self._config)
 
     def publish(self, events: list[Event], now: float) -> int:
         """Queue the events' messages, and return how many of them are fixes."""
@@ -112,7 +115,16 @@ class Publisher:
         if self._of_sensors:
             self._retain(Message(topics.health(self._prefix, name), b"", 1, True) for name in gone)
         self._announcer.reconfigure(self._sensors)
+        self._serve(config)
         self._retain(self.home.reconfigure(config, firing))
+
+    def _serve(self, config: Config) -> None:
+        """An earlier run's targets are of unknown partitions. If any is gone, none can wait to be placed here."""
+        if self._worker:
+            partitions = frozenset(config.cluster.workers[self._worker].partitions)
+            if not self._logbook.partitions <= partitions:
+                self._announcer.announce([*self._pairing.give_up(time.time())])
+            self._logbook.serve(partitions)
 
     def _audit(self, topic: str, payload: bytes, role: Role) -> list[Event]:
         kind, _, name = topic.removeprefix(f"{self._prefix}/").partition("/")

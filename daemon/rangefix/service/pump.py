@@ -9,10 +9,11 @@ import structlog
 
 from rangefix.engine.events import Alert, Event, Fix, Notice
 from rangefix.service.logs import Limiter
-from rangefix.service.mqtt.inbox import SLICE, Inbox
+from rangefix.service.mqtt.inbox import Inbox
 from rangefix.service.mqtt.outbox import Outbox
+from rangefix.service.pace import Pace
 from rangefix.service.publisher import Publisher
-from rangefix.service.roles import Role, Strays
+from rangefix.service.roles import UNCOMPILED, Role, Strays
 from rangefix.service.web.probe import Latency, Outcome
 
 CLOCK_SLIP, CLOCK_STEP = 0.001, 0.5
@@ -25,7 +26,7 @@ log = structlog.get_logger()
 
 
 class Pump:
-    """Works on one slice of messages at a time, so that the network gets a turn every few milliseconds."""
+    """Works on a batch of messages at a time, so that the network gets a turn every few milliseconds."""
 
     def __init__(self, role: Role, inbox: Inbox, outbox: Outbox, publisher: Publisher) -> None:
         self.role = role
@@ -34,11 +35,15 @@ class Pump:
         self.fixes = 0
         self.alerted = asyncio.Event()
         self._inbox, self._outbox, self.publisher = inbox, outbox, publisher
+        self.set_aside = Inbox()
+        """Messages whose kernels are not compiled yet. Its bell asks for them."""
+        self._pace = Pace()
         self._refused: Counter[str] = Counter()
         self._own = self._shed = 0
         self._limiter = Limiter(LOG_SECONDS, LOG_BURST)
         self._epoch = time.time() - time.monotonic()
-        self._latest = time.monotonic()
+        self._latest = inbox.oldest or time.monotonic()
+        inbox.open()
 
     async def run(self) -> None:
         loop, bell = asyncio.get_running_loop(), self._inbox.bell
@@ -58,8 +63,8 @@ class Pump:
     def turn(self) -> None:
         self._follow_clock()
         taken: list[tuple[float, int]] = []
-        count = 0
-        while count < SLICE and (next_slice := self._inbox.take()):
+        pace, count, began = self._pace, 0, time.monotonic()
+        while count < pace.batch and (next_slice := self._inbox.take(pace.batch - count, pace.cost)):
             arrived, deliveries = next_slice
             if strays := self.role.take(deliveries, self._reach(arrived)):
                 self._sort_out(strays)
@@ -67,6 +72,7 @@ class Pump:
             count += len(deliveries)
         self.emit(self.role.advance(self.now()))
         done = time.monotonic()
+        pace.note(count, done - began)
         for arrived, count in taken:
             self.latency.record(done - arrived, count)
         if self._inbox.shed > self._shed:
@@ -95,7 +101,7 @@ class Pump:
         return self._inbox.received - self._own
 
     def outcomes(self) -> dict[tuple[Outcome, str], int]:
-        counts: dict[tuple[Outcome, str], int] = {("shed", "overload"): self._inbox.shed}
+        counts: dict[tuple[Outcome, str], int] = {("shed", "overload"): self._inbox.shed + self.set_aside.shed}
         for reason, count in (*self.role.tally.items(), *self._refused.items()):
             counts[("used", "") if reason == "used" else ("shed" if reason in SHED else "refused", reason)] = count
         return counts
@@ -119,6 +125,9 @@ class Pump:
 
     def _sort_out(self, strays: Strays) -> None:
         for (topic, payload, retained), refusal in strays:
+            if refusal is UNCOMPILED:
+                self.set_aside.put([(topic, payload, retained)])
+                continue
             if self.publisher.wants(topic):
                 self._own += 1
                 if adopted := self.publisher.receive(topic, payload, retained, self.role):

@@ -1,17 +1,21 @@
 """What a daemon does with its messages: track targets, alone or as a worker, or watch a cluster's sensors."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Protocol
 
 from msgspec.structs import replace
 
 from rangefix.config import Config
+from rangefix.config.cluster import MAX_PARTITIONS, MONITOR
 from rangefix.engine.core import Engine
 from rangefix.engine.events import Alert, Event, Forgotten, Patch, Presence, RangeDetail, SensorHealth
 from rangefix.engine.health.evidence import Evidence
 from rangefix.engine.health.monitor import TICK, Monitor
 from rangefix.engine.memory import Memory
+from rangefix.service.compiler import BY_STRENGTH, needs_strength
 from rangefix.wire import topics
 from rangefix.wire.decode import Decoder, Refused
 from rangefix.wire.encode import Message
@@ -21,6 +25,15 @@ from rangefix.wire.status import Statuses
 
 Strays = list[tuple[Delivery, Refused]]
 """Messages that a role had no use for."""
+UNCOMPILED = Refused("skipped", "its kernels are not compiled yet")
+"""Such a message is to be offered again."""
+NO_PARTITION = MAX_PARTITIONS
+"""For a worker that has none, since a decoder with no partitions reads them all."""
+
+
+def decoder_for(config: Config, worker: str | None) -> Decoder:
+    partitions = (config.cluster.workers[worker].partitions or (NO_PARTITION,)) if worker else None
+    return Decoder(config.mqtt.prefix, config.sources, config.targets, partitions)
 
 
 class Role(Protocol):
@@ -54,19 +67,23 @@ class Role(Protocol):
 
 
 class Tracker(Engine):
-    """Ranges in, fixes out. A worker tells its evidence, and keeps its own alerts to itself."""
+    """Ranges in, fixes out."""
 
-    def __init__(self, config: Config, memory: Memory, worker: str | None) -> None:
+    def __init__(self, config: Config, memory: Memory, worker: str | None = None) -> None:
         super().__init__(config.engine, memory)
-        self._worker, self._prefix = worker, config.mqtt.prefix
-        self._told: Evidence | None = None
+        self.uncompiled = frozenset[str]() if needs_strength(config, memory) else BY_STRENGTH
+        """The radios whose reports would have the event loop wait for the compiler."""
+        self._worker = worker
         self._listen(config)
 
     def take(self, deliveries: list[Delivery], now: float) -> Strays:
         decode, submit, strays = self._decoder.decode, self.submit, []
         for delivery in deliveries:
             try:
-                submit(decode(*delivery), now)
+                if (report := decode(*delivery)).radio in self.uncompiled:
+                    strays.append((delivery, UNCOMPILED))
+                else:
+                    submit(report, now)
             except Refused as refusal:
                 if status := self._statuses.read(*delivery[:2]):
                     self.note_status(*status)
@@ -77,37 +94,77 @@ class Tracker(Engine):
                 strays.append((delivery, refusal.with_traceback(None)))
         return strays
 
+    def reload(self, config: Config, now: float) -> list[Event]:
+        self._listen(config)
+        return self.reconfigure(config.engine, now)
+
+    def recap(self, now: float) -> list[Event]:
+        self.repeat_presence()
+        return [*self.health(now)]
+
+    def bulletins(self) -> list[Message]:
+        return []
+
+    def _listen(self, config: Config) -> None:
+        self._decoder = decoder_for(config, self._worker)
+        self._statuses = Statuses(config.sources)
+        self.filters, self.optional_filters = self._decoder.filters, self._statuses.filters
+
+
+class Worker(Tracker):
+    """A tracker of some partitions. It tells its evidence, and keeps its own alerts to itself."""
+
+    def __init__(self, config: Config, memory: Memory, name: str) -> None:
+        super().__init__(config, memory, name)
+        self._name, self._prefix = name, config.mqtt.prefix
+        self._told: Evidence | None = None
+        self._partition_of: dict[str, int] = {}
+        """Of each target that is held, as its first message showed."""
+
+    def take(self, deliveries: list[Delivery], now: float) -> Strays:
+        held = self.target_count
+        strays = super().take(deliveries, now)
+        if self.target_count > held:
+            self._note_partitions(deliveries)
+        return strays
+
     def advance(self, now: float) -> list[Event]:
         return self._spoken(super().advance(now))
 
     def reload(self, config: Config, now: float) -> list[Event]:
-        self._listen(config)
-        return self._spoken(self.reconfigure(config.engine, now))
+        """Targets whose partition has gone to another worker leave at once, before that one has them enter."""
+        events, kept = super().reload(config, now), set(config.cluster.workers[self._name].partitions)
+        moved = [slot for name, slot in self._register.slots.items() if self._partition_of.get(name) not in kept]
+        if moved:
+            self._tables.state.targets["arrived"][moved] = -math.inf
+            self._sweep(now)
+        return self._spoken(events + self._take_events())
 
     def recap(self, now: float) -> list[Event]:
-        self.repeat_presence()
-        return self._spoken([*self.health(now)])
+        return self._spoken(super().recap(now))
 
     def firing(self) -> list[Alert]:
-        return [] if self._worker else super().firing()
+        return []
 
     def bulletins(self) -> list[Message]:
-        if not self._worker or self.evidence is self._told:
+        if self.evidence is self._told:
             return []
         self._told = self.evidence
-        return write_evidence(self._prefix, self._worker, self.evidence)
+        return write_evidence(self._prefix, self._name, self.evidence)
+
+    def _note_partitions(self, deliveries: list[Delivery]) -> None:
+        for topic, payload, retained in deliveries:
+            number = topic.removeprefix(f"{self._prefix}/part/").partition("/")[0]
+            with suppress(Refused):
+                if number.isdecimal() and self.holds(target := self._decoder.decode(topic, payload, retained).target):
+                    self._partition_of[target] = int(number)
 
     def _spoken(self, events: list[Event]) -> list[Event]:
-        if not self._worker:
-            return events
+        for event in events:
+            if type(event) is Forgotten:
+                self._partition_of.pop(event.target, None)
         ours = (each for each in events if type(each) not in (Alert, SensorHealth))
-        return [replace(each, worker=self._worker) if type(each) is Presence else each for each in ours]
-
-    def _listen(self, config: Config) -> None:
-        partitions = config.cluster.workers[self._worker].partitions if self._worker else None
-        self._decoder = Decoder(self._prefix, config.sources, config.targets, partitions)
-        self._statuses = Statuses(config.sources)
-        self.filters, self.optional_filters = self._decoder.filters, self._statuses.filters
+        return [replace(each, worker=self._name) if type(each) is Presence else each for each in ours]
 
 
 class Overseer(Monitor):
@@ -177,3 +234,9 @@ class Overseer(Monitor):
             self._passing.append(read_presence(payload) if payload else Forgotten(topics.unescape(name)))
         else:
             raise Refused("bad_topic", "the topic is not a worker's")
+
+
+def role_for(config: Config, memory: Memory, name: str | None) -> Role:
+    if name is None:
+        return Tracker(config, memory)
+    return Overseer(config, memory) if name == MONITOR else Worker(config, memory, name)

@@ -1,6 +1,7 @@
 """The daemon's stay on one connection: what it subscribes to, and whether the broker passes its messages on."""
 
 import asyncio
+import time
 from collections.abc import Callable
 
 import structlog
@@ -18,13 +19,15 @@ from rangefix.wire.packets import Delivery
 
 AUDIT_SECONDS = 2.0
 """For the broker to deliver what it retains."""
+RECHECK_SECONDS = 0.1
+"""Between looks at whether the pump has come that far."""
 UNHEARD = "the broker has not passed on the daemon's own status: check its ACL"
 
 log = structlog.get_logger()
 
 
 class Session:
-    """The link's guest. `on_status` is told of each change, in words."""
+    """`on_status` is told of each change, in words."""
 
     def __init__(
         self, config: Config, pump: Pump, inbox: Inbox, outbox: Outbox, on_status: Callable[[str], None]
@@ -107,9 +110,12 @@ class Session:
         self._may_search = True
         return filters
 
-    def _end_audit(self, connection: Connection, audited: list[str]) -> None:
-        while self._inbox.depth:  # After a stall, what the broker retains may still be waiting there.
-            self._pump.turn()
+    def _end_audit(self, connection: Connection, audited: list[str], due: float | None = None) -> None:
+        due = due or time.monotonic()
+        if (oldest := self._inbox.oldest) and oldest <= due:  # What the broker retains may still be waiting there.
+            later = asyncio.get_running_loop().call_later
+            self._timers[0] = later(RECHECK_SECONDS, self._end_audit, connection, audited, due)
+            return
         connection.unsubscribe([each for each in audited if each not in self._publisher.filters])
         self._publisher.end_audit()
         self._outbox.flush()

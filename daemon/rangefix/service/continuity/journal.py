@@ -26,6 +26,8 @@ class Entry(Struct, frozen=True, omit_defaults=True):
     sent: int = 0
     """The number of one that it now has."""
     discovery_prefix: str = ""
+    partitions: frozenset[int] | None = None
+    """Those that a worker serves from here on."""
 
 
 _decode, _encode = msgspec.json.Decoder(Entry).decode, msgspec.json.Encoder().encode_lines

@@ -25,6 +25,7 @@ class Logbook:
         """By target, each `enter` that has no `leave` yet."""
         self.unsent: dict[int, News] = {}
         self.discovery_prefixes: list[str] = []
+        self.partitions = frozenset[int]()
         self._journal = journal
         self._number = 0
         for entry in journal.read():
@@ -47,6 +48,10 @@ class Logbook:
     def announce_under(self, discovery_prefix: str) -> None:
         if discovery_prefix not in self.discovery_prefixes:
             self._write([Entry(discovery_prefix=discovery_prefix)])
+
+    def serve(self, partitions: frozenset[int]) -> None:
+        if partitions != self.partitions:
+            self._write([Entry(partitions=partitions)])
 
     def tidy(self) -> None:
         """Rewrite the journal without its history, and with whatever could not be added. Raises `OSError`."""
@@ -86,6 +91,8 @@ class Logbook:
             self.unsent[entry.number] = news
             self._number = max(self._number, entry.number)
         self.unsent.pop(entry.sent, None)
+        if entry.partitions is not None:
+            self.partitions = entry.partitions
         if entry.discovery_prefix:
             self.discovery_prefixes = [*self.discovery_prefixes, entry.discovery_prefix][-MAX_PREFIXES:]
 
@@ -95,6 +102,8 @@ class Logbook:
         yield from (Entry(alert=alert) for alert in self.alerts.values())
         yield from (Entry(crossing=each) for areas in self.inside.values() for each in areas.values())
         yield from (Entry(discovery_prefix=prefix) for prefix in self.discovery_prefixes)
+        if self.partitions:
+            yield Entry(partitions=self.partitions)
 
 
 def area_of(crossing: Crossing) -> Area:

@@ -6,7 +6,7 @@ import time
 from msgspec.structs import replace
 
 from rangefix.engine.events import Crossing, Event, Fix, Forgotten, Presence
-from rangefix.service.continuity.logbook import Logbook, area_of
+from rangefix.service.continuity.logbook import Area, Logbook, area_of
 
 
 class Pairing:
@@ -24,6 +24,11 @@ class Pairing:
         """None can be heard."""
         self._deadline = math.inf
 
+    def give_up(self, now: float) -> list[Crossing]:
+        """The `leave` of every target that is not placed yet, for when some may have gone to another worker."""
+        earlier, self._unplaced = self._unplaced, {}
+        return _leaves(earlier, dict.fromkeys(earlier, now))
+
     def follow(self, events: list[Event], now: float) -> list[Event]:
         """The events without each `enter` that has been said already, and with each `leave` that was missed."""
         if not self._unplaced:
@@ -39,12 +44,15 @@ class Pairing:
                 del earlier[event.target][area_of(event)]
             else:
                 news.append(event)
-        left = [
-            replace(entered, event="leave", time=placed[target])
-            for target, areas in earlier.items()
-            for entered in reversed(areas.values())
-        ]
-        return [*left, *news]
+        return [*_leaves(earlier, placed), *news]
+
+
+def _leaves(entered: dict[str, dict[Area, Crossing]], times: dict[str, float]) -> list[Crossing]:
+    return [
+        replace(each, event="leave", time=times[target])
+        for target, areas in entered.items()
+        for each in reversed(areas.values())
+    ]
 
 
 def _placing(event: Event, now: float) -> tuple[str, float] | None:

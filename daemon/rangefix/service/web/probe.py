@@ -34,6 +34,8 @@ class Vitals(Struct, frozen=True, kw_only=True):
     """Whether the broker is connected."""
     unready: str = ""
     """Why ranges cannot be served yet, in a few plain words with no secret; empty when ready."""
+    compiled: float | None = None
+    """How much of the solver is, from 0 to 1, while a first start waits for that."""
     received: int = 0
     """Messages taken from the broker."""
     reports: Mapping[tuple[Outcome, str], int] = {}

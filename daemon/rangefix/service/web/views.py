@@ -40,6 +40,7 @@ def health_view(board: Board, vitals: Vitals, revision: str, now: float) -> View
         "now": now,
         "connected": vitals.connected,
         "unready": vitals.unready,
+        "compiled": vitals.compiled,
         "received": vitals.received,
         "fixes": vitals.fixes,
         "unused": [[reason, count] for (outcome, reason), count in vitals.reports.items() if outcome != "used"],

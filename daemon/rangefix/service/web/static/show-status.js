@@ -18,6 +18,14 @@ export function showStatus(state) {
 function diagnose({ failure, health, targets, site }) {
   if (failure) return diagnoseFailure(failure, health);
   if (!site || !targets) return { word: "Connecting", tone: "muted" };
+  if (health.compiled !== null) {
+    return {
+      word: "Starting",
+      tone: "warn",
+      title: `Compiling the solver: ${Math.round(100 * health.compiled)}%`,
+      advice: `This happens once. Messages waiting to be solved: ${count(health.received)}.`,
+    };
+  }
   if (health.unready || !health.connected) {
     const cause = health.unready || "the broker is not connected";
     const advice = `No ranges are being solved: ${cause}.`;

@@ -1,0 +1,42 @@
+"""Hears ranges while the solver compiles, and hands the connection to the session once there is one."""
+
+import asyncio
+
+from rangefix.service.mqtt.connection import Connection
+from rangefix.service.mqtt.inbox import Inbox
+from rangefix.service.mqtt.visit import subscribe_all
+from rangefix.service.session import Session
+from rangefix.wire.packets import Delivery
+
+
+class Lobby:
+    """The link's guest. It publishes nothing, so the daemon is not `online` before it can give fixes."""
+
+    def __init__(self, filters: list[str], qos: int, inbox: Inbox) -> None:
+        self._filters, self._qos, self._inbox = filters, qos, inbox
+        self._session: asyncio.Future[Session] = asyncio.get_running_loop().create_future()
+
+    def hand_over(self, session: Session) -> None:
+        self._session.set_result(session)
+
+    def deliver(self, deliveries: list[Delivery]) -> None:
+        if self._session.done():
+            self._session.result().deliver(deliveries)
+        else:
+            self._inbox.put(deliveries)
+
+    async def arrive(self, connection: Connection) -> None:
+        if not self._session.done():
+            await subscribe_all(connection, self._filters, self._qos)
+            holding = asyncio.create_task(connection.hold())
+            try:
+                await asyncio.wait([holding, self._session], return_when=asyncio.FIRST_COMPLETED)
+                if holding.done():
+                    holding.result()
+            finally:
+                holding.cancel()
+        await self._session.result().arrive(connection)
+
+    def depart(self) -> None:
+        if self._session.done():
+            self._session.result().depart()
