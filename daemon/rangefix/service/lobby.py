@@ -1,6 +1,7 @@
 """Hears ranges while the solver compiles, and hands the connection to the session once there is one."""
 
 import asyncio
+from typing import Any
 
 from rangefix.service.mqtt.connection import Connection
 from rangefix.service.mqtt.inbox import Inbox
@@ -30,7 +31,8 @@ class Lobby:
             await subscribe_all(connection, self._filters, self._qos)
             holding = asyncio.create_task(connection.hold())
             try:
-                await asyncio.wait([holding, self._session], return_when=asyncio.FIRST_COMPLETED)
+                either: list[asyncio.Future[Any]] = [holding, self._session]
+                await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
                 if holding.done():
                     holding.result()
             finally:

@@ -22,7 +22,8 @@ class Reference(types.Type):
 
 def as_passed(kind: Any) -> Any:
     """The type that a kernel takes for an argument of this type. A constant makes no version of its own."""
-    if isinstance(kind, types.BaseNamedTuple) and all(isinstance(each, types.Array) for each in kind.types):
+    fields = kind.types if issubclass(type(kind), types.BaseNamedTuple) else ()
+    if fields and all(isinstance(each, types.Array) for each in fields):
         return Reference(kind)
     return types.unliteral(kind)
 
