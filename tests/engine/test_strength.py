@@ -13,10 +13,16 @@ from rangefix.engine.core import Engine
 from rangefix.engine.events import Crossing, Fix, Notice
 from rangefix.engine.memory import Memory
 from rangefix.engine.reports import Report
-from rangefix.engine.settings import CalibrationSettings, Settings, Site, Zone
+from rangefix.engine.settings import CalibrationSettings, Settings, Site, WindowSettings, Zone
 from rangefix.engine.site.plan import MAX_ENTRIES, Plan
 from rangefix.engine.site.polygons import Polygon
+from rangefix.engine.store.records import SCAN
 from rangefix.engine.strength import layout
+from rangefix.engine.strength.follow import NEW_DEVICE
+from rangefix.engine.strength.model import PIVOT, POSE, snapshot_weight
+from rangefix.engine.strength.records import DISTANCE, FLOORS
+from rangefix.engine.strength.rest import REST_SECONDS
+from rangefix.engine.strength.tracker import StrengthTracker
 from rangefix.study.house import House, Signal
 from rangefix.study.simulator import follow, stand
 from tests.support.homes import Visit
@@ -181,3 +187,65 @@ def test_any_layout_and_any_ranges_give_finite_fixes_inside_the_bounds(places, s
         assert fix.accuracy > 0
         assert len(fix.covariance) == dimensions**2
         assert not bounds or (bounds[0][0] <= fix.x <= bounds[1][0] and bounds[0][1] <= fix.y <= bounds[1][1])
+
+
+def test_reports_of_strength_wait_for_the_end_of_a_rest_and_keep_their_times():
+    engine = Engine(Settings(FLAT.site()))
+    engine.advance(100.0)
+    for number, node in enumerate(list(FLAT.nodes)[:4]):
+        engine.submit(Report("phone", [node], [3.0]), 100.01 + number / 100)
+        assert not engine.advance(100.01 + number / 100)
+    assert engine.next_due() == 100.0 + REST_SECONDS
+    fixes = [event for event in engine.advance(engine.next_due()) if type(event) is Fix]
+    assert [(fix.time, fix.sensors) for fix in fixes] == [(pytest.approx(100.04), 4)]
+    assert engine.next_due() == 101.0
+
+
+@pytest.mark.parametrize(
+    "change", [{"window": WindowSettings(interval=0.0)}, {"site": replace(FLAT.site(), radios={"node0-8": "uwb"})}]
+)
+def test_nothing_rests_beside_a_timed_sensor_or_with_no_interval(change):
+    engine = Engine(replace(Settings(FLAT.site()), **change))
+    engine.advance(100.0)
+    engine.submit(Report("phone", ["node0-0"], [3.0]), 100.01)
+    engine.advance(100.01)
+    assert engine.tally["used"] == 1
+
+
+def test_a_report_that_waits_when_the_clock_steps_is_moved_with_it():
+    engine = Engine(Settings(FLAT.site()))
+    engine.advance(5000.0)
+    engine.submit(Report("phone", list(FLAT.nodes)[:4], [3.0] * 4), 5000.1)
+    engine.advance(5000.1)
+    engine.shift_clock(-3600.0)
+    assert [event.time for event in engine.advance(1400.3) if type(event) is Fix] == [pytest.approx(1400.1)]
+
+
+def test_the_grids_probabilities_are_those_of_the_model_in_a_patch_of_a_larger_site():
+    rng, house = np.random.default_rng(4), House.drawn(np.random.default_rng(4), floors=2, columns=9, rows=2)
+    tracker = StrengthTracker(Settings(house.site()), list(house.nodes), None)
+    grid, scans = tracker.grid, np.zeros(1, SCAN)
+    sensors, values = [7, 8, 16, 17, 25], rng.uniform(1.0, 2.0, 5).astype(np.float32)
+    grid.nodes["gain"], scans["count"] = rng.normal(0, 0.2, len(grid.nodes)), len(sensors)
+    readings = scans["readings"][0, : len(sensors)]
+    readings["sensor"], readings["mean"], readings["samples"] = sensors, values, 1
+    for slope in (0.9, 0.6):  # The second shows that what is learned reaches the tables.
+        model = grid.model[0]
+        model["factors"][DISTANCE], model["learns"] = slope, False
+        tracker.forget("phone")
+        row = tracker.place(scans, ["phone"])[0]
+        device, terms = tracker.grid.devices[0], grid.terms[sensors].astype(float)
+        left = values - math.log(PIVOT) - grid.nodes["gain"][sensors] - model["usual_gain"]
+        floors = np.abs(grid.nodes["cell"][sensors, :1] - [0, 1]) * model["factors"][FLOORS]
+        residuals = (left[:, None] - floors)[..., None, None] - np.einsum("stkji,t->skji", terms, model["factors"][:3])
+        covariance = np.eye(5) / snapshot_weight(model, 1) + model["gain_variance"] + NEW_DEVICE + POSE
+        exact = grid.prior * np.exp(
+            -np.einsum("skji,st,tkji->kji", residuals, np.linalg.inv(covariance), residuals) / 2
+        )
+        patch = np.s_[..., device["patch"][2] : device["patch"][2] + layout.PATCH[2]]
+        exact = exact[patch] / exact[patch].sum()
+        assert device["patch"][2] > 0
+        assert row["level_probability"] == pytest.approx(exact.sum(axis=(1, 2)).max(), abs=1e-4)
+        in_zone = (grid.labels[patch] == device["zone"]) * exact
+        assert row["zone_probability"] == pytest.approx(in_zone.sum(), abs=1e-3)
+        assert tuple(device["cell"] - device["patch"]) == np.unravel_index(exact.argmax(), exact.shape)

@@ -128,14 +128,16 @@ class Engine:
 
     def advance(self, now: float) -> list[Event]:
         """Work through what is queued or due, and return the events since the last call."""
-        self._run(now)
-        if now >= self._ticked + TICK:
+        is_ticking = now >= self._ticked + TICK
+        if not self._strengths.rest.defers(now) or is_ticking:
+            self._run(now)
+        if is_ticking:
             self._tick(now)
         return self._take_events()
 
     def next_due(self) -> float:
         """When `advance` has something to do even if no report comes."""
-        return min(float(self._tables.site["next_due"]), self._ticked + TICK)
+        return min(self._strengths.rest.next_due(float(self._tables.site["next_due"])), self._ticked + TICK)
 
     def flush(self, now: float) -> list[Event]:
         """At the end of the input: the fixes that wait only for the rest of a round, and every sensor's health."""
@@ -161,7 +163,8 @@ class Engine:
         return self._take_events()
 
     def shift_clock(self, seconds: float) -> None:
-        """The clock has stepped by this much. Call it with nothing queued."""
+        """The clock has stepped by this much. What is queued arrived before that."""
+        self._run(-math.inf)
         self._tables.shift_clock(seconds)
         self._monitor.shift_clock(seconds)
         self._places.shift_clock(seconds)

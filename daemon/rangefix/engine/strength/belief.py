@@ -6,11 +6,10 @@ says.
 
 import math
 
-import numpy as np
-
 from rangefix.engine.store.records import Table
 from rangefix.engine.strength.records import Grid
-from rangefix.solve.jit import kernel
+from rangefix.solve.jit import inlined, kernel
+from rangefix.solve.jit.strips import WIDTH, Strip, if_positive, least_of, load, repeated, store, sum_of
 
 DIFFUSION = 0.5
 """Square metres a second: in 4 s a person has typically gone 2 m along each axis."""
@@ -21,6 +20,9 @@ JUMPS, CLIMBS = 0.002, 0.005
 """How often in a second a target turns up anywhere in its patch, and on the next floor."""
 MAX_COST = 25.0
 """No one scan makes a cell less likely than this allows, which keeps single precision from underflow."""
+LEAST_BELIEF = math.exp(-MAX_COST)
+HALVINGS = 6
+"""Of a cost, after which six terms of its exponential's series are enough: good to 0.1% even at the most."""
 
 
 @kernel
@@ -31,68 +33,72 @@ def spread(grid: Grid, patch: Table, belief: Table, seconds: float) -> None:
     steps = math.ceil(amount / STABLE_STEP)
     for k in range(levels):
         for _ in range(steps):
-            _diffuse(grid, patch, k, belief[k], np.float32(amount / steps))
-    climb = np.float32(min(CLIMBS * seconds, STABLE_STEP))
-    for k in range(levels - 1):
-        for j in range(rows):
-            lower, upper = belief[k, j], belief[k + 1, j]
-            for i in range(columns):
-                flow = climb * (lower[i] - upper[i])
-                lower[i] -= flow
-                upper[i] += flow
-    cells, stay = belief.reshape(-1), np.float32(math.exp(-JUMPS * seconds))
-    arrive = np.float32((1.0 - stay) / len(cells))
-    for i in range(len(cells)):
-        cells[i] = stay * cells[i] + arrive
+            _diffuse(grid, patch, belief, k, amount / steps)
+    climb, stay = min(CLIMBS * seconds, STABLE_STEP), math.exp(-JUMPS * seconds)
+    arrive = (1.0 - stay) / belief.size
+    for j in range(rows):
+        for i in range(0, columns, WIDTH):
+            lower = load(belief, (0, j, i))
+            for k in range(1, levels):
+                upper = load(belief, (k, j, i))
+                flow = climb * (lower - upper)
+                store(belief, (k - 1, j, i), stay * (lower - flow) + arrive)
+                lower = upper + flow
+            store(belief, (levels - 1, j, i), stay * lower + arrive)
 
 
 @kernel
-def _diffuse(grid: Grid, patch: Table, k: int, layer: Table, step: np.float32) -> None:
-    rows, columns = layer.shape
-    padded, level, first, last = grid.padded, patch[0] + k, patch[2], patch[2] + columns
+def _diffuse(grid: Grid, patch: Table, belief: Table, k: int, step: float) -> None:
+    _, rows, columns = belief.shape
+    padded, flows, level, bottom, left = grid.padded, grid.flows, patch[0] + k, patch[1], patch[2]
     for j in range(rows):
-        source, copy = layer[j], padded[j + 1, 1:]
-        for i in range(columns):
-            copy[i] = source[i]
+        for i in range(0, columns, WIDTH):
+            store(padded, (j + 1, i + 1), load(belief, (k, j, i)))
     for j in range(rows):
-        row = patch[1] + j
-        from_west, from_east = grid.flows[0, level, row, first:last], grid.flows[1, level, row, first:last]
-        from_south, from_north = grid.flows[2, level, row, first:last], grid.flows[3, level, row, first:last]
-        west, here, east = padded[j + 1], padded[j + 1, 1:], padded[j + 1, 2:]
-        south, north, out = padded[j, 1:], padded[j + 2, 1:], layer[j]
-        for i in range(columns):
-            across = from_west[i] * (west[i] - here[i]) + from_east[i] * (east[i] - here[i])
-            along = from_south[i] * (south[i] - here[i]) + from_north[i] * (north[i] - here[i])
-            out[i] = here[i] + step * (across + along)
+        for i in range(0, columns, WIDTH):
+            here, row, column = load(padded, (j + 1, i + 1)), bottom + j, left + i
+            west = load(flows, (0, level, row, column)) * (load(padded, (j + 1, i)) - here)
+            east = load(flows, (1, level, row, column)) * (load(padded, (j + 1, i + 2)) - here)
+            south = load(flows, (2, level, row, column)) * (load(padded, (j, i + 1)) - here)
+            north = load(flows, (3, level, row, column)) * (load(padded, (j + 2, i + 1)) - here)
+            store(belief, (k, j, i), here + step * ((west + east) + (south + north)))
 
 
 @kernel
 def sharpen(grid: Grid, patch: Table, belief: Table) -> None:
     """Multiply the belief by the likelihood in `costs` and normalise it. `costs` becomes the cells' probabilities."""
     levels, rows, columns = belief.shape
-    least = np.float32(np.inf)
+    costs, priors, lowest, bottom, left = grid.costs, grid.prior, patch[0], patch[1], patch[2]
+    lows, sums = repeated(math.inf), repeated(0.0)
     for k in range(levels):
         for j in range(rows):
-            prior, costs = grid.prior[patch[0] + k, patch[1] + j, patch[2] :], grid.costs[k, j]
-            for i in range(columns):
-                if prior[i] > 0.0 and costs[i] < least:
-                    least = costs[i]
-    total, most, smallest = 0.0, np.float32(MAX_COST), np.float32(math.exp(-MAX_COST))
+            for i in range(0, columns, WIDTH):
+                prior = load(priors, (lowest + k, bottom + j, left + i))
+                lows = min(if_positive(prior, load(costs, (k, j, i)), math.inf), lows)
+    least = least_of(lows)
     for k in range(levels):
         for j in range(rows):
-            prior, costs, cells = grid.prior[patch[0] + k, patch[1] + j, patch[2] :], grid.costs[k, j], belief[k, j]
-            for i in range(columns):
-                cost = costs[i] - least
-                if prior[i] > 0.0:
-                    cells[i] = max(cells[i], smallest) * (np.exp(-cost) if cost < most else smallest)
-                else:
-                    cells[i] = 0.0
-                costs[i] = cells[i] * prior[i]
-                total += costs[i]
-    cells, costs, scale = belief.reshape(-1), grid.costs.reshape(-1), np.float32(1.0 / total)
-    for i in range(len(cells)):
-        cells[i] *= scale
-        costs[i] *= scale
+            for i in range(0, columns, WIDTH):
+                prior = load(priors, (lowest + k, bottom + j, left + i))
+                likelihood = likelihood_of(min(load(costs, (k, j, i)) - least, MAX_COST))
+                cells = if_positive(prior, max(load(belief, (k, j, i)), LEAST_BELIEF) * likelihood, 0.0)
+                store(belief, (k, j, i), cells)
+                store(costs, (k, j, i), cells * prior)
+                sums += cells * prior
+    scale = 1.0 / sum_of(sums)
+    for i in range(0, belief.size, WIDTH):  # The rows of a patch lie end to end.
+        store(belief, (0, 0, i), scale * load(belief, (0, 0, i)))
+        store(costs, (0, 0, i), scale * load(costs, (0, 0, i)))
+
+
+@inlined
+def likelihood_of(cost: Strip) -> Strip:
+    """exp(-cost), for costs from 0 to `MAX_COST`."""
+    x = cost * (-1.0 / (1 << HALVINGS))
+    power = 1.0 + x * (1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120)))))
+    for _ in range(HALVINGS):
+        power *= power
+    return power
 
 
 @kernel
@@ -113,6 +119,12 @@ def centre(grid: Grid, patch: Table, belief: Table, cell: Table, slack: float) -
             for i in range(columns):
                 c, b, a = k + patch[0] - before[0], j + patch[1] - before[1], i + patch[2] - before[2]
                 grid.gains[k, j, i] = belief[c, b, a] if 0 <= c < levels and 0 <= b < rows and 0 <= a < columns else 0.0
-    cells, shifted = belief.reshape(-1), grid.gains.reshape(-1)
-    for i in range(len(cells)):
-        cells[i] = shifted[i]
+    for i in range(0, belief.size, WIDTH):
+        store(belief, (0, 0, i), load(grid.gains, (0, 0, i)))
+
+
+@kernel
+def flatten(belief: Table) -> None:
+    """Forget where the target was."""
+    for i in range(0, belief.size, WIDTH):
+        store(belief, (0, 0, i), 1.0)

@@ -7,6 +7,7 @@ from rangefix.engine.reports import NODE_PREFIX, Report
 from rangefix.engine.settings import Settings
 from rangefix.engine.store.tables import Tables
 from rangefix.engine.strength import readout
+from rangefix.engine.strength.rest import REST_SECONDS, Rest
 from rangefix.engine.strength.stored import StrengthMemory
 from rangefix.engine.strength.tracker import StrengthTracker
 
@@ -18,12 +19,14 @@ class Strengths:
         self._tables, self._memory = tables, memory
         self._laid_out_for: object = None
         self.tracker: StrengthTracker | None = None
+        self.rest = Rest()
 
     def configure(self, settings: Settings) -> None:
         """Call it after the tables have taken up the same settings."""
         state = self._tables.state
         gridded = state.radios["gridded"][state.sensors["radio"]]
         names = [name for name, chosen in zip(self._tables.names, gridded, strict=True) if chosen]
+        self.rest.seconds = REST_SECONDS if gridded.all() and settings.window.interval else 0.0
         wanted = settings.site, list(settings.site.sensors), names, settings.taught, settings.calibration.learn
         if wanted != self._laid_out_for:
             self._laid_out_for, self._memory = wanted, self.export()
@@ -62,6 +65,7 @@ class Strengths:
             self.tracker.learn(now)
 
     def shift_clock(self, seconds: float) -> None:
+        self.rest.shift_clock(seconds)
         if self.tracker:
             self.tracker.shift_clock(seconds)
 

@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from rangefix.engine.store.records import NONE, Record, Table
-from rangefix.engine.strength.belief import centre, sharpen, spread
+from rangefix.engine.strength.belief import centre, flatten, sharpen, spread
 from rangefix.engine.strength.keyframes import note_keyframe
+from rangefix.engine.strength.likelihood import misfit
 from rangefix.engine.strength.model import (
     FADING,
     POSE,
     add_evidence,
     expected,
     is_in_patch,
-    misfit,
     note_reach,
     snapshot_weight,
 )
@@ -62,7 +62,7 @@ def follow(grid: Grid, scans: Table, placements: Table) -> None:
         if device.places == 0:
             device.gain, device.gain_variance = model.usual_gain, model.gain_variance + NEW_DEVICE
         if scan.time - device.born < YOUNG_SECONDS or period > 2.0 * YOUNG_SECONDS or device.belief == 0:
-            belief[:] = 1.0
+            flatten(belief)
             _weigh_window(grid, scan, device, period)
         else:
             spread(grid, device.patch, belief, seconds)

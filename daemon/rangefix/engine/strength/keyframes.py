@@ -3,18 +3,19 @@
 import math
 
 from rangefix.engine.store.records import Record, Table
-from rangefix.engine.strength.belief import sharpen
+from rangefix.engine.strength.belief import flatten, sharpen
+from rangefix.engine.strength.likelihood import misfit
 from rangefix.engine.strength.model import (
     POSE,
     add_evidence,
     expected,
-    misfit,
     silence_weight,
     snapshot_weight,
     term_at,
 )
 from rangefix.engine.strength.records import TERMS, Grid
 from rangefix.solve.jit import kernel
+from rangefix.solve.jit.strips import WIDTH, load, repeated, sum_of
 
 PLACE_CELLS = 3
 """Along the side of one place: half the way from a sensor to the next."""
@@ -80,7 +81,7 @@ def snapshot(grid: Grid, patch: Table) -> float:
     """Leave in `costs` the probabilities that the evidence alone gives. Returns the weight of `gains`."""
     weight = misfit(grid, patch)
     belief = grid.beliefs[0]
-    belief[:] = 1.0
+    flatten(belief)
     sharpen(grid, patch, belief)
     return weight
 
@@ -89,11 +90,11 @@ def snapshot(grid: Grid, patch: Table) -> float:
 def _learn_gain(grid: Grid, device: Record) -> None:
     """The mean and variance of the gain, over every cell that the device may be in."""
     weight = snapshot(grid, device.patch)
-    probabilities, gains = grid.costs.reshape(-1), grid.gains.reshape(-1)
-    mean = square = 0.0
-    for i in range(len(gains)):
-        mean += probabilities[i] * gains[i]
-        square += probabilities[i] * gains[i] ** 2
+    means = squares = repeated(0.0)
+    for i in range(0, grid.gains.size, WIDTH):
+        probabilities, gains = load(grid.costs, (0, 0, i)), load(grid.gains, (0, 0, i))
+        means, squares = means + probabilities * gains, squares + probabilities * gains * gains
+    mean, square = sum_of(means), sum_of(squares)
     own = device.gain_variance / (device.gain_variance + POSE)  # the rest of it is this place's pose
     variance = (1.0 - own) * device.gain_variance + own**2 * (square - mean**2 + 1.0 / weight)
     device.gain += own * mean

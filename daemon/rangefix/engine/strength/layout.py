@@ -7,11 +7,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from rangefix.engine.site.plan import Cells, Plan
-from rangefix.engine.store.records import NONE
+from rangefix.engine.store.records import MAX_LINKS, NONE
 from rangefix.engine.strength import records
 from rangefix.engine.strength.model import NEAR, PIVOT, SHADOW_SECONDS, SHADOWING
 from rangefix.engine.strength.records import BEND, DISTANCE, WALLS, Grid
 from rangefix.solve.geometry import Floats
+from rangefix.solve.jit.strips import WIDTH
 
 PATCH = (3, 40, 40)
 """The most levels, rows and columns that one target's belief covers: three sensors' spacings each way, or a house."""
@@ -32,39 +33,47 @@ def lay_out(plan: Plan, positions: Floats, rows: list[int], zones: int) -> Grid:
     model["corner"], model["cell"], model["spacing"] = (plan.xs[0], plan.ys[0]), plan.cell, plan.spacing
     model["shadowing"], model["lasting"] = SHADOWING, SHADOW_SECONDS
     nodes = np.zeros(len(positions), records.NODE)
-    nodes["table"], nodes["reach"] = NONE, -math.inf
+    nodes["table"], nodes["reach"], nodes["slope"] = NONE, -math.inf, math.nan
     nodes["table"][rows] = np.arange(len(rows))
-    terms = np.zeros((len(rows), BEND + 1, *plan.prior.shape), np.float32)
+    prior, columns = widened(plan.prior), len(plan.xs)
+    terms = np.zeros((len(rows), BEND + 1, *prior.shape), np.float32)
     for table, (x, y, z) in enumerate(positions[rows]):
         nodes["cell"][rows[table]] = (plan.sensor_levels[table], *plan.cell_at(x, y))
         squares = (plan.xs - x) ** 2 + (plan.ys[:, None] - y) ** 2 + (plan.heights[:, None, None] - z) ** 2
-        terms[table, DISTANCE] = distance_term(squares)
+        terms[table, DISTANCE, ..., :columns] = distance_term(squares)
     for level, rooms in enumerate(plan.rooms):
         if rooms.any():
             homes = [plan.room_at(level, x, y) for x, y, _ in positions[rows]]
             for table, walls in enumerate(_walls_from(homes, rooms, plan.prior[level] > 0, zones)):
-                terms[table, WALLS, level] = walls[rooms] - USUAL_WALLS
-    patch = tuple(np.minimum(PATCH, plan.prior.shape))
+                terms[table, WALLS, level, :, :columns] = walls[rooms] - USUAL_WALLS
+    patch = tuple(np.minimum(PATCH, prior.shape))
     return Grid(
         model=model,
         nodes=nodes,
         heights=plan.heights,
         terms=terms,
-        prior=plan.prior,
+        losses=np.zeros((len(rows), *prior.shape), np.float32),
+        prior=prior,
         flows=flows_of(plan),
-        zones=plan.zones,
-        labels=plan.labels,
-        uniform=plan.uniform,
+        zones=widened(plan.zones, NONE),
+        labels=widened(plan.labels),
+        uniform=widened(plan.uniform),
         devices=np.zeros(0, records.DEVICE),
         beliefs=np.zeros((1 + MAX_BELIEFS, *patch), np.float32),
         keyframes=np.zeros(int(np.clip(FRAMES_PER_SENSOR * len(rows), *FRAME_LIMITS)) | 1, records.KEYFRAME),
         evidence=np.zeros(1, records.EVIDENCE),
         costs=np.zeros(patch, np.float32),
         gains=np.zeros(patch, np.float32),
-        pulls=np.zeros((2, *patch), np.float32),
+        witnesses=np.zeros(MAX_LINKS + len(rows), records.WITNESS),
         padded=np.zeros((patch[1] + 2, patch[2] + 2), np.float32),
         shares=np.zeros(zones + 1),
+        candidates=np.zeros(zones + 1, np.int64),
     )
+
+
+def widened(table: Cells, filling: int = 0) -> Cells:
+    """With its rows filled up to whole strips."""
+    return np.pad(table, [(0, 0)] * (table.ndim - 1) + [(0, -table.shape[-1] % WIDTH)], constant_values=filling)
 
 
 def distance_term(squares: Floats) -> Floats:
@@ -93,4 +102,4 @@ def flows_of(plan: Plan) -> Cells:
     ):
         np.divide(np.minimum(prior[side], plan.prior), plan.prior, out=flow, where=plan.prior > 0)
         flow[rooms[side] != plan.rooms] *= DOOR
-    return flows
+    return widened(flows)

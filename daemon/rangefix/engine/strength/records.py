@@ -32,6 +32,8 @@ NODE = record(
     ("crowding", "f8"),  # the share of its readings that are close to that
     ("readings", "f8"),
     ("heard", "i8"),
+    ("slope", "f8"),  # this and the loss of a wall are those that its `losses` were worked out with
+    ("wall", "f8"),
 )
 
 DEVICE = record(
@@ -76,6 +78,15 @@ EVIDENCE = record(
     ("terms", "f4", (MAX_LINKS, TERMS)),  # scratch
 )
 
+# A sensor whose reading, or whose silence, is being weighed.
+WITNESS = record(
+    ("start", "i8"),  # of its `losses`, in cells
+    ("level", "i8"),
+    ("value", "f4"),  # less the gains
+    ("left", "f4"),  # less the floors to the level in hand, too
+    ("weight", "f4"),
+)
+
 PLACEMENT = record(
     ("position", "f8", 3),
     ("velocity", "f8", 2),
@@ -89,13 +100,18 @@ PLACEMENT = record(
 
 
 class Grid(NamedTuple):
-    """Every table, as one argument. A *patch* is the block of cells around one target."""
+    """Every table, as one argument. A *patch* is the block of cells around one target.
+
+    Rows, of the site and of a patch, are filled up to whole strips with cells that have no prior.
+    """
 
     model: Table
     nodes: Table
     heights: Table
     terms: Table
     """By table, term, level, row and column."""
+    losses: Table
+    """By table and cell: the sum of those terms, each times its factor."""
     prior: Table
     flows: Table
     """By direction and cell: how freely belief comes in from that neighbour."""
@@ -110,8 +126,8 @@ class Grid(NamedTuple):
     costs: Table
     """This and the rest are scratch. These two have a patch's shape."""
     gains: Table
-    pulls: Table
-    """Two more: the silent sensors' weighted residuals, and their weights."""
+    witnesses: Table
     padded: Table
     shares: Table
     """By zone."""
+    candidates: Table

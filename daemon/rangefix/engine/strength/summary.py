@@ -7,6 +7,7 @@ from rangefix.engine.strength.records import Grid
 from rangefix.engine.track.uncertainty import radius_95
 from rangefix.solve.algebra import as_symmetric
 from rangefix.solve.jit import kernel
+from rangefix.solve.jit.strips import WIDTH, counting, load, most_of, repeated, sum_of
 
 LOYALTY = 0.15
 """A floor or a zone stays until another is likelier by this much, so that a target on a border does not flicker."""
@@ -16,6 +17,8 @@ belief's variance is widened by the first, and an error of the second times the 
 HEIGHT_VARIANCE = 0.5**2
 """Of a carried device about its floor's target height."""
 VELOCITY_SECONDS = 5.0
+NEGLIGIBLE = 1e-6
+"""Neighbouring cells that are less likely than this together count for no zone. All such are under 0.1%."""
 
 
 @kernel
@@ -24,25 +27,21 @@ def summarise(grid: Grid, device: Record, seconds: float, placement: Record) -> 
     placement.level_probability = _choose_level(grid, device)
     placement.zone_probability = _choose_zone(grid, device)
     model, patch = grid.model[0], device.patch
-    levels, rows, columns = grid.costs.shape
+    costs, (levels, rows, columns) = grid.costs, grid.costs.shape
     mx = my = xx = yy = xy = zz = on_x = on_y = best = 0.0
     for k in range(levels):
-        mass = sum_x = sum_y = 0.0
+        masses = xs = ys = xxs = yys = xys = tops = repeated(0.0)
         for j in range(rows):
-            cells, row_mass, row_x = grid.costs[k, j], 0.0, 0.0
-            for i in range(columns):
-                row_mass += cells[i]
-                row_x += cells[i] * i
-                xx += cells[i] * i * i
-                if cells[i] > best:
-                    best = cells[i]
-                    device.cell[0], device.cell[1], device.cell[2] = patch[0] + k, patch[1] + j, patch[2] + i
-            mass, sum_x, sum_y = mass + row_mass, sum_x + row_x, sum_y + row_mass * j
-            yy, xy = yy + row_mass * j * j, xy + row_x * j
-        mx, my = mx + sum_x, my + sum_y
+            for i in range(0, columns, WIDTH):
+                cells, across = load(costs, (k, j, i)), counting() + i
+                masses, xs, ys, tops = masses + cells, xs + cells * across, ys + cells * j, max(cells, tops)
+                xxs, yys, xys = xxs + cells * across * across, yys + cells * j * j, xys + cells * across * j
+        mass, sum_x, sum_y, best = sum_of(masses), sum_of(xs), sum_of(ys), max(most_of(tops), best)
+        mx, my, xx, yy, xy = mx + sum_x, my + sum_y, xx + sum_of(xxs), yy + sum_of(yys), xy + sum_of(xys)
         zz += mass * (grid.heights[patch[0] + k] - grid.heights[device.level]) ** 2
         if patch[0] + k == device.level:
             on_x, on_y = sum_x / mass, sum_y / mass
+    _find_cell(grid, device, best)
     x, y = _inside_zone(grid, device, on_x, on_y)
     scale, least = HIDDEN_SPREAD * model.cell**2, (MODEL_ERROR * model.spacing) ** 2 + model.cell**2 / 12
     spread = placement.spread
@@ -64,10 +63,26 @@ def summarise(grid: Grid, device: Record, seconds: float, placement: Record) -> 
 
 
 @kernel
+def _find_cell(grid: Grid, device: Record, probability: float) -> None:
+    """Make the first cell that is this likely the device's."""
+    costs, (_, rows, columns), at = grid.costs, grid.costs.shape, 0
+    while at + WIDTH < costs.size and most_of(load(costs, (0, 0, at))) < probability:
+        at += WIDTH
+    k, j, i = at // (rows * columns), at // columns % rows, at % columns
+    while i + 1 < columns and costs[k, j, i] < probability:
+        i += 1
+    device.cell[0], device.cell[1], device.cell[2] = device.patch[0] + k, device.patch[1] + j, device.patch[2] + i
+
+
+@kernel
 def _choose_level(grid: Grid, device: Record) -> float:
     best, chosen, probability = -1.0, NONE, 1.0
-    for k in range(len(grid.costs)):
-        mass = 1.0 if len(grid.costs) == 1 else float(grid.costs[k].sum())
+    costs, (levels, rows, columns) = grid.costs, grid.costs.shape
+    for k in range(levels):
+        masses = repeated(0.0)
+        for i in range(0, rows * columns, WIDTH):
+            masses += load(costs, (k, 0, i))
+        mass = sum_of(masses)
         score = mass + LOYALTY * (device.patch[0] + k == device.level)
         if score > best:
             best, chosen, probability = score, device.patch[0] + k, mass
@@ -82,24 +97,31 @@ def _choose_zone(grid: Grid, device: Record) -> float:
     if len(grid.shares) == 1:
         device.zone = 0
         return 1.0
-    patch, shares = device.patch, grid.shares
-    layer = grid.costs[device.level - patch[0]]
-    for j in range(len(layer)):
-        labels = grid.labels[device.level, patch[1] + j, patch[2] :]
-        for i in range(layer.shape[1]):
-            shares[labels[i]] += layer[j, i]
     best, chosen, probability = -1.0, 0, 0.0
-    for j in range(len(layer)):
-        labels = grid.labels[device.level, patch[1] + j, patch[2] :]
-        for i in range(layer.shape[1]):
-            share = shares[labels[i]]
-            if share > 0.0:
-                shares[labels[i]] = 0.0
-                score = share + LOYALTY * (labels[i] == device.zone and share > LOYALTY)
-                if score > best:
-                    best, chosen, probability = score, labels[i], share
+    for zone in grid.candidates[: _share_out(grid, device)]:
+        share, grid.shares[zone] = grid.shares[zone], 0.0
+        score = share + LOYALTY * (zone == device.zone and share > LOYALTY)
+        if score > best:
+            best, chosen, probability = score, zone, share
     device.zone = chosen
     return min(probability, 1.0)
+
+
+@kernel
+def _share_out(grid: Grid, device: Record) -> int:
+    """Add the probabilities of the chosen level to their zones' `shares`, and return how many `candidates` have any."""
+    costs, labels, shares, level, count = grid.costs, grid.labels, grid.shares, device.level, 0
+    k, bottom, left = level - device.patch[0], device.patch[1], device.patch[2]
+    for j in range(costs.shape[1]):
+        for first in range(0, costs.shape[2], WIDTH):
+            if sum_of(load(costs, (k, j, first))) > NEGLIGIBLE:
+                for i in range(first, first + WIDTH):
+                    zone, probability = labels[level, bottom + j, left + i], costs[k, j, i]
+                    if shares[zone] == 0.0 and probability > 0.0:
+                        grid.candidates[count] = zone
+                        count += 1
+                    shares[zone] += probability
+    return count
 
 
 @kernel
@@ -111,7 +133,7 @@ def _inside_zone(grid: Grid, device: Record, x: float, y: float) -> tuple[float,
         return x, y
     least, nearest = math.inf, (x, y)
     for j in range(grid.costs.shape[1]):
-        for i in range(grid.costs.shape[2]):
+        for i in range(grid.costs.shape[2] if (j - y) ** 2 < least else 0):
             gap = (i - x) ** 2 + (j - y) ** 2
             if gap < least and zones[patch[1] + j, patch[2] + i] == device.zone:
                 least, nearest = gap, (float(i), float(j))

@@ -11,7 +11,7 @@ from rangefix.engine.settings import TaughtMap
 from rangefix.engine.site.plan import Plan
 from rangefix.engine.strength.fitting import Prior, fit
 from rangefix.engine.strength.known import pin
-from rangefix.engine.strength.layout import flows_of
+from rangefix.engine.strength.layout import flows_of, widened
 from rangefix.engine.strength.model import PIVOT
 from rangefix.engine.strength.records import BEND, KEYFRAME, Grid
 from rangefix.solve.geometry import Floats
@@ -64,7 +64,7 @@ def apply_map(taught: TaughtMap, grid: Grid, plan: Plan, positions: Floats, inde
         for level in np.unique(levels[at]):
             on = levels[at] == level
             bend = _bend(plan, level, places[at[on], :2], rooms[at[on]], left[on], noise[on])
-            grid.terms[grid.nodes["table"][sensor], BEND, level] = bend
+            grid.terms[grid.nodes["table"][sensor], BEND, level] = widened(bend)
     prior.factors, prior.gains, prior.usual_gain = (
         model["factors"].copy(),
         grid.nodes["gain"].copy(),
@@ -76,7 +76,7 @@ def apply_map(taught: TaughtMap, grid: Grid, plan: Plan, positions: Floats, inde
         gaps = KDTree(places[levels == level, :2]).query(np.stack(np.meshgrid(plan.xs, plan.ys), axis=-1))[0]
         walked[level] = np.exp(-0.5 * (gaps / WALKED_WIDTH) ** 2)
     plan.prior[:] = np.maximum(UNWALKED * plan.prior, walked * ((plan.prior > 0) | (not plan.rooms.any())))
-    grid.flows[:] = flows_of(plan)
+    grid.prior[:], grid.flows[:] = widened(plan.prior), flows_of(plan)
     prior.factor_deviations *= TAUGHT_SHARE
     prior.gain_deviations[list(readings)] *= TAUGHT_SHARE
     return prior
