@@ -4,22 +4,16 @@ import runpy
 import statistics
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
+from benchmarks import ble_cost
 from benchmarks.peers.centroid import centroid_fixes
 from benchmarks.table import heading, row
 from rangefix.config import load
 from rangefix.config.taught import read_map
-from rangefix.engine.core import Engine
-from rangefix.engine.events import Fix
-from rangefix.engine.replay import drive
-from rangefix.engine.settings import Settings
-from rangefix.study.house import House, Signal
-from rangefix.study.simulator import wander
 from rangefix.study.teaching import teach
 from rangefix.wire.recording import read_reports
 from tests.conftest import RECORDINGS
@@ -42,7 +36,7 @@ def run(quick):
     else:
         print("\nSkipped the BLE recordings: they are not in ../shared/recordings.")
     _rooms(1 if quick else 5)
-    _cost(quick)
+    ble_cost.run(quick)
 
 
 def _recordings(names, score, score_rooms, scratch):
@@ -114,28 +108,3 @@ def _rooms(seeds):
             delay = np.median([each for visit, guess in guesses for each in visit.delays(guess)])
             figures.append((room, floor, delay, np.mean([visit.flickers(guess) for visit, guess in guesses])))
         row(name, *(float(each) for pair in zip(*figures, strict=True) for each in pair))
-
-
-def _cost(quick):
-    """The engine alone, with each node in reach reporting each device every 5 s, as ESPresense does."""
-    heading(
-        "Cost of signal strength", "Nodes", "Floors", "Devices", "Reports/s", "Fixes/s", "Share of a core", "Centroid's"
-    )
-    for floors, columns, rows, devices, seconds in [(3, 4, 2, 30, 300), (1, 20, 10, 100 if quick else 500, 20)]:
-        rng = np.random.default_rng(1)
-        house = House.drawn(rng, floors, columns, rows)
-        paths = (
-            {f"d{k}": house.visits(rng, seconds, 30) for k in range(devices)}
-            if floors > 1
-            else {
-                f"d{k}": wander(rng, (0, 0, 1), (house.xs[-1], house.ys[-1], 1), seconds, pause=30)
-                for k in range(devices)
-            }
-        )
-        reports, engine = list(house.reports(paths, Signal(period=5.0), seconds, 1)), Engine(Settings(house.site()))
-        start = time.process_time()
-        fixes = sum(type(event) is Fix for event in drive(engine, reports))
-        middle = time.process_time()
-        sum(1 for _ in centroid_fixes(house.site(), reports, 10))
-        shares = (middle - start) / seconds, (time.process_time() - middle) / seconds
-        row(len(house.nodes), floors, devices, len(reports) / seconds, fixes / seconds, *shares)
