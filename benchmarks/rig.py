@@ -11,6 +11,7 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.peers.version import Version
 from benchmarks.traffic import grid, stamped
 from rangefix.wire.packets import Splitter
 from tests.support.command import Daemon, Process
@@ -51,8 +52,8 @@ class Rig:
         self.heard += [(now, payload) for _, payload, _ in self._splitter.feed(data)]
         return True
 
-    def settle(self):
-        while self.listen(0.5):
+    def settle(self, quiet=0.5):
+        while self.listen(quiet):
             pass
 
     def pace(self, units, rate, seconds):
@@ -70,14 +71,16 @@ class Rig:
 
 
 @contextmanager
-def rig(peer=None, **keys):
-    """With the daemon, configured by `keys`, or else with one of `benchmarks.peers.mqtt`."""
+def rig(peer=None, version=None, env=None, **keys):
+    """With a version's daemon, configured by `keys`, or else with one of `benchmarks.peers.mqtt`."""
+    version = version or Version()
     general = "allow_anonymous true\nmax_queued_messages 100000"
     with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder), general=general) as broker:
         if peer:
             subject = Process("-m", "benchmarks.peers.mqtt", peer, broker.port, before=[sys.executable])
         else:
-            subject = Daemon(write_config(Path(folder), grid(8), mqtt__url=broker.url, **keys))
+            config = write_config(Path(folder), grid(8), mqtt__url=broker.url, **keys)
+            subject = Daemon(config, before=version.command, env=version.env | (env or {}))
         with subject:
             wait_for(lambda: not peer or "ready" in subject.output)
             rigged = Rig(broker, subject)

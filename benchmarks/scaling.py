@@ -1,31 +1,28 @@
 """How cost and memory grow with the site, and what the daemon costs at rest."""
 
 import time
+from itertools import islice
+from statistics import fmean
 
+from benchmarks.peers.version import engine_work
 from benchmarks.rig import rig
 from benchmarks.table import heading, row
 from benchmarks.traffic import Crowd, grid
-from rangefix.engine.core import Engine
-from rangefix.engine.reports import Report
 from tests.support.command import Daemon
-from tests.support.scenes import settings_for
-
-REPORTS_A_SECOND = 2.0
-"""For each target."""
 
 
 def run(quick):
     heading("The engine, µs of CPU for a report of 8 ranges and its fix", "Targets", "Sensors", "Cost", "Ratio")
     base = None
     for targets, sensors in ((1000, 20), (10_000, 20), (1000, 200)):
-        cost = _cost(targets, sensors, 4 if quick else 40)
+        cost = _cost(targets, sensors, 2 if quick else 20)
         base = base or cost
         row(targets, sensors, 1e6 * cost, f"{cost / base:.2f}×")
 
     heading("The daemon's memory, with full windows of 8 sensors", "Targets", "MB", "kB for each further one")
     last = None
     for targets in (1000, 2000) if quick else (1000, 10_000, 30_000):
-        megabytes = _memory(targets)
+        megabytes = memory_with(targets)
         row(targets, megabytes, 1e3 * (megabytes - last[1]) / (targets - last[0]) if last else "")
         last = targets, megabytes
 
@@ -40,23 +37,13 @@ def run(quick):
             row("Seconds from launch to connected, with a warm cache", time.monotonic() - began)
 
 
-def _cost(targets, sensors, steps):
-    crowd, engine, spent = Crowd(grid(sensors), targets), Engine(settings_for(grid(sensors))), 0.0
-    for step in range(steps):
-        times = [(step + number / targets) / REPORTS_A_SECOND for number in range(targets)]
-        reports = list(map(Report, crowd.names, crowd.heard, crowd.ranges(times[0]), times))
-        began = time.process_time()
-        for first in range(0, targets, 100):
-            for report in reports[first : first + 100]:
-                engine.submit(report, report.time)
-            engine.advance(report.time)
-        spent += (time.process_time() - began) * (step >= steps // 2)
-    return spent / (targets * (steps - steps // 2))
+def _cost(targets, sensors, seconds):
+    return fmean(islice(engine_work(targets, sensors), seconds // 2, seconds))
 
 
-def _memory(targets):
+def memory_with(targets, version=None):
     crowd = Crowd(grid(8), targets)
-    with rig() as bench:
+    with rig(version=version) as bench:
         bench.pace(
             [unit for step in range(22) for unit in crowd.bundles(step * targets / 15_000)],
             15_000,

@@ -31,7 +31,7 @@ def run(quick):
 
     heading("Report to fix (ms), interval = 0", "Reports a second", "Median", "p99", "Echo's median", "Echo's p99")
     for rate in (capacity / 2, capacity / 10):
-        row(rate, *_latency(None, rate, seconds), *_latency("echo", rate, seconds))
+        row(rate, *latency(rate, seconds), *latency(rate, seconds, peer="echo"))
 
 
 def rounds(make, rate, seconds):
@@ -70,9 +70,10 @@ def _singles(peer, seconds):
     return (1000 * heard if peer else HEARD * sent) / cpu, HEARD * sent / heard
 
 
-def _latency(peer, rate, seconds):
+def latency(rate, seconds, **subject):
+    """The median and the 99th percentile, in ms."""
     units = rounds(Crowd.bundles, rate, 1.5 * seconds)
-    with rig(peer, window__interval=0) as bench:
+    with rig(window__interval=0, **subject) as bench:
         warm = time.time() + seconds / 2
         bench.pace(units, rate, 1.5 * seconds)
         bench.settle()

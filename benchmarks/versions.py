@@ -1,0 +1,78 @@
+"""This version against another that is installed, each figure from the same run. Needs `--peer`."""
+
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.peers.version import Version, engine_work, locate_work
+from benchmarks.rig import rig
+from benchmarks.scaling import memory_with
+from benchmarks.table import heading, row
+from benchmarks.throughput import TARGETS, latency, rounds
+from benchmarks.traffic import Crowd, grid, stamped
+
+RATES = (2000, 10_000)
+"""Reports a second: two for each target, and ten."""
+
+
+def run(quick, peer):
+    versions = Version(), Version(peer)
+    heading("Against the peer, with auto, calibration and alerts on", "Work", "This version", "Peer", "Ratio")
+    turns = 4 if quick else 40
+    _row("One call of `locate`, µs", _in_turn(versions, turns, locate_work, 0))
+    _row("Likewise, with an outlier among its 8 ranges", _in_turn(versions, turns, locate_work, 1))
+    _row("The engine's CPU for a report and its fix, µs", _in_turn(versions, turns, engine_work, TARGETS, 20))
+    for rate in RATES:
+        _row(f"The daemon's CPU for a fix at {rate:,} a second, µs", _daemon_costs(versions, rate, 2 if quick else 8))
+    for rate in RATES:
+        delays = [[latency(rate, 2.0, version=each)[1] for each in versions] for _ in range(1 if quick else 5)]
+        _row(f"From report to fix at {rate:,} a second, p99 in ms", np.median(delays, axis=0))
+    few, many = (1000, 2000) if quick else (1000, 10_000)
+    further = [1e3 * (memory_with(many, each) - memory_with(few, each)) / (many - few) for each in versions]
+    _row("Memory for each further target, kB", further)
+    if not quick:
+        seconds, megabytes = zip(*map(_first_start, versions), strict=True)
+        _row("CPU from an empty cache to the first fix, s", seconds)
+        _row("Peak memory of that start, MB", megabytes)
+
+
+def _row(label, figures):
+    ours, theirs = map(float, figures)
+    row(label, ours, theirs, f"{ours / theirs:.2f}")
+
+
+def _in_turn(versions, turns, work, *numbers):
+    """Mean µs. The versions take turns, so that both meet the machine's changes of speed. The first half warms up."""
+    with ExitStack() as stack:
+        timers = [stack.enter_context(each.timing(work, *numbers)) for each in versions]
+        return 1e6 * np.mean([[timer() for timer in timers] for _ in range(turns)][turns // 2 :], axis=0)
+
+
+def _daemon_costs(versions, rate, turns, seconds=2.0):
+    """Likewise, through Mosquitto. Both daemons stay up, and each is sent the next stretch of one walk in turn."""
+    units, size = rounds(Crowd.bundles, rate, turns * seconds), int(rate * seconds)
+    spent, fixes = np.zeros(len(versions)), np.zeros(len(versions))
+    with ExitStack() as stack:
+        benches = [stack.enter_context(rig(version=each, window__interval=0)) for each in versions]
+        for turn in range(turns):
+            for number, bench in enumerate(benches):
+                before, bench.heard = bench.cpu(), []
+                bench.pace(units[turn * size : (turn + 1) * size], rate, seconds)
+                bench.settle(0.05)
+                if turn >= turns // 2:
+                    spent[number] += bench.cpu() - before
+                    fixes[number] += len(bench.heard)
+    return 1e6 * spent / fixes
+
+
+def _first_start(version):
+    crowd = Crowd(grid(8), 1)
+    with tempfile.TemporaryDirectory() as cache, rig(version=version, env={"NUMBA_CACHE_DIR": cache}) as bench:
+        while not bench.heard:
+            bench.socket.sendall(stamped(b"".join(crowd.bundles(0.0)), time.time()))
+            bench.listen(0.1)
+        status = Path(f"/proc/{bench.subject.process.pid}/status").read_text()
+        return bench.cpu(), int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
