@@ -14,6 +14,7 @@ from rangefix.engine.events import Alert, Event, Forgotten, Notice, Patch, Prese
 from rangefix.engine.health.evidence import Evidence
 from rangefix.engine.health.monitor import TICK, Monitor
 from rangefix.engine.health.testify import take_evidence
+from rangefix.engine.ingest.batch import MAX_BYTES, MAX_RANGES, Batch, pack_message
 from rangefix.engine.ingest.clocks import Clocks
 from rangefix.engine.memory import Memory
 from rangefix.engine.radio.implied import ImpliedRadios
@@ -21,9 +22,9 @@ from rangefix.engine.reports import Report
 from rangefix.engine.settings import Settings, Site
 from rangefix.engine.site.places import Places
 from rangefix.engine.step import run_batch
-from rangefix.engine.store.records import DUPLICATE, LATE, MESSAGE, USED
+from rangefix.engine.store.records import DUPLICATE, LATE, USED
 from rangefix.engine.store.register import Register
-from rangefix.engine.store.tables import MAX_BATCH, Tables
+from rangefix.engine.store.tables import Tables
 from rangefix.engine.strength.driver import Strengths
 from rangefix.engine.track import readout
 from rangefix.engine.track.residuals import NOMINAL_GATE
@@ -32,8 +33,6 @@ from rangefix.solve.jit import reporting
 OUTCOMES = {USED: "used", LATE: "late", DUPLICATE: "duplicate"}
 MAX_STRANGERS = 1000
 """Unknown sensors that are each named once. Further ones are only counted."""
-MAX_BATCH_RANGES = 8192
-MAX_BATCH_NUMBERS = MAX_BATCH * len(MESSAGE.names or ())
 
 
 class Engine:
@@ -58,9 +57,7 @@ class Engine:
         self._strengths = Strengths(self._tables, memory.strength)
         self._clocks = Clocks()
         self._strangers: set[str] = set()
-        self._messages: list[float] = []
-        self._sensors: list[int] = []
-        self._ranges: list[float] = []
+        self._batch = Batch()
         self._events: list[Event] = []
         self._ticked = -math.inf
         self._calibrate(settings, memory)
@@ -88,13 +85,13 @@ class Engine:
     def submit(self, report: Report, now: float) -> None:
         """Queue a report that arrived at `now`."""
         if report.from_rssi:
-            report = self._implied.without_timed(report, self._settings.site, self._tables, self._sensors)
+            report = self._implied.without_timed(report, self._settings.site, self._tables, self._batch.sensors)
             if not report.sensors:
                 self.tally["skipped"] += 1
                 return
         index, ranges = self._tables.index, report.ranges
         try:
-            sensors = [index[name] for name in report.sensors]
+            sensors = [*map(index.__getitem__, report.sensors)]
         except KeyError:
             sensors, ranges = self._known_part(report)
             if not sensors:
@@ -108,18 +105,12 @@ class Engine:
             return
         if report.radio is not None:
             self._implied.note(report, self._settings.site)
-        time = self._clocks.time_of(report, now)
-        self._messages += (
-            slot,
-            len(sensors),
-            now if time is None else time,
-            now,
-            report.sigma or 0,
-            time is not None,
-        )
-        self._sensors += sensors
-        self._ranges += ranges
-        if len(self._messages) >= MAX_BATCH_NUMBERS or len(self._ranges) >= MAX_BATCH_RANGES:
+        time, batch = self._clocks.time_of(report, now), self._batch
+        stamped = time is not None
+        batch.messages += pack_message(slot, len(sensors), time if stamped else now, now, report.sigma or 0.0, stamped)
+        batch.sensors += sensors
+        batch.ranges += ranges
+        if len(batch.messages) >= MAX_BYTES or len(batch.ranges) >= MAX_RANGES:
             self._run(now)
 
     def note_peer(self, report: Report) -> None:
@@ -246,15 +237,10 @@ class Engine:
         tables = self._tables
         if self._implied.changed:
             self._configure()
-        while self._messages or tables.site["next_due"] <= now:
-            tables.reserve_links(len(self._sensors))
-            messages, outcomes = (
-                np.array(self._messages, float).view(MESSAGE),
-                np.zeros(len(OUTCOMES), np.int64),
-            )
-            sensors, ranges = np.array(self._sensors, np.int64), np.array(self._ranges, float)
-            self._messages, self._sensors, self._ranges = [], [], []
-            run_batch(tables.state, tables.work, messages, sensors, ranges, float(now), outcomes)
+        while self._batch.messages or tables.site["next_due"] <= now:
+            tables.reserve_links(len(self._batch.sensors))
+            outcomes = np.zeros(len(OUTCOMES), np.int64)
+            run_batch(tables.state, tables.work, *self._batch.take(), float(now), outcomes)
             for name, count in zip(OUTCOMES.values(), outcomes.tolist(), strict=True):
                 self.tally[name] += count
             fixes = readout.take_fixes(tables, self._register.names)

@@ -7,17 +7,18 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rangefix.solve.algebra import ENTRY, NOWHERE, Vector
-from rangefix.solve.batch import Floats, Results, solve_rows
-from rangefix.solve.modes import Prior
+from rangefix.solve.batch import COLUMNS, COVARIANCE, ITERATIONS, POSITION, RIVAL, SIGMA, STATUS, solve_rows
+from rangefix.solve.geometry import Floats
 from rangefix.solve.samples import LONGEST, new_workspace
-from rangefix.solve.window import METHODS, QUALITIES, TOO_FEW
+from rangefix.solve.window import AMBIGUOUS, METHODS, QUALITIES, TOO_FEW
 
 Method = Literal["auto", "sr-hybrid", "sr-irls", "sr-gd", "sr-ls"]
 Side = Literal["below", "above"]
 
 SIDES = {"below": -1.0, "above": 1.0, None: 0.0}
 WORDS = np.array([*QUALITIES, "unsolved"])
+OPEN_BOX = np.array([[-math.inf] * 3, [math.inf] * 3])
+NO_START = {n: np.full((1, n), np.nan) for n in (2, 3)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,22 +85,22 @@ def locate(
     if row.shape != (count,):
         raise ValueError(f"ranges must have shape ({count},), one for each row of sensors, not {row.shape}")
     _require_finite("sensors", layout)
-    if not np.isfinite(row).all():
+    if not (_is_modest(row) or np.isfinite(row).all()):
         index = int(np.argmin(np.isfinite(row)))
         raise ValueError(f"ranges must be finite, but ranges[{index}] is {row[index]}: leave that sample out")
     first = _starts(start, (dimensions,))
-    batch = _solve(layout[None], row[None], first[None], sigma, method, bounds, side)
-    quality = batch.quality[0].item()
-    if quality == "unsolved":
+    results, outliers = _solve(layout[None], row[None], first, sigma, method, bounds, side)
+    status, iterations, noise = results[0, :POSITION].tolist()
+    if status == TOO_FEW:
         raise ValueError(_why_unsolved(layout))
     return Estimate(
-        batch.position[0],
-        batch.covariance[0],
-        batch.outliers[0],
-        int(batch.iterations[0]),
-        quality,
-        float(batch.sigma[0]),
-        batch.rival[0] if quality == "ambiguous" else None,
+        results[0, POSITION : POSITION + dimensions],
+        results[0, COVARIANCE : COVARIANCE + dimensions**2].reshape(dimensions, dimensions),
+        outliers[0],
+        int(iterations),
+        QUALITIES[int(status)],
+        noise,
+        results[0, RIVAL : RIVAL + dimensions] if status == AMBIGUOUS else None,
     )
 
 
@@ -138,7 +139,18 @@ def locate_many(
     elif not (np.abs(layouts) <= LONGEST).all():  # Layouts of different sizes are padded with NaN.
         rows = np.where((np.abs(layouts) <= LONGEST).all(axis=2), rows, np.nan)
     starts = _starts(start, (len(rows), layouts.shape[2]))
-    return _solve(layouts, rows, starts, sigma, method, bounds, side)
+    results, outliers = _solve(layouts, rows, starts, sigma, method, bounds, side)
+    status, n = results[:, STATUS].astype(np.int64), layouts.shape[2]
+    results[status == TOO_FEW, SIGMA:] = np.nan
+    return Estimates(
+        results[:, POSITION : POSITION + n].copy(),
+        results[:, COVARIANCE : COVARIANCE + n * n].reshape(-1, n, n).copy(),
+        outliers,
+        results[:, ITERATIONS].astype(np.int64),
+        WORDS[status],
+        results[:, SIGMA].copy(),
+        results[:, RIVAL : RIVAL + n].copy(),
+    )
 
 
 def _solve(
@@ -149,34 +161,16 @@ def _solve(
     method: Method,
     bounds: ArrayLike | None,
     side: Side | None,
-) -> Estimates:
+) -> tuple[Floats, NDArray[np.bool_]]:
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
     if side not in SIDES:
         raise ValueError(f"side must be 'below', 'above' or None, not {side!r}")
-    (count, width), n = rows.shape, layouts.shape[2]
-    prior = Prior(NOWHERE, *_corners(bounds, n), SIDES[side])
-    out = Results(
-        position=np.empty((count, 3)),
-        covariance=np.empty((count, 6)),
-        rival=np.empty((count, 3)),
-        sigma=np.empty(count),
-        outliers=np.zeros((count, width), np.bool_),
-        iterations=np.empty(count, np.int64),
-        status=np.empty(count, np.int64),
-    )
-    solve_rows(new_workspace(width), layouts, rows, starts, METHODS.index(method), _sigma(sigma), prior, out)
-    unsolved = out.status == TOO_FEW
-    out.covariance[unsolved] = out.sigma[unsolved] = np.nan
-    return Estimates(
-        out.position[:, :n].copy(),
-        out.covariance[:, ENTRY[:n, :n]],
-        out.outliers,
-        out.iterations,
-        WORDS[out.status],
-        out.sigma,
-        out.rival[:, :n].copy(),
-    )
+    box = OPEN_BOX if bounds is None else _box(bounds, layouts.shape[2])
+    results, outliers = np.empty((len(rows), COLUMNS)), np.zeros(rows.shape, np.bool_)
+    work, code = new_workspace(rows.shape[1]), METHODS.index(method)
+    solve_rows(*work, layouts, rows, starts, box, SIDES[side], code, _sigma(sigma), results, outliers)
+    return results, outliers
 
 
 def _numbers(name: str, value: ArrayLike) -> Floats:
@@ -189,39 +183,42 @@ def _numbers(name: str, value: ArrayLike) -> Floats:
         raise ValueError(f"{name} must be an array of numbers: {error}") from None
 
 
+def _is_modest(values: Floats) -> bool:
+    """A quick way to see that all are far within `LONGEST`."""
+    return bool(np.vdot(values, values) < LONGEST**2)
+
+
 def _require_finite(name: str, values: Floats) -> None:
-    if not (np.abs(values) <= LONGEST).all():
+    if not (_is_modest(values) or (np.abs(values) <= LONGEST).all()):
         raise ValueError(f"{name} must be finite, and within {LONGEST:g} of the origin")
 
 
 def _sigma(sigma: float | None) -> float:
     if sigma is None:
         return math.nan
-    value = _numbers("sigma", sigma)
-    if value.ndim != 0 or not 1 / LONGEST <= value <= LONGEST:
+    value = sigma if type(sigma) is float else _numbers("sigma", sigma)
+    if getattr(value, "ndim", 0) != 0 or not 1 / LONGEST <= value <= LONGEST:
         raise ValueError(f"sigma must be one positive, finite number, or None to estimate it, not {sigma!r}")
     return float(value)
 
 
 def _starts(start: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
     if start is None:
-        return np.full(shape, np.nan)
+        return NO_START[shape[-1]]
     starts = _numbers("start", start)
     if starts.shape != shape:
         raise ValueError(f"start must have shape {shape}, not {starts.shape}")
-    return starts
+    return starts.reshape(-1, shape[-1])
 
 
-def _corners(bounds: ArrayLike | None, dimensions: int) -> tuple[Vector, Vector]:
-    low, high = [-math.inf] * 3, [math.inf] * 3
-    if bounds is not None:
-        box = _numbers("bounds", bounds)
-        if box.shape != (2, dimensions):
-            raise ValueError(f"bounds must be two corners, of shape (2, {dimensions}), not {box.shape}")
-        if not ((box[0] <= box[1]) & (box[0] < math.inf) & (box[1] > -math.inf)).all():
-            raise ValueError(f"bounds must be the lowest corner and then the highest, not {box.tolist()}")
-        low[:dimensions], high[:dimensions] = box.tolist()
-    return (low[0], low[1], low[2]), (high[0], high[1], high[2])
+def _box(bounds: ArrayLike, dimensions: int) -> Floats:
+    corners, box = _numbers("bounds", bounds), OPEN_BOX.copy()
+    if corners.shape != (2, dimensions):
+        raise ValueError(f"bounds must be two corners, of shape (2, {dimensions}), not {corners.shape}")
+    if not ((corners[0] <= corners[1]) & (corners[0] < math.inf) & (corners[1] > -math.inf)).all():
+        raise ValueError(f"bounds must be the lowest corner and then the highest, not {corners.tolist()}")
+    box[:, :dimensions] = corners
+    return box
 
 
 def _why_unsolved(layout: Floats) -> str:

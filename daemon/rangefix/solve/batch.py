@@ -1,30 +1,22 @@
-"""The loop over the rows of a batch, compiled so that a row costs no Python."""
+"""The loop over the rows of a batch, compiled so that a row costs no Python.
+
+It takes few arguments and plain ones, since Numba looks at the type of each in every call.
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rangefix.solve.algebra import Vector
+from rangefix.solve.algebra import ENTRY, Vector
+from rangefix.solve.geometry import Floats
 from rangefix.solve.jit import kernel
 from rangefix.solve.modes import Prior
-from rangefix.solve.samples import Workspace
+from rangefix.solve.samples import Table, Workspace
 from rangefix.solve.window import solve_window
 
-Floats = NDArray[np.float64]
-
-
-class Results(NamedTuple):
-    """A row for each window, in three dimensions."""
-
-    position: Floats
-    covariance: Floats
-    rival: Floats
-    sigma: Floats
-    outliers: NDArray[np.bool_]
-    iterations: NDArray[np.int64]
-    status: NDArray[np.int64]
+STATUS, ITERATIONS, SIGMA, POSITION, RIVAL, COVARIANCE, COLUMNS = 0, 1, 2, 3, 6, 9, 18
+"""Where each result begins in its row. The covariance is n by n."""
 
 
 @kernel
@@ -34,19 +26,25 @@ def point(row: Floats) -> Vector:
 
 @kernel
 def solve_rows(
-    work: Workspace,
+    samples: Table,
+    candidates: Table,
     sensors: Floats,
     ranges: Floats,
     starts: Floats,
+    box: Floats,
+    side: float,
     method: int,
     sigma: float,
-    prior: Prior,
-    results: Results,
+    results: Floats,
+    outliers: NDArray[np.bool_],
 ) -> None:
-    """Solve each row of `ranges` (t, m) from its row of `starts`. `sensors` is (t, m, n) or (1, m, n)."""
-    samples = work.samples
+    """Solve each row of `ranges` (t, m). `sensors` is (t, m, n) and `starts` is (t, n), or either has one row for all.
+
+    The first two arguments are a `Workspace`, and `box` holds the two corners of the bounds.
+    """
+    work, n = Workspace(samples, candidates), sensors.shape[2]
     for t in range(len(ranges)):
-        layout = sensors[t if len(sensors) > 1 else 0]
+        layout = sensors[min(t, len(sensors) - 1)]
         size = 0
         for j in range(len(layout)):
             if not math.isnan(ranges[t, j]):
@@ -54,17 +52,17 @@ def solve_rows(
                 sample.x, sample.y, sample.z = point(layout[j])
                 sample.lift, sample.range, sample.noise = 0.0, ranges[t, j], 1.0
                 size += 1
-        known = Prior(point(starts[t]), prior.low, prior.high, prior.side)
-        solution = solve_window(work, size, sensors.shape[2], method, sigma, known)
+        prior = Prior(point(starts[min(t, len(starts) - 1)]), point(box[0]), point(box[1]), side)
+        solution = solve_window(work, size, n, method, sigma, prior)
 
-        results.status[t], results.sigma[t] = solution.status, solution.sigma
-        results.iterations[t] = solution.iterations
-        for k in range(3):
-            results.position[t, k], results.rival[t, k] = solution.position[k], solution.rival[k]
-        for k in range(6):
-            results.covariance[t, k] = solution.covariance[k]
+        results[t, STATUS], results[t, ITERATIONS] = solution.status, solution.iterations
+        results[t, SIGMA] = solution.sigma
+        for k in range(n):
+            results[t, POSITION + k], results[t, RIVAL + k] = solution.position[k], solution.rival[k]
+            for j in range(n):
+                results[t, COVARIANCE + n * k + j] = solution.covariance[ENTRY[k, j]]
         i = 0
         for j in range(len(layout)):
             if not math.isnan(ranges[t, j]):
-                results.outliers[t, j] = samples[i].outlier
+                outliers[t, j] = samples[i].outlier
                 i += 1

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from rangefix.engine.ingest.window import sample_at
+from rangefix.engine.ingest.window import sample_at, ticks_between
 from rangefix.engine.radio.model import Real, corrected, jitter_variance, link_offset
-from rangefix.engine.store.records import Record, State
+from rangefix.engine.store.records import TICKS, Record, State
 from rangefix.solve.jit import formula, kernel
 
 ACCELERATION = 0.3
@@ -46,7 +46,7 @@ def note_difference(state: State, target: Record, index: int, distance: float) -
     last = sample_at(state.samples, index, link.head, 0)
     middle = sample_at(state.samples, index, link.head, 1)
     first = sample_at(state.samples, index, link.head, 2)
-    before, after = middle.time - first.time, last.time - middle.time
+    before, after = ticks_between(first, middle) / TICKS, ticks_between(middle, last) / TICKS
     part = before / (before + after) if before + after > 0.0 else 0.5
     amplification = 1.0 + part**2 + (1.0 - part) ** 2
     square = corrected(radio, 0.0, middle.range - first.range - part * (last.range - first.range)) ** 2 / amplification

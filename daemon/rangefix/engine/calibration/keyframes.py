@@ -42,7 +42,7 @@ class Keyframes:
     def __init__(self, sensors: int) -> None:
         self.spacing = 0.0
         self._table = np.zeros(min(max(MAX_FRAMES, FRAMES_PER_SENSOR * sensors), MOST_FRAMES), FRAME)
-        self._rows: dict[tuple[int, ...], int] = {}
+        self._rows: dict[tuple[float, ...], int] = {}
         self._added, self._asked = 0, math.inf
 
     @property
@@ -51,22 +51,20 @@ class Keyframes:
 
     def add(self, taken: Table) -> int:
         """Store the kernel's frames, and return how many are of new places."""
-        new = 0
-        for source in taken:
+        frames, counts = np.zeros(len(taken), FRAME), taken["count"][:, None]
+        frames["position"], frames["order"] = taken["position"], self._added + 1 + np.arange(len(taken))
+        frames["present"] = np.arange(WIDTH) < counts
+        # With more ranges than fit, each frame leaves out different ones.
+        chosen = np.arange(len(taken))[:, None], (np.arange(WIDTH) + frames["order"][:, None] * WIDTH) % counts
+        frames["sensors"], frames["ranges"] = taken["sensors"][chosen], taken["ranges"][chosen]
+        frames["jitter"] = taken["variances"][chosen]
+        self._added, new = self._added + len(taken), 0
+        for frame, position in zip(frames, taken["position"].tolist(), strict=True):
             while len(self._rows) == len(self._table):
                 self._coarsen()
             before = len(self._rows)
-            frame = self._table[self._rows.setdefault(self._place(source["position"]), before)]
+            self._table[self._rows.setdefault(self._place(position), before)] = frame
             new += len(self._rows) - before
-            self._added += 1
-            # With more ranges than fit, each frame leaves out different ones.
-            count = int(source["count"])
-            chosen = (np.arange(min(count, WIDTH)) + self._added * WIDTH) % count
-            for name, value in (("sensors", "sensors"), ("ranges", "ranges"), ("jitter", "variances")):
-                frame[name][: len(chosen)] = source[value][chosen]
-            frame["position"], frame["order"] = source["position"], self._added
-            frame["present"] = np.arange(WIDTH) < count
-            frame["weights"] = frame["shifts"] = 0.0
         return new
 
     def resize(self, spacing: float) -> None:
@@ -79,12 +77,13 @@ class Keyframes:
         frames = self.frames
         frames["present"] &= frames["sensors"] != sensor
 
-    def _place(self, position: Table) -> tuple[int, ...]:
-        return tuple(int(value // self.spacing) for value in position.tolist())
+    def _place(self, position: list[float]) -> tuple[float, ...]:
+        x, y, z = position
+        return x // self.spacing, y // self.spacing, z // self.spacing
 
     def _coarsen(self) -> None:
         self.spacing *= COARSEN
         frames = self.frames[np.argsort(self.frames["order"])]
-        newest = {self._place(position): row for row, position in enumerate(frames["position"])}
+        newest = {self._place(position): row for row, position in enumerate(frames["position"].tolist())}
         self._table[: len(newest)] = frames[list(newest.values())]
         self._rows = {place: row for row, place in enumerate(newest)}

@@ -21,7 +21,7 @@ from rangefix.engine.calibration.validation import strips
 from rangefix.engine.radio.model import bias_variance, corrected, jitter_variance
 from rangefix.engine.settings import CalibrationSettings
 from rangefix.engine.store.records import Record, Table
-from rangefix.engine.store.tables import Tables
+from rangefix.engine.store.tables import MAX_DIFFERENCES, Tables
 from rangefix.engine.track.outline import inside_odds
 from rangefix.solve.geometry import Floats
 
@@ -38,6 +38,8 @@ QUICK_RANGES, QUICK_ROUNDS = 1500, 3
 """A tick runs one round, or this many while there are fewer ranges than that."""
 LEAST_DIFFERENCES = 12
 """The jitter is fitted again after this many new samples, or a quarter more than it had."""
+JITTER_TICKS = 5
+"""Or, once the table of them is full, no sooner than after this many ticks. It is then known to a few per cent."""
 SHARED_JITTERS = 1.0
 """A median offset of fewer deviations of the jitter than this is left to the fit."""
 UNKNOWN_SHARE = 0.6
@@ -63,7 +65,7 @@ class Calibration:
         self._tables, self._applied = tables, self.parameters.applied
         self._seeds = np.array([settings.offsets.get(name, 0.0) for name in tables.names])
         self._keyframes = Keyframes(int(self.members.sum()))
-        self._new_places = self._stale = self._rounds = 0
+        self._new_places = self._stale = self._rounds = self._jitter_age = 0
         self._differences = int(self.radio["differences"])
         self.apply()
 
@@ -83,8 +85,10 @@ class Calibration:
             return
         differences = self._tables.state.differences[self.number, : radio["differences"]]
         changed = radio["differences"] - self._differences > max(LEAST_DIFFERENCES, len(differences) / 4)
+        self._jitter_age += 1
+        changed &= len(differences) < MAX_DIFFERENCES or self._jitter_age >= JITTER_TICKS
         if changed:
-            self._differences = int(radio["differences"])
+            self._differences, self._jitter_age = int(radio["differences"]), 0
             learn_jitter(radio, differences, self.reach)
         frames = self._take_frames()
         if len(frames) and self._rounds:

@@ -69,7 +69,7 @@ def forget_offset(target: Record) -> None:
 @kernel
 def apply_offset(state: State, target: Record) -> None:
     """Set the offset that is taken off the target's ranges, and what is left unknown of it."""
-    site, radio, sums = state.site[0], state.radios[target.offset_radio], state.scratch[0].gain
+    site, radio, sums = state.site[0], state.radios[target.offset_radio], state.scratch[0].sums
     target.offset, target.offset_variance, target.offset_settled, target.offset_level = 0.0, 0.0, True, radio.level
     target.offset_certain = False
     _join(sums, target.offset_before, target.offset_here)

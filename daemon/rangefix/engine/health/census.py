@@ -2,7 +2,7 @@
 
 import math
 
-from rangefix.engine.health.cells import cell_of
+from rangefix.engine.health.cells import CELLS, cell_of
 from rangefix.engine.health.evidence import MAX_SIGHTINGS, MISSED, STILL
 from rangefix.engine.health.signs import is_impossible, is_strength, judge_strengths
 from rangefix.engine.ingest.window import LASTING_FAILURES, is_failing, is_live, last_heard, release_link, span
@@ -20,6 +20,7 @@ VOTES = record(
     ("error", "f8"),  # summed over the verdicts that do not abstain
     ("verdicts", "i8", VERDICTS),
     ("sightings", "i8", 2),  # of targets heard, and not
+    ("linked", "i8"),  # one more than the slot of the last target that was found to have a link to it
 )
 
 SETTLE_SECONDS = 10.0
@@ -69,7 +70,7 @@ def _count_links(state: State, slot: int, votes: Table, sightings: Table, walls:
         elif is_live(site, target, link) or (failing and radio.timed and distance < NOMINAL_GATE * radio.nominal):
             vote.heard += 1
             _count_heard(state, slot, link, vote, sightings[link.sensor], walls[link.sensor])
-            reach, change = max(reach, distance), -math.expm1(-max(1.0, link.period) / SETTLE_SECONDS)
+            reach, change = max(reach, distance), min(1.0, max(1.0, link.period) / SETTLE_SECONDS)
             link.settled = distance if math.isnan(link.settled) else link.settled + change * (distance - link.settled)
         else:
             # With no fix nothing shows a target moving away, but it would then have lost more than one sensor.
@@ -94,7 +95,7 @@ def _count_heard(state: State, slot: int, link: Record, vote: Record, sightings:
         vote.verdicts[verdict] += 1
         vote.error += link.error
     if target.status == FIXED:
-        link.wall = walls[_cell(state.sensors[link.sensor], target)]
+        link.wall = walls[_cell(state.sensors[link.sensor], target)] if walls[CELLS] else 0.0
         _add_sighting(state, slot, link.sensor, vote, sightings, link.error * judged, variance, verdict)
 
 
@@ -102,16 +103,15 @@ def _count_heard(state: State, slot: int, link: Record, vote: Record, sightings:
 def _count_strangers(state: State, slot: int, reach: float, votes: Table, sightings: Table) -> None:
     """The sensors of the target's radio that are within reach, and have no link to it."""
     target = state.targets[slot]
+    for place in range(target.link_count):
+        votes[state.links[target.links[place]].sensor].linked = slot + 1
     for index in range(len(state.sensors)):
-        sensor = state.sensors[index]
-        if sensor.radio == target.radio and separation(as_vector(sensor.position), as_vector(target.position)) < reach:
-            linked = False
-            for place in range(target.link_count):
-                linked |= target.sensors[place] == index
-            if not linked:
-                votes[index].missed += 1
-                votes[index].period += target.period
-                _add_sighting(state, slot, index, votes[index], sightings[index], 0.0, 0.0, MISSED)
+        sensor, vote = state.sensors[index], votes[index]
+        near = separation(as_vector(sensor.position), as_vector(target.position)) < reach
+        if near and sensor.radio == target.radio and vote.linked != slot + 1:
+            vote.missed += 1
+            vote.period += target.period
+            _add_sighting(state, slot, index, vote, sightings[index], 0.0, 0.0, MISSED)
 
 
 @kernel

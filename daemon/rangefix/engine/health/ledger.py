@@ -96,7 +96,7 @@ class Page:
         for cell, place in self.checked():
             excess = place.error - own_offset
             if excess > WALL_SIGMAS * nominal and place.checked >= WALL_SECONDS:
-                walls[cell] = excess**2 + place.variance
+                walls[cell], walls[CELLS] = excess**2 + place.variance, True
             elif walls[cell]:
                 walls[cell] = 0.0
 

@@ -23,8 +23,8 @@ STALE_TICKS = 3
 HEALTH_TICKS = 5
 """Between a working sensor's health events; a change of state is told at once."""
 MAX_SOURCES = 1024
-PAGES_A_TICK = 16
-"""Sensors whose records are summed up in one tick. More take turns."""
+PAGES_A_TICK, PLACES_A_TICK = 16, 32
+"""Sensors whose records are summed up in one tick. More take turns, as does a record of more places than that."""
 
 
 class Monitor:
@@ -80,7 +80,7 @@ class Monitor:
                 events += watch.hear(combine(parts[name]) if name in parts else None, self._settings.alerts, court, now)
                 if self._told.get(name) != watch.state or (self._ticks + number) % HEALTH_TICKS == 0:
                     events.append(self._health(watch, now))
-                if watch.active and (self._ticks + number) % turns == 0:
+                if watch.active and (self._ticks + number) % (turns + len(watch.page.places) // PLACES_A_TICK) == 0:
                     self._sum_up(number, watch)
         return events
 
@@ -118,8 +118,8 @@ class Monitor:
         """A sensor's record holds for as long as its position does."""
         sensors, before = settings.site.sensors, self._watches
         self._settings, self._watches, self._building = settings, {}, Building()
-        self.walls = np.zeros((len(sensors), CELLS), np.float32)
-        """For each sensor and place, the mean squared error that a known wall adds."""
+        self.walls = np.zeros((len(sensors), CELLS + 1), np.float32)
+        """For each sensor and place, the mean squared error that a known wall adds. Last, whether it has any."""
         capacity = min(MAX_PLACES, MAX_SITE_PLACES // len(sensors))
         for name, place in sensors.items():
             watch, stored = before.get(name), ledger.get(name)

@@ -6,7 +6,7 @@ from rangefix.engine.calibration.capture import capture_frame
 from rangefix.engine.calibration.target_offset import learn_offset
 from rangefix.engine.health.verdict import give_verdicts
 from rangefix.engine.ingest.window import SLACK, is_shunned
-from rangefix.engine.store.records import Record, State
+from rangefix.engine.store.records import AGREES, Record, State
 from rangefix.engine.track.recovery import start_track
 from rangefix.engine.track.residuals import fill_views, median
 from rangefix.solve.jit import kernel
@@ -14,6 +14,9 @@ from rangefix.solve.samples import Workspace
 
 REVIEW_SECONDS = 0.5
 """Twice in a tick, so that each tick has a fresh verdict."""
+CALM_SECONDS = 1.5
+"""For a target that finds nothing amiss, while others give more evidence than a tick can take. A verdict stands for
+longer than this."""
 REVIEW_POOL = 10
 """Samples behind each residual that is judged."""
 MISFIT_SECONDS = 10.0
@@ -26,7 +29,8 @@ MISFIT_FACTOR, MISFIT_SIGMAS = 3.0, 1.8
 def review(state: State, work: Workspace, target: Record) -> None:
     """Do nothing unless it is time."""
     elapsed = target.time - target.reviewed
-    if elapsed < REVIEW_SECONDS - SLACK:
+    crowded = state.radios[target.radio].frames == state.frames.shape[1]
+    if elapsed < (CALM_SECONDS if target.calm and crowded else REVIEW_SECONDS) - SLACK:
         return
     target.reviewed = target.time
     site = state.site[0]
@@ -37,10 +41,11 @@ def review(state: State, work: Workspace, target: Record) -> None:
         trusted = fill_views(state, target, REVIEW_POOL)
     _rate_tag(state, target, elapsed)
     give_verdicts(state, target, trusted)
-    sound = 0
+    sound, target.calm = 0, target.offset_settled
     for index in range(site.views):
         view = state.views[index]
         sound += not is_shunned(state.sensors[view.sensor], state.links[view.link])
+        target.calm &= state.links[view.link].verdict <= AGREES
     target.redundant = sound > site.dimensions
     if target.redundant and not target.misfitting and target.rival == 0.0:
         capture_frame(state, target)

@@ -1,6 +1,7 @@
 """Reads the kernels' census into evidence."""
 
 import math
+from itertools import starmap
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def take_evidence(
             variances.tolist(),
             strict=True,
         ):
-            heard, missed, impossible, wild, period, error, verdicts, counts = vote
+            heard, missed, impossible, wild, period, error, verdicts, counts, _ = vote
             period /= max(heard + missed, 1)
             rows = sightings[index, 0, : counts[0]].tolist() + sightings[index, 1, : counts[1]].tolist()
             testimonies[tables.names[index]] = Testimony(
@@ -51,7 +52,7 @@ def take_evidence(
                 offset=offset,
                 own_offset=own_offset,
                 noise=math.sqrt(variance),
-                seen=[Sighting(*row) for row in rows],
+                seen=list(starmap(Sighting, rows)),
                 impossible=impossible,
                 wild=wild,
                 radio=RADIOS[number],

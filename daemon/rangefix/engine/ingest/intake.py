@@ -79,7 +79,7 @@ def _follow(state: State, work: Workspace, target: Record, message: Record, sens
             if not math.isnan(values[i]):
                 link = state.links[find_link(state, target, sensors[i])]
                 update.by_range(state, target, link, values[i], age)
-    motion.blend(state.site[0], target)
+    motion.blend(state, target)
 
 
 @kernel

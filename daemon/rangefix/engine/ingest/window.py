@@ -2,8 +2,11 @@
 
 import math
 
-from rangefix.engine.store.records import MAX_LINKS, NONE, SCATTERED, STUCK, Record, State, Table
-from rangefix.solve.jit import kernel
+import numpy as np
+
+from rangefix.engine.radio.model import Real
+from rangefix.engine.store.records import MAX_LINKS, NONE, SCATTERED, STUCK, TICKS, Record, State, Table
+from rangefix.solve.jit import formula, kernel
 
 SLACK = 1e-6
 """Seconds since 1970 are rounded to about a quarter of this."""
@@ -22,6 +25,9 @@ MAX_COUNT = 1 << 30
 """Keeps a count of repeats within its 32 bits."""
 LASTING_FAILURES = 5
 """This many failed exchanges in a row are no longer chance."""
+TICK_MASK = (1 << 32) - 1
+OLDEST_SAMPLE = 86400.0
+"""A sample is dropped when a link has one this much newer, long before its ticks come round again."""
 PERIOD_GROWTH = 4.0
 """A gap counts as at most this many periods, so that one outage does not look like a slow target."""
 
@@ -31,7 +37,7 @@ def find_link(state: State, target: Record, sensor: int) -> int:
     """The link from the sensor to the target, made if need be."""
     site, links = state.site[0], state.links
     for slot in range(target.link_count):
-        if target.sensors[slot] == sensor:
+        if links[target.links[slot]].sensor == sensor:
             return int(target.links[slot])
     if target.link_count == MAX_LINKS:
         oldest = 0
@@ -54,7 +60,6 @@ def find_link(state: State, target: Record, sensor: int) -> int:
     link.long_since = math.inf
     link.period = link.sigma = link.wall = link.error = 0.0
     link.shared_variance = link.settled = link.repeats_from = math.nan
-    target.sensors[target.link_count] = sensor
     target.links[target.link_count] = index
     target.link_count += 1
     return index
@@ -74,7 +79,6 @@ def release_link(site: Record, links: Table, target: Record, slot: int) -> None:
     site.free_link = index
     site.links_used -= 1
     target.link_count -= 1
-    target.sensors[slot] = target.sensors[target.link_count]
     target.links[slot] = target.links[target.link_count]
 
 
@@ -84,7 +88,7 @@ def keep_links(state: State, slots: Table, kept: Table) -> None:
     for slot in slots:
         target = state.targets[slot]
         for place in range(target.link_count - 1, -1, -1):
-            if not kept[target.sensors[place]]:
+            if not kept[state.links[target.links[place]].sensor]:
                 release_link(state.site[0], state.links, target, place)
 
 
@@ -94,14 +98,32 @@ def sample_at(samples: Table, index: int, head: int, age: int) -> Record:
     return samples[index, head - age if age <= head else head - age + samples.shape[1]]
 
 
+@formula
+def tick_of(time: Real) -> Real:
+    whole: Real = np.floor(time * TICKS)
+    return whole
+
+
+@kernel
+def ticks_between(older: Record, newer: Record) -> int:
+    return int((np.int64(newer.tick) - np.int64(older.tick)) & TICK_MASK)
+
+
+@kernel
+def lead(link: Record, sample: Record, time: float) -> float:
+    """The seconds by which one of the link's samples is later than `time`: 0 if it is of that very time."""
+    newest = tick_of(link.time)
+    return float(newest - tick_of(time) - ((int(newest) - np.int64(sample.tick)) & TICK_MASK)) / TICKS
+
+
 @kernel
 def holds(samples: Table, link: Record, index: int, time: float, value: float) -> bool:
     """Whether the link already has this very sample."""
     for age in range(link.count):
         sample = sample_at(samples, index, link.head, age)
-        if sample.time < time:
+        if lead(link, sample, time) < 0.0:
             break
-        if sample.time == time and sample.range == value:
+        if lead(link, sample, time) == 0.0 and sample.range == np.float32(value):
             return True
     return False
 
@@ -111,18 +133,20 @@ def store(samples: Table, link: Record, index: int, time: float, value: float, r
     """Put a sample into the ring, which stays in time order."""
     depth = samples.shape[1]
     if link.count > 0 and time > link.time:
-        same = value == samples[index, link.head].range
+        same = np.float32(value) == samples[index, link.head].range
         link.repeats = min(link.repeats + 1, MAX_COUNT) if same else 0
+    while link.count and lead(link, sample_at(samples, index, link.head, link.count - 1), time) < -OLDEST_SAMPLE:
+        link.count -= 1
     link.head = link.head + 1 if link.head + 1 < depth else 0
     link.count = min(link.count + 1, depth)
     place = sample_at(samples, index, link.head, 0)
     for age in range(1, link.count):
         other = sample_at(samples, index, link.head, age)
-        if other.time <= time:
+        if time >= link.time or lead(link, other, time) <= 0.0:
             break
-        place.time, place.range, place.residual = other.time, other.range, other.residual
+        place.tick, place.range, place.residual = other.tick, other.range, other.residual
         place = other
-    place.time, place.range, place.residual = time, value, residual
+    place.tick, place.range, place.residual = int(tick_of(time)) & TICK_MASK, value, residual
     link.time = max(link.time, time)
     link.fresh, link.failures = True, 0
 
@@ -219,8 +243,8 @@ def is_failing(state: State, target: Record) -> bool:
 def count_since(samples: Table, link: Record, index: int, start: float, most: int) -> int:
     """How many of the link's samples are no older than `start`."""
     count, most = 0, min(link.count, most)
-    if most > 0 and sample_at(samples, index, link.head, most - 1).time >= start:
+    if most > 0 and lead(link, sample_at(samples, index, link.head, most - 1), start) >= 0.0:
         return most
-    while count < most and sample_at(samples, index, link.head, count).time >= start:
+    while count < most and lead(link, sample_at(samples, index, link.head, count), start) >= 0.0:
         count += 1
     return count

@@ -11,6 +11,7 @@ import numpy as np
 from rangefix.engine.radio.model import Real
 from rangefix.engine.store.records import SHAPES, Record
 from rangefix.solve.jit import formula, kernel
+from rangefix.solve.jit.lanes import Lanes, highest, lowest
 
 SHAPE = np.array([(0.0, 1.0), (0.0, 3.0), (1.5, 1.2), (4.0, 2.5), (10.0, 5.0), (25.0, 12.0)])
 """The mean and width of each shape, in standard deviations of the core, which is the first."""
@@ -41,29 +42,28 @@ def shape_density(share: Real, square: Real, variance: Real) -> Real:
 
 @kernel
 def assess(
-    sensor: Record, innovation: float, predicted: float, jitter: float, bias: float, repeats: float
-) -> tuple[float, float, float]:
-    """The likelihood of an innovation, and its score and information.
+    sensor: Record, innovation: Lanes, predicted: Lanes, jitter: Lanes, bias: float, repeats: float
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The likelihood of an innovation, and its score and information: of a float, or of each lane.
 
     `predicted` is the variance of the predicted range. A Kalman update with Gaussian noise R moves the state by
     P·H·innovation/(predicted + R) and shrinks P by P·H·Hᵀ·P/(predicted + R); the score and the information are those
     two quotients, averaged over the shapes. All but the jitter is met `repeats` times over, and counts less.
     """
-    unit = math.sqrt(jitter + bias)
-    total = floor_density(innovation, predicted + jitter + bias)
+    unit, fresh = math.sqrt(jitter + bias), predicted + jitter
+    total = floor_density(innovation, fresh + bias)
+    near = highest(innovation * innovation - NEAR_SQUARE * (fresh + bias)) < 0.0
     score = square = information = 0.0
-    for shape in range(SHAPES):
+    for shape in range(NEAR_SHAPES if near else SHAPES):
         lasting = bias if shape == 0 else (SHAPE[shape, 1] * unit) ** 2
-        variance = predicted + jitter + lasting
+        variance = fresh + lasting
         deviation = innovation - SHAPE[shape, 0] * unit
-        if deviation * deviation < 2.0 * NEGLIGIBLE * variance:
+        if lowest(deviation * deviation - 2.0 * NEGLIGIBLE * variance) < 0.0:
             share = shape_density(sensor.shares[shape], deviation * deviation / variance, variance)
-            precision = 1.0 / (predicted + jitter + repeats * lasting)
+            precision = 1.0 / (fresh + repeats * lasting)
             total += share
             score += share * deviation * precision
             square += share * (deviation * precision) ** 2
             information += share * precision
-        if shape == NEAR_SHAPES - 1 and innovation * innovation < NEAR_SQUARE * (predicted + jitter + bias):
-            break
     score /= total
     return total, score, max(0.0, information / total - (square / total - score * score))

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from rangefix.solve.jit.series import LANES
+
 Record: TypeAlias = Any
 """One row of a structured array, which Numba reads by attribute."""
 Table: TypeAlias = Any
@@ -11,8 +13,8 @@ Table: TypeAlias = Any
 
 MAX_LINKS = 64
 """Sensors that one target can be ranged by at once; a further one replaces the longest unheard."""
-MODES = 5
-"""Rows of `track.motion.MOTION`."""
+MODES = LANES
+"""Of a track: those of `track.motion.MOTION`."""
 SHAPES = 6
 """Rows of `radio.mixture.SHAPE`."""
 DIRECTIONS = 16
@@ -102,13 +104,13 @@ SENSOR = record(
 # A link is one sensor ranging one target.
 LINK = record(
     ("sensor", "i4"),
-    ("radio", "i4"),
     ("next_free", "i4"),
-    ("head", "i4"),  # where the newest sample is in the ring
-    ("count", "i4"),
     ("repeats", "i4"),  # samples in a row with the very same range
     ("failures", "i4"),  # reports in a row that held no measurement
-    ("verdict", "i4"),
+    ("head", "i2"),  # where the newest sample is in the ring
+    ("count", "i2"),
+    ("radio", "i1"),
+    ("verdict", "i1"),
     ("fresh", "?"),  # heard since the last fix
     ("time", "f8"),
     ("failed", "f8"),  # the time of the last of those reports
@@ -117,16 +119,18 @@ LINK = record(
     ("shared_variance", "f8"),  # what an unknown scale and common offset leave in its residual, or NaN
     ("wall", "f4"),  # the mean squared error that its sensor's record has for this place, if it is blocked
     ("failure", "f4"),  # the last range that was no measurement
-    ("settled", "f8"),  # the distance, averaged over a while
-    ("repeats_from", "f8"),  # the distance when the range last changed
-    ("error", "f8"),  # the residual behind the verdict
-    ("error_variance", "f8"),  # 0 if the other sensors cannot check it
+    ("settled", "f4"),  # the distance, averaged over a while
+    ("repeats_from", "f4"),  # the distance when the range last changed
+    ("error", "f4"),  # the residual behind the verdict
+    ("error_variance", "f4"),  # 0 if the other sensors cannot check it
     ("judged", "f8"),
     ("long_since", "f8"),  # when it began to read long by about `error`, or inf
 )
 
-SAMPLE = np.dtype([("time", "f8"), ("range", "f8"), ("residual", "f4")])
-"""`residual` is the range less the distance to the track at the time, with no calibration."""
+SAMPLE = record(("tick", "u4"), ("range", "f4"), ("residual", "f4"))
+"""Most of a target's memory. `residual` is the range less the distance to the track then, with no calibration."""
+TICKS = 16384.0
+"""In a second. A sample keeps only the last 32 bits of its time's, which come round in three days."""
 
 # What places say of a target's offset, as sums. Each place gives an estimate, which includes the radio's `level`.
 OFFSET_SUMS = 5
@@ -134,6 +138,7 @@ WEIGHT, TOTAL, MISFIT, FREEDOM, PLACES = range(OFFSET_SUMS)
 """Σw, Σw·estimate, the χ² that one offset leaves, its degrees of freedom, and the number of places."""
 
 TARGET = record(
+    ("slot", "i4"),
     ("link_count", "i4"),
     ("status", "i4"),
     ("radio", "i4"),  # the coarsest that its fixes need; links of coarser ones are not used
@@ -141,6 +146,7 @@ TARGET = record(
     ("lingering", "?"),  # a fix waits only for the rest of a round
     ("contested", "?"),  # its ranges agree as well if another sensor is the wrong one
     ("misfitting", "?"),  # its misfit is far above other targets', so the tag itself is at fault
+    ("calm", "?"),  # nothing has been amiss since its last review
     ("redundant", "?"),  # enough sound sensors range it to do without the shunned ones
     ("time", "f8"),  # of the newest range
     ("arrived", "f8"),
@@ -175,9 +181,6 @@ TARGET = record(
     ("framed", "f8"),
     ("probabilities", "f8", MODES),
     ("habits", "f8", MODES),  # the share of its time that it has spent in each mode
-    ("means", "f8", (MODES, 6)),
-    ("covariances", "f8", (MODES, 6, 6)),
-    ("sensors", "i4", MAX_LINKS),
     ("links", "i4", MAX_LINKS),
 )
 
@@ -198,7 +201,7 @@ VIEW = record(
     ("trusted", "?"),
 )
 
-SCRATCH = record(("mean", "f8", 6), ("covariance", "f8", (6, 6)), ("gain", "f8", 6), ("values", "f8", MAX_SAMPLES))
+SCRATCH = record(("gains", "f8", (6, MODES)), ("sums", "f8", OFFSET_SUMS), ("values", "f8", MAX_SAMPLES))
 
 FRAME = record(
     ("position", "f8", 3),
@@ -250,6 +253,8 @@ class State(NamedTuple):
     radios: Table
     sensors: Table
     targets: Table
+    modes: Table
+    """For each target, the means and covariances of its track. Apart, since 2D needs half the rows of 3D."""
     links: Table
     samples: Table
     views: Table

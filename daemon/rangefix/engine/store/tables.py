@@ -5,13 +5,13 @@ import mmap
 
 import numpy as np
 
-from rangefix.engine.ingest.window import keep_links
+from rangefix.engine.ingest.window import keep_links, tick_of
 from rangefix.engine.radio.kinds import INFERRED, PROFILES, RADIOS
 from rangefix.engine.radio.mixture import FIRST_SHARES
 from rangefix.engine.radio.model import assume_noise
 from rangefix.engine.settings import Settings, Site
 from rangefix.engine.store import records
-from rangefix.engine.store.records import MAX_LINKS, NONE, TOO_FEW, Record, State, Table
+from rangefix.engine.store.records import MAX_LINKS, MODES, NONE, TOO_FEW, Record, State, Table
 from rangefix.engine.track.outline import FIRST_ODDS, outline_of
 from rangefix.solve.geometry import extent, is_level
 from rangefix.solve.samples import new_workspace
@@ -46,6 +46,7 @@ class Tables:
             radios=np.zeros(len(RADIOS), records.RADIO),
             sensors=np.zeros(0, records.SENSOR),
             targets=np.zeros(0, records.TARGET),
+            modes=np.zeros((0, 0, MODES)),
             links=np.zeros(0, records.LINK),
             samples=np.zeros((0, LEAST_DEPTH), records.SAMPLE),
             views=np.zeros(MAX_LINKS, records.VIEW),
@@ -73,7 +74,9 @@ class Tables:
         """Take up settings. Tracks carry on, without the links of sensors that moved, left or changed radio."""
         site, record = settings.site, self.site
         if record["dimensions"] != site.dimensions:
-            self.state.targets["tracking"] = False
+            self.state.targets["tracking"], size = False, 2 * site.dimensions
+            modes = np.zeros((len(self.state.targets), size + size * (size + 1) // 2, MODES))
+            self.state = self.state._replace(modes=modes)
         floors = np.array([floor.target_height for floor in site.floors] or [site.target_height], float)
         self.state = self.state._replace(floors=floors)
         if site.dimensions == 2:
@@ -108,10 +111,11 @@ class Tables:
 
     def open_target(self, slot: int) -> None:
         if slot == len(self.state.targets):
-            due = _grown(self.state.due, slot + 1)
+            targets, modes, due = (_grown(t, slot + 1) for t in (self.state.targets, self.state.modes, self.state.due))
             due[slot:] = math.inf
-            self.state = self.state._replace(targets=_grown(self.state.targets, slot + 1), due=due)
+            self.state = self.state._replace(targets=targets, modes=modes, due=due)
         self.state.targets[slot] = _NEW_TARGET[0]
+        self.state.targets["slot"][slot] = slot
         self.state.targets["position"][slot, 2] = self.state.floors[0]
         self.state.targets["radio"][slot] = self.state.targets["offset_radio"][slot] = self.radios[0]
 
@@ -135,9 +139,10 @@ class Tables:
         state = self.state
         for name in _TARGET_TIMES:
             state.targets[name] += seconds
+        times = np.where(state.links["count"] > 0, state.links["time"], 0.0)
+        state.samples["tick"] += (tick_of(times + seconds) - tick_of(times)).astype(np.int64).astype(np.uint32)[:, None]
         for name in ("time", "failed", "judged", "long_since"):
             state.links[name] += seconds
-        state.samples["time"] += seconds
         state.due[:] += seconds
         self.site["next_due"] += seconds
 
@@ -156,7 +161,6 @@ class Tables:
             kept &= sensors["radio"][moves] == old["radio"]
             sensors[moves[kept]] = old[kept]
             keep_links(state, np.arange(len(state.targets)), kept)
-            state.targets["sensors"] = moves[state.targets["sensors"]]
             state.links["sensor"] = moves[state.links["sensor"]]
         sensors["floor"] = [site.level_at(z) for _, _, z in site.sensors.values()]
         self.state, self.index, self.names = state._replace(sensors=sensors), index, list(index)

@@ -2,7 +2,7 @@
 
 import math
 
-from rangefix.engine.ingest.window import FIRST_WINDOW, count_since, sample_at
+from rangefix.engine.ingest.window import FIRST_WINDOW, count_since, lead, sample_at
 from rangefix.engine.radio.model import corrected
 from rangefix.engine.store.records import Record, State
 from rangefix.solve.jit import kernel
@@ -49,7 +49,7 @@ def write_scan(state: State, slot: int, scan: Record) -> bool:
             if distance > 0.0:
                 value = math.log(min(max(distance, RANGE_LIMITS[0]), RANGE_LIMITS[1]))
                 total, pooled = total + value, pooled + 1
-                if fresh == 0 or sample.time > target.fixed:
+                if fresh == 0 or lead(link, sample, target.fixed) > 0.0:
                     news, fresh = news + value, fresh + 1
         if pooled:
             reading.sensor, reading.samples, reading.fresh = link.sensor, pooled, link.fresh

@@ -59,6 +59,7 @@ def write_fix(state: State, work: Workspace, slot: int, trusted: int) -> bool:
             state.outliers[site.outliers + rejected] = view.sensor
             rejected += 1
     site.outliers += rejected
+    target.calm &= rejected == 0
     fix.counts[0], fix.counts[1] = (
         AMBIGUOUS if status == AMBIGUOUS else _quality(state, target, trusted, accuracy),
         site.views,

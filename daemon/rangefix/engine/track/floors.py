@@ -54,7 +54,7 @@ def check_floor(state: State, target: Record, is_new: bool) -> bool:
         return False
     target.floor, target.floor_evidence = best, 0.0 if is_new else -HELD_CHECKS
     move_to(state, target, (position[0], position[1], state.floors[best]))
-    motion.start(state.site[0], target)
+    motion.start(state, target)
     return True
 
 

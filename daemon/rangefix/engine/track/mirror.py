@@ -57,5 +57,5 @@ def check_mirror(state: State, target: Record) -> bool:
         return False
     target.mirror_evidence = 0.0
     move_to(state, target, image.position)
-    motion.start(site, target)
+    motion.start(state, target)
     return True

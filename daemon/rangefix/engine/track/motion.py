@@ -2,7 +2,7 @@
 
 The modes run from standing to driving. Each predicts, each is weighed by how well it foretold the range, and
 the fix is their blend, so a standing target is steady and a turning one is followed with nothing to tune.
-A mode's state is n coordinates and then n velocities.
+A mode's state is n coordinates and then n velocities. Each mode is a lane, so all are worked on at once.
 """
 
 import math
@@ -10,22 +10,12 @@ import math
 import numpy as np
 
 from rangefix.engine.radio.model import is_proportional
-from rangefix.engine.store.records import MODES, Record, State
-from rangefix.solve.algebra import (
-    EMPTY,
-    ENTRY,
-    Symmetric,
-    Vector,
-    add,
-    as_vector,
-    assign,
-    minus,
-    plus,
-    plus_outer,
-    separation,
-)
-from rangefix.solve.jit import kernel
+from rangefix.engine.store.records import Record, State
+from rangefix.solve.algebra import EMPTY, ENTRY, as_vector, assign, plus, separation
+from rangefix.solve.jit import inlined, kernel
+from rangefix.solve.jit.lanes import Lanes, Rows, rows_of, total
 
+SPEED, LASTS, SHARE, CLIMB = range(4)
 MOTION = np.array(
     [
         (0.0, 1.0, 0.30, 0.0),  # standing
@@ -34,7 +24,7 @@ MOTION = np.array(
         (1.2, 3.0, 0.19, 0.5),  # starting, stopping or turning
         (15.0, 20.0, 0.01, 0.5),  # driving
     ]
-)
+).T.copy()
 """For each mode: its usual speed along an axis, the seconds that a velocity lasts, its share of the time, and its
 vertical speed against the horizontal. Steady motion is mostly level."""
 MODE_SECONDS, MODE_PERIODS = 20.0, 6.0
@@ -51,27 +41,37 @@ power of their probabilities, and takes this share; together they hold 95% of si
 
 
 @kernel
-def start(site: Record, target: Record) -> None:
+def modes_of(state: State, target: Record) -> Rows:
+    return rows_of(state.modes[target.slot])
+
+
+@kernel
+def entry(n: int, row: int, column: int) -> int:
+    """Where the modes have this entry of their covariances. It follows their means, and only one half is kept."""
+    low, high = min(row, column), max(row, column)
+    return 2 * n + high * (high + 1) // 2 + low
+
+
+@kernel
+def start(state: State, target: Record) -> None:
     """Begin a track at the target's position and spread, with no idea of its velocity."""
-    n = site.dimensions
-    for mode in range(MODES):
-        target.probabilities[mode] = target.habits[mode] = MOTION[mode, 2]
-        for row in range(2 * n):
-            target.means[mode, row] = target.position[row] if row < n else 0.0
-            for column in range(2 * n):
-                target.covariances[mode, row, column] = (
-                    target.spread[ENTRY[row, column]] if max(row, column) < n else 0.0
-                )
-        for axis in range(n):
-            target.covariances[mode, n + axis, n + axis] = _speed(mode, axis) ** 2
+    n, modes = state.site[0].dimensions, modes_of(state, target)
+    rows_of(target.probabilities)[0] = rows_of(target.habits)[0] = rows_of(MOTION)[SHARE]
+    for row in range(2 * n):
+        modes[row] = target.position[row] if row < n else 0.0
+        for column in range(row + 1):
+            modes[entry(n, row, column)] = target.spread[ENTRY[row, column]] if row < n else 0.0
+    for axis in range(n):
+        modes[entry(n, n + axis, n + axis)] = _speeds(axis) ** 2
     for axis in range(3):
         target.velocity[axis] = 0.0
     target.state_time = target.time
 
 
 @kernel
-def _speed(mode: int, axis: int) -> float:
-    return float(MOTION[mode, 0] * (MOTION[mode, 3] if axis == 2 else 1.0))
+def _speeds(axis: int) -> Lanes:
+    motion = rows_of(MOTION)
+    return motion[SPEED] * motion[CLIMB] if axis == 2 else motion[SPEED]
 
 
 @kernel
@@ -80,112 +80,80 @@ def predict(state: State, target: Record, time: float) -> None:
     step = time - target.state_time
     if step <= 0.0:
         return
-    site, radio, scratch = state.site[0], state.radios[target.radio], state.scratch[0]
-    n = site.dimensions
+    n, modes, habits = state.site[0].dimensions, modes_of(state, target), rows_of(target.habits)
     learned = -math.expm1(-step / max(HABIT_SECONDS, HABIT_PERIODS * target.period))
-    for mode in range(MODES):
-        target.habits[mode] += learned * (target.probabilities[mode] - target.habits[mode])
-    _mix(target, scratch, -math.expm1(-step / max(MODE_SECONDS, MODE_PERIODS * target.period)), 2 * n)
-    for mode in range(MODES):
-        _move(site, radio, target, mode, step)
+    habits[0] += learned * (rows_of(target.probabilities)[0] - habits[0])
+    _mix(target, modes, -math.expm1(-step / max(MODE_SECONDS, MODE_PERIODS * target.period)), n)
+    _move(state.radios[target.radio], modes, step, n)
     target.state_time = time
 
 
 @kernel
-def _mix(target: Record, scratch: Record, switched: float, size: int) -> None:
+def _mix(target: Record, modes: Rows, switched: float, n: int) -> None:
     """Let a share of the probability choose its mode afresh, taking the blend of all modes with it."""
-    blend, spread = scratch.mean, scratch.covariance
-    for row in range(size):
-        blend[row] = 0.0
-        for mode in range(MODES):
-            blend[row] += target.probabilities[mode] * target.means[mode, row]
-    for row in range(size):
+    before = rows_of(target.probabilities)[0]
+    share = HABIT_SHARE * rows_of(target.habits)[0] + (1.0 - HABIT_SHARE) * rows_of(MOTION)[SHARE]
+    rows_of(target.probabilities)[0] = after = before + switched * (share - before)
+    new = min(1.0, switched * share / after)
+    for row in range(2 * n - 1, -1, -1):
+        away = modes[row] - total(before * modes[row])
         for column in range(row + 1):
-            total = 0.0
-            for mode in range(MODES):
-                apart = (target.means[mode, row] - blend[row]) * (target.means[mode, column] - blend[column])
-                total += target.probabilities[mode] * (target.covariances[mode, row, column] + apart)
-            spread[row, column] = total
-    for mode in range(MODES):
-        share = HABIT_SHARE * target.habits[mode] + (1.0 - HABIT_SHARE) * MOTION[mode, 2]
-        target.probabilities[mode] += switched * (share - target.probabilities[mode])
-        new = min(1.0, switched * share / target.probabilities[mode])
-        for row in range(size):
-            for column in range(row + 1):
-                apart = (target.means[mode, row] - blend[row]) * (target.means[mode, column] - blend[column])
-                own = target.covariances[mode, row, column]
-                value = own + new * (spread[row, column] - own + (1.0 - new) * apart)
-                target.covariances[mode, row, column] = target.covariances[mode, column, row] = value
-        for row in range(size):
-            target.means[mode, row] += new * (blend[row] - target.means[mode, row])
+            apart, own = away * (modes[column] - total(before * modes[column])), modes[entry(n, row, column)]
+            modes[entry(n, row, column)] = own + new * (total(before * (own + apart)) - own + (1.0 - new) * apart)
+        modes[row] -= new * away
 
 
 @kernel
-def _move(site: Record, radio: Record, target: Record, mode: int, step: float) -> None:
-    """Predict one mode, whose velocity is an Ornstein-Uhlenbeck process."""
-    n = site.dimensions
-    mean, covariance = target.means[mode], target.covariances[mode]
-    lasts = MOTION[mode, 1]
+def _move(radio: Record, modes: Rows, step: float, n: int) -> None:
+    """Predict the modes, whose velocities are Ornstein-Uhlenbeck processes."""
+    speeds, lasts = rows_of(MOTION)[SPEED], rows_of(MOTION)[LASTS]
     if is_proportional(radio):
-        lasts = min(lasts, max(CROSSING_SHARE * radio.extent / MOTION[mode, 0], 1.0))
+        lasts = min(lasts, max(CROSSING_SHARE * radio.extent / speeds, 1.0))
     age = step / lasts
     lost = -math.expm1(-age)
-    kept, reach = (1.0 - lost, lasts * lost) if MOTION[mode, 0] > 0.0 else (0.0, 0.0)
+    kept, reach = (speeds > 0.0) * (1.0 - lost), (speeds > 0.0) * lasts * lost
     # For a short step the exact form is the difference of nearly equal terms, so its series is used.
-    wander = 2 * age**3 / 3 if age < 1e-3 else 2 * (age - lost) - lost * lost
-    for axis in range(n):
-        mean[axis] += reach * mean[n + axis]
-        mean[n + axis] *= kept
-        for other in range(2 * n):
-            covariance[axis, other] += reach * covariance[n + axis, other]
-            covariance[n + axis, other] *= kept
-    for axis in range(n):
-        for other in range(2 * n):
-            covariance[other, axis] += reach * covariance[other, n + axis]
-            covariance[other, n + axis] *= kept
-    for axis in range(n):
-        square = _speed(mode, axis) ** 2
-        covariance[axis, axis] += square * lasts**2 * wander + CREEP * radio.nominal**2 * step
-        covariance[axis, n + axis] += square * lasts * lost**2
-        covariance[n + axis, axis] += square * lasts * lost**2
-        covariance[n + axis, n + axis] += square * lost * (2.0 - lost)
+    short = age < 1e-3
+    wander = short * age * age * age * (2 / 3) + (1.0 - short) * (2 * (age - lost) - lost * lost)
+    for row in range(n):
+        for column in range(row + 1):
+            mixed = modes[entry(n, n + row, column)] + modes[entry(n, n + column, row)]
+            modes[entry(n, row, column)] += reach * (mixed + reach * modes[entry(n, n + row, n + column)])
+    for row in range(n):
+        for column in range(n):
+            at = entry(n, n + row, column)
+            modes[at] = kept * (modes[at] + reach * modes[entry(n, n + row, n + column)])
+    for row in range(n):
+        for column in range(row + 1):
+            modes[entry(n, n + row, n + column)] *= kept * kept
+        modes[row] += reach * modes[n + row]
+        modes[n + row] *= kept
+        square = _speeds(row) ** 2
+        modes[entry(n, row, row)] += square * lasts**2 * wander + CREEP * radio.nominal**2 * step
+        modes[entry(n, n + row, row)] += square * lasts * lost**2
+        modes[entry(n, n + row, n + row)] += square * lost * (2.0 - lost)
 
 
 @kernel
-def blend(site: Record, target: Record) -> None:
+def blend(state: State, target: Record) -> None:
     """Set the target's position, velocity and spread from its modes."""
-    n = site.dimensions
-    for axis in range(n):
-        position = velocity = 0.0
-        for mode in range(MODES):
-            position += target.probabilities[mode] * target.means[mode, axis]
-            velocity += target.probabilities[mode] * target.means[mode, n + axis]
-        target.position[axis], target.velocity[axis] = position, velocity
-    spread, total = EMPTY, 0.0
-    for mode in range(MODES):
-        weight = target.probabilities[mode] ** SHARPEN
-        apart = minus(mode_position(site, target, mode, 0.0), as_vector(target.position))
-        spread = plus_outer(add(spread, weight, mode_spread(site, target, mode)), weight, apart)
-        total += weight
-    assign(target.spread, add(EMPTY, SPREAD_SHARE / total, spread))
+    n, modes, probabilities = state.site[0].dimensions, modes_of(state, target), rows_of(target.probabilities)[0]
+    weights = math.exp(SHARPEN * math.log(probabilities))
+    weights *= SPREAD_SHARE / total(weights)
+    assign(target.spread, EMPTY)
+    for row in range(n):
+        target.position[row] = total(probabilities * modes[row])
+        target.velocity[row] = total(probabilities * modes[n + row])
+        for column in range(row + 1):
+            apart = (modes[row] - target.position[row]) * (modes[column] - target.position[column])
+            target.spread[ENTRY[row, column]] = total(weights * (modes[entry(n, row, column)] + apart))
 
 
-@kernel
-def mode_position(site: Record, target: Record, mode: int, age: float) -> Vector:
-    """Where a mode has the target, `age` seconds before the track's time."""
-    mean = target.means[mode]
-    if site.dimensions == 2:
-        return mean[0] - age * mean[2], mean[1] - age * mean[3], target.position[2]
-    return mean[0] - age * mean[3], mean[1] - age * mean[4], mean[2] - age * mean[5]
-
-
-@kernel
-def mode_spread(site: Record, target: Record, mode: int) -> Symmetric:
-    """The covariance of a mode's position."""
-    c = target.covariances[mode]
-    if site.dimensions == 2:
-        return c[0, 0], c[1, 1], 0.0, c[0, 1], 0.0, 0.0
-    return c[0, 0], c[1, 1], c[2, 2], c[0, 1], c[0, 2], c[1, 2]
+@inlined
+def mode_positions(target: Record, modes: Rows, age: float, n: int) -> tuple[Lanes, Lanes, Lanes]:
+    """Where the modes have the target, `age` seconds before the track's time."""
+    height = modes[2] - age * modes[5] if n == 3 else target.position[2]
+    return modes[0] - age * modes[n], modes[1] - age * modes[n + 1], height
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Reads the kernels' tables into fixes and ranges."""
 
 import math
+from itertools import islice, repeat
 
 import numpy as np
 
@@ -19,28 +20,28 @@ DIGITS = 6
 def take_fixes(tables: Tables, targets: list[str]) -> list[Fix]:
     """The fixes that the kernel has written since the last call."""
     site, state = tables.site, tables.state
-    rows = state.fixes[: site["fixes"]]
-    if not len(rows):
+    if not site["fixes"]:
         return []
-    outliers = [tables.names[sensor] for sensor in state.outliers[: site["outliers"]].tolist()]
+    rows, solid = state.fixes[: site["fixes"]], bool(site["dimensions"] == 3)
+    outliers = map(tables.names.__getitem__, state.outliers[: site["outliers"]].tolist())
     site["fixes"] = site["outliers"] = 0
-    solid = bool(site["dimensions"] == 3)
-    fixes, first = [], 0
-    for slot, time, (x, y, z, vx, vy, vz, accuracy), covariance, (quality, sensors, samples, rejected) in zip(
-        rows["target"].tolist(),
-        rows["time"].tolist(),
-        rows["motion"].round(DIGITS).tolist(),
-        rows["covariance"][:, : 9 if solid else 4].tolist(),
-        rows["counts"].tolist(),
-        strict=True,
-    ):
-        names = outliers[first : first + rejected]
-        first += rejected
-        fixes.append(
-            Fix(targets[slot], time, x, y, z, vx, vy, accuracy, covariance, QUALITIES[quality], sensors, samples,
-                names, vz if solid else None)
-        )  # fmt: skip
-    return fixes
+    x, y, z, vx, vy, vz, accuracy = rows["motion"].round(DIGITS).T.tolist()
+    qualities, sensors, samples, rejected = rows["counts"].T.tolist()
+    # By columns, so that no line of Python runs for each fix.
+    return list(
+        map(
+            Fix,
+            map(targets.__getitem__, rows["target"].tolist()),
+            rows["time"].tolist(),
+            *(x, y, z, vx, vy, accuracy),
+            rows["covariance"][:, : 9 if solid else 4].tolist(),
+            map(QUALITIES.__getitem__, qualities),
+            sensors,
+            samples,
+            [[*islice(outliers, count)] if count else [] for count in rejected],
+            vz if solid else repeat(None),
+        )
+    )
 
 
 def range_details(tables: Tables, slot: int) -> list[RangeDetail]:

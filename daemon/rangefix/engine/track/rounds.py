@@ -29,7 +29,7 @@ def follow_round(state: State, work: Workspace, target: Record, sensors: Table, 
     n = site.dimensions
     if not n + 2 <= len(values) <= len(work.samples):
         return False
-    motion.blend(site, target)
+    motion.blend(state, target)
     spread = target.spread[0] + target.spread[1]
     stacked = len(values) >= max(TAIL_SAMPLES, 2 * target.link_count)
     if not stacked and spread < VAGUE_SIGMAS**2 * (jitter_variance(radio, 0.0) + bias_variance(radio, 0.0)):

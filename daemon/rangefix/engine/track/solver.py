@@ -2,7 +2,7 @@
 
 import math
 
-from rangefix.engine.ingest.window import count_window, is_shunned, is_used, sample_at
+from rangefix.engine.ingest.window import count_window, is_shunned, is_used, lead, sample_at
 from rangefix.engine.radio.model import corrected, link_offset, link_variances
 from rangefix.engine.store.records import Record, State
 from rangefix.engine.track.motion import distance_then, start
@@ -50,7 +50,7 @@ def fill_window(state: State, work: Workspace, target: Record) -> int:
             sample = sample_at(state.samples, index, link.head, age)
             value, astray = corrected(radio, link_offset(sensor, target), sample.range), 0.0
             if target.tracking:
-                then = distance_then(target, sensor, target.time - sample.time)
+                then = distance_then(target, sensor, -lead(link, sample, target.time))
                 value, astray = value + distance - then, sample.range - sample.residual - then
             jitter, bias = link_variances(radio, sensor, link, min(value, FAR_EXTENTS * radio.extent))
             # The samples of one stretch are all astray alike, so that does not average out.
@@ -88,7 +88,7 @@ def restart(state: State, target: Record, solution: Solution) -> None:
     """Begin the target's track at the solution."""
     move_to(state, target, solved_position(state.site[0], target, solution))
     assign(target.spread, solution.covariance)
-    start(state.site[0], target)
+    start(state, target)
     target.rival, target.restart_evidence = rival_distance(solution), 0.0
 
 

@@ -21,11 +21,12 @@ class Reference(types.Type):
 
 
 def as_passed(kind: Any) -> Any:
-    """The type that a kernel takes for an argument of this type. A constant makes no version of its own."""
+    """The type that a kernel takes for an argument of this type. A constant or a short integer makes no new version."""
     fields = kind.types if issubclass(type(kind), types.BaseNamedTuple) else ()
     if fields and all(isinstance(each, types.Array) for each in fields):
         return Reference(kind)
-    return types.unliteral(kind)
+    kind = types.unliteral(kind)
+    return types.int64 if isinstance(kind, types.Integer) else kind
 
 
 @register_model(Reference)

@@ -36,7 +36,7 @@ MOVE_PRICE, MOVE_REACH = 3.0, 0.6
 """A move must beat an offset by those odds, and be under this share of the paths' length."""
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Visit:
     sighting: Sighting
     error: float
@@ -73,6 +73,8 @@ def known_wall(case: Case, visit: Visit) -> float:
 def is_surprising(case: Case, visit: Visit) -> bool:
     """Whether the error is neither right, nor as on the record, nor between the two."""
     limit = SURPRISE * sigma_of(case, visit.sighting, 0.0)
+    if -limit <= visit.error <= limit:
+        return False
     expected = recorded_error(case, visit)
     return not min(expected, 0.0) - limit <= visit.error <= max(expected, 0.0) * (1.0 + WALL_SPREAD) + limit
 

@@ -100,9 +100,9 @@ class Offset(Rule):
     def _visit(self, case: Case, sighting: Sighting) -> Visit:
         """Carry on the visit to the sighting's place, unless its error has changed. The newest go last."""
         clock, step, stepped = case.site.clock, case.site.step, False
-        for index in range(len(self._visits) - 1, -1, -1):
-            visit = self._visits[index]
-            if visit.sighting.cell == sighting.cell and visit.sighting.target == sighting.target:
+        cell, target = sighting.cell, sighting.target
+        for visit in reversed(self._visits):
+            if visit.sighting.target == target and visit.sighting.cell == cell:
                 if abs(sighting.error - visit.error) > SURPRISE * sigma_of(case, sighting, visit.error):
                     stepped = _is_step(case, visit, sighting)
                     break
@@ -111,7 +111,8 @@ class Offset(Rule):
                     (sighting.error - visit.error) * step / min(max(visit.seconds, step, 1e-9), VISIT_SECONDS)
                 )
                 visit.sighting, visit.last, visit.recorded = sighting, clock, False
-                self._visits.append(self._visits.pop(index))
+                self._visits.remove(visit)
+                self._visits.append(visit)
                 return visit
         self._visits.append(Visit(sighting, sighting.error, clock, clock, step, stepped))
         return self._visits[-1]
