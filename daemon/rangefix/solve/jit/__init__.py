@@ -8,7 +8,6 @@ that Python calls, is optimised and given machine code.
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property, update_wrapper
-from itertools import count
 from typing import Any, TypeVar, cast
 
 from numba.core.registry import CPUDispatcher
@@ -22,7 +21,9 @@ from rangefix.solve.jit.pipeline import EntryCompiler, listeners
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 NEARLY = 0.99
-"""The most progress that is told before the end. A few kernels are compiled twice, for other types."""
+"""The most progress that is told before the end."""
+
+_declared: set[Callable[..., Any]] = set()
 
 
 def kernel(function: Function) -> Function:
@@ -37,6 +38,7 @@ def inlined(function: Function) -> Function:
 
 def formula(function: Function) -> Function:
     """Leave `function` plain, for NumPy's arrays, and let kernels call it too."""
+    _declared.add(function)
     infer_global(function, callee_type(function))
     return function
 
@@ -44,25 +46,24 @@ def formula(function: Function) -> Function:
 @contextmanager
 def reporting(progress: Callable[[float], None]) -> Iterator[None]:
     """Tell `progress` what share of the kernels is compiled, for as long as any is not in the cache."""
-    done = count(1)
+    done: set[Callable[..., Any]] = set()  # A kernel that is compiled again, for other types, counts once.
 
-    def listen() -> None:
-        progress(min(next(done) / _Kernel.declared, NEARLY))
+    def listen(function: Callable[..., Any]) -> None:
+        done.add(function)
+        progress(min(len(done) / len(_declared), NEARLY))
 
     listeners.append(listen)
     try:
         yield
     finally:
         listeners.remove(listen)
-    if next(done) > 1:
+    if done:
         progress(1.0)
 
 
 class _Kernel:
-    declared = 0
-
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
-        _Kernel.declared += 1
+        _declared.add(function)
         update_wrapper(self, function)
         self._function, self._options = function, options
 

@@ -38,12 +38,30 @@ def _imported(path: Path) -> list[Path]:
     return [file for file in files if file.is_file()]
 
 
+_USUAL_FOLDERS: list[Any] = caching.CompileResultCacheImpl._locator_classes
+_Named: Any = _USUAL_FOLDERS[0]
+
+
+class _NamedFolder(_Named):
+    """`NUMBA_CACHE_DIR`. Numba would pass it over unless it is writable, yet root may have filled it for a service."""
+
+    def ensure_cache_path(self) -> None:
+        if not any(Path(self.get_cache_path()).glob("*.nbi")):
+            super().ensure_cache_path()
+
+
+class _Entries(caching.CompileResultCacheImpl):
+    _locator_classes = [_NamedFolder, *_USUAL_FOLDERS[1:]]  # noqa: RUF012
+
+
 class Cache(caching.FunctionCache):
     """Numba's cache, mended in two ways.
 
     A kernel's machine code includes its callees', yet Numba checks only the kernel's own file for
     changes. And Numba lets a full disk or a damaged entry fail the call, which can do without either.
     """
+
+    _impl_class = _Entries
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)

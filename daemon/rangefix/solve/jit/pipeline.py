@@ -18,8 +18,8 @@ UNUSED_PASSES = frozenset(
 YOUNG_OBJECTS = 50_000
 """Between two collections while compiling. At Python's 700, a fifth of the time goes on them."""
 
-listeners: list[Callable[[], None]] = []
-"""Each is called when a kernel has been compiled."""
+listeners: list[Callable[[Callable[..., Any]], None]] = []
+"""Each is given every function that has been compiled."""
 
 
 class _Typing:
@@ -59,7 +59,7 @@ class PartCompiler(compiler.CompilerBase):
         with _seldom_collecting():
             result = super().compile_extra(function)
         for listener in listeners:
-            listener()
+            listener(function)
         return result
 
 
