@@ -14,6 +14,8 @@ from tests.support.mosquitto import Mosquitto
 ROOT = Path(__file__).parent.parent
 RECORDINGS = ROOT.parent / "shared" / "recordings"
 
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # The tests start the command hundreds of times.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the command sets it.
 os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".cache" / "numba"))
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -44,6 +46,14 @@ def recordings():
     if not RECORDINGS.is_dir():
         pytest.skip("the public recordings are not in ../shared/recordings")
     return RECORDINGS
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from tests.support.browser import chromium  # Playwright is slow to import, and scripts/test-lowest lacks it.
+
+    with chromium() as running:
+        yield running
 
 
 @pytest.fixture

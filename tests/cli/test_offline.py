@@ -7,9 +7,8 @@ import runpy
 import pytest
 
 from rangefix.study.simulator import Fault, Radio
-from rangefix.wire.recording import RecordingWriter
 from tests.support.command import rangefix
-from tests.support.scenes import reports_for, walkers
+from tests.support.scenes import reports_for, walkers, write_recording
 from tests.support.sites import HALL, ROOM, write_config
 
 PNG = b"\x89PNG"
@@ -53,12 +52,10 @@ def test_a_name_that_the_locale_cannot_print_is_escaped(tmp_path):
 
 
 def test_replay_repeats_itself_and_writes_alerts_a_calibration_and_a_plot(tmp_path):
-    with (tmp_path / "ranges.csv").open("w", newline="") as file:
-        writer = RecordingWriter(file)
-        for report in reports_for(
-            HALL, walkers(HALL, 2, 30, 1), Radio(scale=1.03), 30, faults=[Fault("a4", "offset", 6, 15)]
-        ):
-            writer.write(report)
+    write_recording(
+        tmp_path / "ranges.csv",
+        reports_for(HALL, walkers(HALL, 2, 30, 1), Radio(scale=1.03), 30, faults=[Fault("a4", "offset", 6, 15)]),
+    )
     words = ("replay", "--config", write_config(tmp_path), "ranges.csv")
     first = rangefix(
         *words, "--alerts", "alerts.jsonl", "--calibration", "learned.toml", "--plot", "run.png", cwd=tmp_path

@@ -9,9 +9,8 @@ from rangefix.cli import main
 from rangefix.config import load
 from rangefix.errors import InputError
 from rangefix.study.house import House, Signal
-from rangefix.wire.recording import RecordingWriter
 from tests.support.command import rangefix
-from tests.support.scenes import rms, run
+from tests.support.scenes import rms, run, write_recording
 
 HOUSE = House.drawn(np.random.default_rng(4), floors=2, columns=2)
 ROUGH = Signal(period=1.0, shadowing=5.0, reach=40.0)
@@ -22,10 +21,7 @@ MAPPED = '[calibration]\nmap = "house.json"\n'
 @pytest.fixture
 def folder(tmp_path):
     (tmp_path / "site.toml").write_text(HOUSE.config() + MAPPED)
-    with (tmp_path / "walk.csv").open("w", newline="") as file:
-        writer = RecordingWriter(file)
-        for report in HOUSE.reports({"guide": WALK}, ROUGH, 1500, 1):
-            writer.write(report)
+    write_recording(tmp_path / "walk.csv", HOUSE.reports({"guide": WALK}, ROUGH, 1500, 1))
     points = "".join("{},guide,{:.2f},{:.2f},{:.2f}\n".format(time, *WALK.at(time)) for time in range(1500))
     (tmp_path / "truth.csv").write_text("time,target,x,y,z\n" + points)
     return tmp_path

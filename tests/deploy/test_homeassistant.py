@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.client import Client
+from tests.support.client import Client, Repeating
 from tests.support.command import Daemon
 from tests.support.sites import write_config
 from tests.support.waiting import wait_for
@@ -82,19 +82,12 @@ def phone(broker, place):
     """ESPresense's reports of a phone at `place[0]`, or none while that is None. A floor doubles the distance."""
 
     def report():
-        while not stop.wait(0.2):
-            for node, position in NODES.items() if (here := place[0]) else ():
-                distance = math.dist(here, position) * (1 if here[2] == position[2] else 2)
-                nodes.publish(f"espresense/devices/phone:1a2b/{node}", {"id": "phone:1a2b", "distance": distance})
+        for node, position in NODES.items() if (here := place[0]) else ():
+            distance = math.dist(here, position) * (1 if here[2] == position[2] else 2)
+            nodes.publish(f"espresense/devices/phone:1a2b/{node}", {"id": "phone:1a2b", "distance": distance})
 
-    stop, thread = threading.Event(), threading.Thread(target=report)
-    with Client(broker.port) as nodes:
-        thread.start()
-        try:
-            yield
-        finally:
-            stop.set()
-            thread.join()
+    with Client(broker.port) as nodes, Repeating(0.2, report):
+        yield
 
 
 @pytest.mark.timeout(900)

@@ -12,7 +12,6 @@ from playwright.sync_api import expect
 
 from rangefix.config import load
 from rangefix.engine.settings import Settings, Site
-from tests.support.browser import chromium
 from tests.support.command import COMPILE_SECONDS, Daemon
 from tests.support.setup_page import IRK, NODES, PHONE, ROOMS, Hand, House, Setup, plan
 from tests.support.sites import HALL, write_config
@@ -20,13 +19,6 @@ from tests.support.surveys import guessed
 from tests.support.waiting import wait_for
 
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
 
 
 @contextmanager

@@ -12,8 +12,9 @@ from rangefix.engine.calibration.survey import survey
 from rangefix.engine.reports import Report
 from rangefix.engine.settings import CalibrationSettings, Floor, Settings, Site
 from rangefix.study.simulator import Radio, follow, simulate, stand, wander
-from rangefix.wire.recording import RecordingWriter, read_reports
+from rangefix.wire.recording import read_reports
 from tests.support.command import rangefix
+from tests.support.scenes import write_recording
 from tests.support.sites import HALL, write_config
 from tests.support.surveys import errors, guessed
 
@@ -121,10 +122,7 @@ def test_real_recordings_are_surveyed_or_left_alone(recordings, name, most):
 
 
 def test_the_command_writes_a_sensors_file_and_names_what_it_could_not_tell(tmp_path):
-    with (tmp_path / "walk.csv").open("w", newline="") as file:
-        writer = RecordingWriter(file)
-        for report in walk():
-            writer.write(report)
+    write_recording(tmp_path / "walk.csv", walk())
     guesses = guessed(TRUTH, 0).site.sensors | {"=attic": (3.0, 3.0, 4.0)}
     words = ("survey", "--config", write_config(tmp_path, guesses), "walk.csv", "--out")
     result = rangefix(*words, "found.csv", "--pin", "a2", cwd=tmp_path)

@@ -89,15 +89,11 @@ def retained(port, pattern="rangefix/#"):
         return {each.topic: each for each in late.heard if each.retained}
 
 
-class Traffic:
-    """A context manager that sends each target's ranges ten times a second, with `errors` added by sensor."""
+class Repeating:
+    """A context manager that calls `action` on a thread, with so many seconds between calls."""
 
-    def __init__(self, client, sensors, targets, qos=0):
-        self.errors = {}
-        """A sensor with an error of None is silent."""
-        self._client, self._sensors, self._targets, self._qos = client, sensors, targets, qos
-        self._random = random.Random(1)
-        self._stop = threading.Event()
+    def __init__(self, seconds, action):
+        self._seconds, self._action, self._stop = seconds, action, threading.Event()
         self._thread = threading.Thread(target=self._run)
 
     def __enter__(self):
@@ -108,6 +104,21 @@ class Traffic:
         self._stop.set()
         self._thread.join()
 
+    def _run(self):
+        while not self._stop.wait(self._seconds):
+            self._action()
+
+
+class Traffic(Repeating):
+    """Sends each target's ranges ten times a second, with `errors` added by sensor."""
+
+    def __init__(self, client, sensors, targets, qos=0):
+        super().__init__(0.1, self._send)
+        self.errors = {}
+        """A sensor with an error of None is silent."""
+        self._client, self._sensors, self._targets, self._qos = client, sensors, targets, qos
+        self._random = random.Random(1)
+
     def ranges(self, target, where=None):
         errors = dict.fromkeys(self._sensors, 0.0) | self.errors
         return {
@@ -116,8 +127,7 @@ class Traffic:
             if errors[name] is not None
         }
 
-    def _run(self):
-        while not self._stop.wait(0.1):
-            for target, place in list(self._targets.items()):
-                body = json.dumps({"time": time.time(), "ranges": self.ranges(target, place)})
-                self._client.paho.publish(f"rangefix/ranges/{target}", body, self._qos)
+    def _send(self):
+        for target, place in list(self._targets.items()):
+            body = json.dumps({"time": time.time(), "ranges": self.ranges(target, place)})
+            self._client.paho.publish(f"rangefix/ranges/{target}", body, self._qos)

@@ -12,6 +12,7 @@ from rangefix.engine.reports import Report
 from rangefix.engine.settings import Settings, Site, SolverSettings
 from rangefix.study.paper.scenarios import BLOCKED_MEAN, BLOCKED_SIGMA, CITY_CENTRE, SIGMA, STATIONS
 from rangefix.study.simulator import inject, simulate, stand, wander
+from rangefix.wire.recording import RecordingWriter
 
 HOUSE = {
     f"n{number}": (x, y, 1.5)
@@ -79,6 +80,13 @@ class Run:
 def run(settings, reports, memory=None, keep=lambda event: True):
     engine = Engine(settings, memory)
     return Run(engine, list(filter(keep, drive(engine, reports))))
+
+
+def write_recording(path, reports):
+    with path.open("w", newline="") as file:
+        writer = RecordingWriter(file)
+        for report in reports:
+            writer.write(report)
 
 
 def spoiled(reports, change):

@@ -5,10 +5,10 @@ import json
 import math
 import random
 import re
-import threading
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
+from tests.support.client import Repeating
 from tests.support.command import Process
 from tests.support.waiting import wait_for
 
@@ -40,32 +40,23 @@ def plan(floor):
     return f'<svg xmlns="http://www.w3.org/2000/svg" width="1200" height="900" viewBox="0 0 12 9" {style}>{walls}</svg>'
 
 
-class House:
+class House(Repeating):
     """A context manager in which the nodes report each of `places` twice a second."""
 
     def __init__(self, client):
+        super().__init__(0.5, self._send)
         self.places = {PHONE: (9.0, 2.0, 3.8), "tile:keys": (2.5, 2.0, 1.0), "apple:1005:9-26": (0.0, 12.0, 1.0)}
         self._names = {PHONE: "Anna's phone", "tile:keys": "Keys"}
-        self._client, self._random, self._stop = client, random.Random(1), threading.Event()
-        self._thread = threading.Thread(target=self._run)
+        self._client, self._random = client, random.Random(1)
 
-    def __enter__(self):
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_):
-        self._stop.set()
-        self._thread.join()
-
-    def _run(self):
-        while not self._stop.wait(0.5):
-            for device, place in self.places.items():
-                for node, position in NODES.items():
-                    distance = math.dist(place, position) * self._random.lognormvariate(0, 0.1)
-                    distance *= SLAB if abs(place[2] - position[2]) > 2 else 1
-                    body = {"id": device, "distance": round(distance, 2), "irk": IRK}
-                    body |= {"name": self._names[device]} if device in self._names else {}
-                    self._client.publish(f"espresense/devices/{device}/{node}", body)
+    def _send(self):
+        for device, place in self.places.items():
+            for node, position in NODES.items():
+                distance = math.dist(place, position) * self._random.lognormvariate(0, 0.1)
+                distance *= SLAB if abs(place[2] - position[2]) > 2 else 1
+                body = {"id": device, "distance": round(distance, 2), "irk": IRK}
+                body |= {"name": self._names[device]} if device in self._names else {}
+                self._client.publish(f"espresense/devices/{device}/{node}", body)
 
 
 class Setup(Process):

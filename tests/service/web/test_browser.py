@@ -10,7 +10,6 @@ from rangefix.config.http import FloorPlanSettings
 from rangefix.engine.events import Patch
 from rangefix.engine.settings import Floor, Site, Zone
 from rangefix.service.web.probe import Vitals
-from tests.support.browser import chromium
 from tests.support.client import Traffic
 from tests.support.command import Daemon
 from tests.support.setup_page import Hand
@@ -24,13 +23,6 @@ PAINTED = """id => {
     const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
     return data.filter((value, index) => index % 4 === 3 && value).length;
 }"""
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
 
 
 @contextmanager

@@ -1,11 +1,18 @@
 // Mouse, touch and keyboard on the map.
 
-import { byId } from "./dom.js";
+import { byId, element } from "./dom.js";
 
 const ZOOM_STEP = 1.5;
 const KEY_PAN_PIXELS = 60;
 const TAP_PIXELS = 6; // A press that travels further is a drag.
 const PIXELS_A_LINE = 30;
+
+function tool(id, label, shape, action) {
+  const icon = element("svg", { viewBox: "-8 -8 16 16" }, element("path", { d: shape }));
+  const button = element("button", { id, class: "tool", "aria-label": label, title: label }, icon);
+  button.addEventListener("click", action);
+  return button;
+}
 
 /**
  * Pan and zoom the map, and tell `hands` of the rest, in pixels: tap(x, y), pointsAt(x, y), and optionally
@@ -17,9 +24,11 @@ export function listen(map, hands) {
   let travelled = 0;
   let held = null;
 
-  byId("zoom-in").addEventListener("click", () => map.zoom(ZOOM_STEP));
-  byId("zoom-out").addEventListener("click", () => map.zoom(1 / ZOOM_STEP));
-  byId("fit").addEventListener("click", () => map.fit());
+  byId("tools").append(
+    tool("zoom-in", "Zoom in", "M-5 0H5M0-5V5", () => map.zoom(ZOOM_STEP)),
+    tool("zoom-out", "Zoom out", "M-5 0H5", () => map.zoom(1 / ZOOM_STEP)),
+    tool("fit", "Show it all", "M-6-2v-4h4M2-6h4v4M6 2v4H2M-2 6h-4V2", () => map.fit()),
+  );
 
   const place = (event) => {
     const box = surface.getBoundingClientRect();
