@@ -1,12 +1,14 @@
 """Simulated houses with BLE, and the yardstick for rooms."""
 
+import heapq
 from bisect import bisect_right
 from statistics import median
 
 import numpy as np
 
 from rangefix.engine.settings import Settings
-from rangefix.study.house import House, Signal
+from rangefix.study.house import STOREY, House, Signal
+from rangefix.study.simulator import Radio, inject, simulate, wander
 from tests.support.scenes import run
 
 STAY, SETTLED, LOUDEST_WINDOW = 60.0, 20.0, 15.0
@@ -62,3 +64,35 @@ class Visit:
         times = self.settled_times()
         changes = sum(guess(time - step) != guess(time - step - 1) for time in times for step in range(5))
         return 3600 * changes / (5 * len(times))
+
+
+class MixedHouse:
+    """Two floors. Phones go from room to room among BLE nodes, and tags wander upstairs among UWB anchors."""
+
+    SIGNAL = Signal(period=1.0, shadowing=4.0, reach=40.0)
+
+    def __init__(self, seed):
+        self._rng = np.random.default_rng(seed)
+        self.house = House.drawn(self._rng, floors=2, columns=2)
+        self._width, self._depth = self.house.xs[-1], self.house.ys[-1]
+        places = [(x * self._width, y * self._depth, STOREY + 2.2) for x in (0, 0.5, 1) for y in (0, 1)]
+        self.anchors = {f"u{number}": place for number, place in enumerate(places)}
+
+    def config(self):
+        text = self.house.config()
+        for name, (x, y, z) in self.anchors.items():
+            text += f'[sensors.{name}]\nx = {x}\ny = {y}\nz = {z}\nradio = "uwb"\n'
+        return text
+
+    def walks(self, phones, tags, seconds, stay=20):
+        low, high = (0.5, 0.5, STOREY + 1), (self._width - 0.5, self._depth - 0.5, STOREY + 1)
+        paths = {f"phone{number}": self.house.visits(self._rng, seconds, stay) for number in range(phones)}
+        return paths | {f"tag{number}": wander(self._rng, low, high, seconds) for number in range(tags)}
+
+    def reports(self, paths, seconds, fault=None):
+        """In time order. The fault is an anchor's."""
+        phones, tags = ({name: path for name, path in paths.items() if kind in name} for kind in ("phone", "tag"))
+        timed = simulate(self.anchors, tags, Radio(rate=4.0, sigma=0.05), seconds, 1)
+        timed = inject(timed, fault, self.anchors, tags, 1) if fault else timed
+        strengths = self.house.reports(phones, self.SIGNAL, seconds, 1)
+        return heapq.merge(timed, strengths, key=lambda report: report.time)
