@@ -1,5 +1,7 @@
 """Waiting on conditions, and ports to listen on."""
 
+import errno
+import random
 import shutil
 import socket
 import time
@@ -8,6 +10,8 @@ import pytest
 
 PATIENCE = 60.0
 """Generous, since a wait that succeeds ends at once and the machine may be busy."""
+PORTS = range(20_000, 32_768)
+"""Below those that Linux hands out by itself."""
 
 
 def wait_for(condition, what="a condition", seconds=PATIENCE):
@@ -21,8 +25,19 @@ def wait_for(condition, what="a condition", seconds=PATIENCE):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """One that stays free while its server is down: the kernel gives it to no client, and no other test takes it."""
+    while True:
+        port, claim = random.SystemRandom().choice(PORTS), socket.socket(socket.AF_UNIX)
+        try:
+            claim.bind(f"\0rangefix-test-port-{port}")
+            socket.create_server(("127.0.0.1", port)).close()
+        except OSError as error:
+            claim.close()
+            if error.errno != errno.EADDRINUSE:
+                raise
+        else:
+            claim.detach()  # It is held until this process ends.
+            return port
 
 
 def is_listening(port):

@@ -1,0 +1,39 @@
+"""The one test that compiles the engine from nothing. `.ci/run` has it fill the cache that the other tests use."""
+
+import json
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.support.command import Process, patched
+from tests.support.homes import MixedHouse
+from tests.support.scenes import write_recording
+
+READ_ONLY = """
+import tempfile
+from numba.core import caching, compiler
+def refuse(*_, **__):
+    raise PermissionError
+caching._CacheLocator.ensure_cache_path = refuse
+compiler.compile_extra = None
+"""
+"""No folder can be written, which permissions would not bring about for root, and nothing can be compiled."""
+
+
+@pytest.mark.timeout(900)
+def test_the_run_that_compiles_shows_progress_and_gives_what_a_run_from_a_read_only_cache_gives(tmp_path):
+    shared = Path(os.environ["NUMBA_CACHE_DIR"])
+    env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache" if shared.exists() else shared)}
+    site = MixedHouse(seed=4)
+    (tmp_path / "site.toml").write_text(site.config())
+    write_recording(tmp_path / "ranges.csv", site.reports(site.walks(phones=1, tags=1, seconds=120), 120))
+    words = ("replay", "--config", tmp_path / "site.toml", tmp_path / "ranges.csv")
+    with Process(*words, env=env) as first:
+        assert first.process.wait() == 0
+        assert re.findall(r"Compiling the solver.* (\d+)%", first.errors) == [str(done) for done in range(0, 101, 10)]
+        with Process(*words, env=env, before=patched(READ_ONLY)) as later:
+            assert (later.process.wait(), "Compiling" in later.errors) == (0, False)
+            assert later.output == first.output
+        assert {json.loads(line)["target"] for line in first.output.splitlines()} == {"phone0", "tag0"}
