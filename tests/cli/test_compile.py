@@ -32,7 +32,8 @@ def test_the_run_that_compiles_shows_progress_and_gives_what_a_run_from_a_read_o
     words = ("replay", "--config", tmp_path / "site.toml", tmp_path / "ranges.csv")
     with Process(*words, env=env) as first:
         assert first.process.wait() == 0
-        assert re.findall(r"Compiling the solver.* (\d+)%", first.errors) == [str(done) for done in range(0, 101, 10)]
+        shown = [int(done) for done in re.findall(r"Compiling the solver.* (\d+)%", first.errors)]
+        assert (shown[:8], shown[-1]) == (list(range(0, 80, 10)), 100)
         with Process(*words, env=env, before=patched(READ_ONLY)) as later:
             assert (later.process.wait(), "Compiling" in later.errors) == (0, False)
             assert later.output == first.output

@@ -23,7 +23,7 @@ function diagnose({ failure, health, targets, site }) {
       word: "Starting",
       tone: "warn",
       title: `Compiling the solver: ${Math.round(100 * health.compiled)}%`,
-      advice: `This happens once. Messages waiting to be solved: ${count(health.received)}.`,
+      advice: `This happens once. Messages waiting: ${count(health.received)}.`,
     };
   }
   if (health.unready || !health.connected) {
