@@ -125,29 +125,34 @@ class Zones:
 
     def _cross(self, visitor: Visitor, fix: Fix, here: list[int]) -> list[Crossing]:
         """Weigh each zone on which the fix and the target's state disagree."""
-        point, accuracies = (fix.x, fix.y, fix.z), _accuracies(fix)
         earlier, visitor.past_since = visitor.past_since, {}
-        crossed = set()
+        disputed = set(here).symmetric_difference(visitor.inside)
         at_once, visitor.floor = visitor.floor != fix.floor or fix.zone_probability is not None, fix.floor
-        for index in set(here).symmetric_difference(visitor.inside):
-            region, entering = self._regions[index], index in here
-            since = fix.time
-            if region.is_past(point, entering, accuracies, FIX_MARGIN, NARROW_FIX_MARGIN):
-                since = visitor.past_since[index] = min(earlier.get(index, since), since)
-            has_stayed = visitor.stay >= STAY_SECONDS
-            if (
-                at_once
-                or fix.time - since >= DWELL
-                or (has_stayed and region.is_past(visitor.mean, entering, accuracies, MEAN_MARGIN, 0))
-            ):
-                crossed.add(index)
-                visitor.past_since.pop(index, None)
+        crossed = disputed if at_once else self._confirmed(visitor, fix, here, disputed, earlier)
         left, entered = sorted(crossed.difference(here)), sorted(crossed.intersection(here))
         visitor.inside = sorted(crossed.symmetric_difference(visitor.inside))
         return [
             *self._crossings(fix.target, left, "leave", fix.time),
             *self._crossings(fix.target, entered, "enter", fix.time),
         ]
+
+    def _confirmed(
+        self, visitor: Visitor, fix: Fix, here: list[int], disputed: set[int], earlier: dict[int, float]
+    ) -> set[int]:
+        """The zones whose borders the target is surely past. `earlier` has since when it was, as of the last fix."""
+        point, accuracies, crossed = (fix.x, fix.y, fix.z), _accuracies(fix), set()
+        for index in disputed:
+            region, entering = self._regions[index], index in here
+            since = fix.time
+            if region.is_past(point, entering, accuracies, FIX_MARGIN, NARROW_FIX_MARGIN):
+                since = visitor.past_since[index] = min(earlier.get(index, since), since)
+            has_stayed = visitor.stay >= STAY_SECONDS
+            if fix.time - since >= DWELL or (
+                has_stayed and region.is_past(visitor.mean, entering, accuracies, MEAN_MARGIN, 0)
+            ):
+                crossed.add(index)
+                visitor.past_since.pop(index, None)
+        return crossed
 
     def _crossings(
         self, target: str, indices: list[int], event: Literal["enter", "leave"], time: float

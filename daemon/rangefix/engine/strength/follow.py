@@ -43,10 +43,10 @@ FRAME_SECONDS, FRAME_PERIODS = 4.0, 2.0
 
 
 @kernel
-def follow(grid: Grid, scans: Table, placements: Table) -> None:
-    """Fill in a placement for each scan."""
+def follow(grid: Grid, scans: Table, order: Table, placements: Table) -> None:
+    """Fill in a placement for each scan, in this order."""
     model = grid.model[0]
-    for index in range(len(scans)):
+    for index in order:
         scan, placement = scans[index], placements[index]
         device = grid.devices[scan.target]
         belief = grid.beliefs[device.belief]

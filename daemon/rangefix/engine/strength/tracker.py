@@ -31,6 +31,8 @@ STORED_SHARE = 0.5
 """Of their usual deviations, how far stored values may be off."""
 MAX_REMEMBERED, REMEMBERED_PLACES = 2000, 3
 """The devices whose gains are kept: the latest of those that were seen in that many places."""
+BAND = 16
+"""Rows of cells. A batch's scans are taken band by band across the site."""
 LEARNED = [DISTANCE, WALLS, FLOORS]
 
 
@@ -73,7 +75,9 @@ class StrengthTracker:
             if targets[slot] not in self._slots:
                 self._open(slot, targets[slot])
         placements = np.zeros(len(scans), PLACEMENT)
-        follow(self.grid, scans, placements)
+        # Neighbours read the same parts of the tables, which are then in the processor's cache.
+        patches = self.grid.devices["patch"][scans["target"]]
+        follow(self.grid, scans, np.lexsort((patches[:, 2], patches[:, 1] // BAND, patches[:, 0])), placements)
         return placements
 
     def forget(self, target: str) -> None:
