@@ -22,7 +22,6 @@ from rangefix.engine.reports import Report
 from rangefix.engine.settings import Settings, Site
 from rangefix.engine.site.places import Places
 from rangefix.engine.step import run_batch
-from rangefix.engine.store.records import DUPLICATE, LATE, USED
 from rangefix.engine.store.register import Register
 from rangefix.engine.store.tables import Tables
 from rangefix.engine.strength.driver import Strengths
@@ -30,7 +29,7 @@ from rangefix.engine.track import readout
 from rangefix.engine.track.residuals import NOMINAL_GATE
 from rangefix.solve.jit import reporting
 
-OUTCOMES = {USED: "used", LATE: "late", DUPLICATE: "duplicate"}
+OUTCOMES = ("used", "late", "duplicate")
 MAX_STRANGERS = 1000
 """Unknown sensors that are each named once. Further ones are only counted."""
 
@@ -239,9 +238,8 @@ class Engine:
             self._configure()
         while self._batch.messages or tables.site["next_due"] <= now:
             tables.reserve_links(len(self._batch.sensors))
-            outcomes = np.zeros(len(OUTCOMES), np.int64)
-            run_batch(tables.state, tables.work, *self._batch.take(), float(now), outcomes)
-            for name, count in zip(OUTCOMES.values(), outcomes.tolist(), strict=True):
+            outcomes = run_batch(tables.state, tables.work, *self._batch.take(), float(now))
+            for name, count in zip(OUTCOMES, outcomes, strict=True):
                 self.tally[name] += count
             fixes = readout.take_fixes(tables, self._register.names)
             if tables.site["scans"]:

@@ -5,7 +5,7 @@ import math
 from rangefix.engine.health.review import review
 from rangefix.engine.ingest.intake import take_in
 from rangefix.engine.ingest.window import SLACK, choose_radio, is_failing, span
-from rangefix.engine.store.records import FAILING, FIXED, TOO_FEW, UNSOLVED, USED, Record, State, Table
+from rangefix.engine.store.records import FAILING, FIXED, LATE, TOO_FEW, UNSOLVED, USED, Record, State, Table
 from rangefix.engine.strength.schedule import give_scan, schedule_scan
 from rangefix.engine.track.clutter import check_clutter
 from rangefix.engine.track.fix import write_fix
@@ -29,14 +29,14 @@ URGENT_SECONDS = 0.2
 
 @kernel
 def run_batch(
-    state: State, work: Workspace, messages: Table, sensors: Table, values: Table, now: float, outcomes: Table
-) -> None:
-    """Take in the messages, count their outcomes, and give the fixes that are due by `now`.
+    state: State, work: Workspace, messages: Table, sensors: Table, values: Table, now: float
+) -> tuple[int, int, int]:
+    """Take in the messages, and give the fixes that are due by `now`. Returns how many were used, late and duplicates.
 
     A message adds at most two rows of fixes. If the rest do not all fit, `next_due` stays in the past.
     """
     site = state.site[0]
-    first = 0
+    first = used = late = 0
     for message in messages:
         slot, last = int(message.slot), first + int(message.count)
         target = state.targets[slot]
@@ -45,8 +45,7 @@ def run_batch(
         if (round_over or state.due[slot] <= message.arrived) and _has_waited(site, target):
             _give_fix(state, work, slot)
         outcome = take_in(state, work, target, message, sensors[first:last], values[first:last])
-        outcomes[outcome] += 1
-        first = last
+        first, used, late = last, used + (outcome == USED), late + (outcome == LATE)
         if outcome == USED and _schedule(state, work, slot):
             _give_fix(state, work, slot)
     if site.next_due <= now:
@@ -55,6 +54,7 @@ def run_batch(
             if state.due[slot] <= now and site.fixes < len(state.fixes) and site.scans < len(state.scans):
                 _give_fix(state, work, slot)
             site.next_due = min(site.next_due, state.due[slot])
+    return used, late, len(messages) - used - late
 
 
 @kernel

@@ -66,7 +66,7 @@ class Publisher:
             kinds = SensorHealth | Presence | Forgotten if self._of_targets else SensorHealth
             self._retain(filter(None, (self._encoder.encode(each) for each in events if isinstance(each, kinds))))
         if fixes and self._of_targets:
-            self._outbox.stream([message for message in map(self._encoder.encode, self._fresh(fixes, now)) if message])
+            self._outbox.stream(self._encoder.encode_fixes(self._fresh(fixes, now)))
         self._retain(self.home.observe(events))
         return len(fixes)
 

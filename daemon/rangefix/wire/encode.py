@@ -1,6 +1,7 @@
 """An event or a report in, an MQTT message out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import lru_cache, partial
 from math import isfinite
 from typing import Any, Literal, TypeVar
 
@@ -13,6 +14,9 @@ from rangefix.engine.reports import Report, rssi_of
 from rangefix.wire import topics
 
 Record = TypeVar("Record", bound=Struct)
+
+MAX_TOPICS = 4096
+"""Targets whose topic is kept, so that it need not be escaped for each fix."""
 
 
 class Message(Struct, frozen=True, gc=False):
@@ -28,16 +32,27 @@ class Encoder:
     """Writes the native topics."""
 
     def __init__(self, prefix: str, encoding: Literal["json", "msgpack"] = "json") -> None:
-        self._prefix = prefix
+        self._prefix, self._is_json = prefix, encoding == "json"
+        self._fix_topic = lru_cache(MAX_TOPICS)(partial(topics.fix, prefix))
         packer = msgpack.Packer(default=msgspec.to_builtins)
         self._dump: Callable[[object], bytes] = msgspec.json.encode if encoding == "json" else packer.pack
+
+    def encode_fixes(self, fixes: Iterable[Fix]) -> list[Message]:
+        """Leaves out one with a number that is not finite."""
+        topic_of, dump = self._fix_topic, self._dump
+        return [
+            Message(topic_of(fix.target), payload)
+            for fix in fixes
+            # JSON has null for such a number, which is quicker to look for.
+            if (b"null" not in (payload := dump(fix)) and self._is_json) or is_finite(fix)
+        ]
 
     def encode(self, event: Event) -> Message | None:
         """The event's message. A `Notice` has none, nor has a fix with a number that is not finite."""
         prefix = self._prefix
         match event:
             case Fix():
-                return Message(topics.fix(prefix, event.target), self._dump(event)) if is_finite(event) else None
+                return next(iter(self.encode_fixes([event])), None)
             case Alert():
                 return self._message(topics.alert(prefix, event.sensor, event.kind), event, qos=1, retain=True)
             case SensorHealth():

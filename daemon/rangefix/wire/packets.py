@@ -1,5 +1,7 @@
 """MQTT 3.1.1 PUBLISH packets, read and written in bulk. Every other packet is paho's business."""
 
+from functools import lru_cache
+
 from rangefix.wire.limits import MAX_PAYLOAD
 
 Delivery = tuple[str, bytes, bool]
@@ -9,6 +11,8 @@ PUBLISH, PUBACK = 0x30, b"\x40\x02"
 QOS_BITS, RETAIN_BIT = 0x06, 0x01
 MAX_HEAD = 2 + 0xFFFF + 2
 """A topic with its length, and a packet id."""
+MAX_HEADS = 1024
+"""Beginnings of packets that are kept, by their lengths, since fixes are all of about one size."""
 TOO_LARGE = bytes(MAX_PAYLOAD + 1)
 """Stands for a payload over the limit, which is passed over without being held."""
 
@@ -82,6 +86,9 @@ def packed_length(length: int) -> bytes:
 def publish_packet(topic: str, payload: bytes) -> bytes:
     """At QoS 0, not retained."""
     name = topic.encode()
-    return b"".join(
-        (PUBLISH.to_bytes(), packed_length(2 + len(name) + len(payload)), len(name).to_bytes(2), name, payload)
-    )
+    return _head(len(name), len(payload)) + name + payload
+
+
+@lru_cache(MAX_HEADS)
+def _head(topic_length: int, payload_length: int) -> bytes:
+    return PUBLISH.to_bytes() + packed_length(2 + topic_length + payload_length) + topic_length.to_bytes(2)

@@ -214,6 +214,8 @@ FRAME = record(
 # A second difference of three ranges: a sample of the jitter, to which the target's motion adds a variance.
 DIFFERENCE = record(("distance", "f8"), ("square", "f8"), ("motion", "f8"), ("residual", "f8"))
 
+FINENESS = 1e6
+"""A fix's motion is in whole parts of a metre, this many. More would only lengthen the payloads."""
 FIX = record(
     ("target", "i8"),
     ("time", "f8"),

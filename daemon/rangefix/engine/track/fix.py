@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from rangefix.engine.radio.model import is_proportional
-from rangefix.engine.store.records import Record, State
+from rangefix.engine.store.records import FINENESS, Record, State
 from rangefix.engine.track.outline import drawn_in, within
 from rangefix.engine.track.paper import solve_fix
 from rangefix.engine.track.residuals import disagrees
@@ -39,9 +41,13 @@ def write_fix(state: State, work: Workspace, slot: int, trusted: int) -> bool:
     if 2 * trusted <= site.views:
         covariance = add(covariance, 1.0, misfit_covariance(state, target))
     accuracy = radius_95(covariance)
-    fix.motion[6] = total = accuracy + target.rival
+    total = accuracy + target.rival
+    fix.motion[6] = np.rint(FINENESS * total)
     for axis in range(3):
-        fix.motion[axis], fix.motion[3 + axis] = position[axis], target.velocity[axis]
+        fix.motion[axis], fix.motion[3 + axis] = (
+            np.rint(FINENESS * position[axis]),
+            np.rint(FINENESS * target.velocity[axis]),
+        )
         total += position[axis] + target.velocity[axis]
     for row in range(n):
         for column in range(n):

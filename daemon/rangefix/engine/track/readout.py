@@ -1,7 +1,8 @@
 """Reads the kernels' tables into fixes and ranges."""
 
 import math
-from itertools import islice, repeat
+import struct
+from itertools import islice
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from rangefix.engine.events import Fix, RangeDetail
 from rangefix.engine.health.review import REVIEW_POOL
 from rangefix.engine.radio.model import reported
 from rangefix.engine.step import FIX_POOL
+from rangefix.engine.store.records import FINENESS
 from rangefix.engine.store.tables import Tables
 from rangefix.engine.track.residuals import show_views
 from rangefix.solve.window import QUALITIES
 
-DIGITS = 6
-"""A micrometre. More would only lengthen the payloads."""
+FIX_ROWS = struct.Struct("q 8d 4d 40x 4q"), struct.Struct("q 8d 9d 4q")
+"""A `FIX` in 2D and in 3D. Taking its columns through NumPy would cost more than the few fixes of most turns do."""
 
 
 def take_fixes(tables: Tables, targets: list[str]) -> list[Fix]:
@@ -22,26 +24,18 @@ def take_fixes(tables: Tables, targets: list[str]) -> list[Fix]:
     site, state = tables.site, tables.state
     if not site["fixes"]:
         return []
-    rows, solid = state.fixes[: site["fixes"]], bool(site["dimensions"] == 3)
+    rows, solid = state.fixes[: site["fixes"]].tobytes(), bool(site["dimensions"] == 3)
     outliers = map(tables.names.__getitem__, state.outliers[: site["outliers"]].tolist())
     site["fixes"] = site["outliers"] = 0
-    x, y, z, vx, vy, vz, accuracy = rows["motion"].round(DIGITS).T.tolist()
-    qualities, sensors, samples, rejected = rows["counts"].T.tolist()
-    # By columns, so that no line of Python runs for each fix.
-    return list(
-        map(
-            Fix,
-            map(targets.__getitem__, rows["target"].tolist()),
-            rows["time"].tolist(),
-            *(x, y, z, vx, vy, accuracy),
-            rows["covariance"][:, : 9 if solid else 4].tolist(),
-            map(QUALITIES.__getitem__, qualities),
-            sensors,
-            samples,
-            [[*islice(outliers, count)] if count else [] for count in rejected],
-            vz if solid else repeat(None),
+    return [
+        Fix(
+            targets[slot], time, x / FINENESS, y / FINENESS, z / FINENESS, vx / FINENESS, vy / FINENESS,
+            accuracy / FINENESS, covariance, QUALITIES[quality], sensors, samples,
+            [*islice(outliers, rejected)] if rejected else [], vz / FINENESS if solid else None,
         )
-    )
+        for slot, time, x, y, z, vx, vy, vz, accuracy, *covariance, quality, sensors, samples, rejected
+        in FIX_ROWS[solid].iter_unpack(rows)
+    ]  # fmt: skip
 
 
 def range_details(tables: Tables, slot: int) -> list[RangeDetail]:

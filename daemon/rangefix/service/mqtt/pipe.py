@@ -35,6 +35,8 @@ class Pipe(Client):
         self._sending = b""
         self._leaving = False
         self._last_read = 0.0
+        self._listening = False
+        self._timer: asyncio.TimerHandle | None = None
         self._events: asyncio.AbstractEventLoop | None = None
 
     def attach(self, deliver: Callable[[list[Delivery]], None], closed: Callable[[], None]) -> None:
@@ -64,7 +66,8 @@ class Pipe(Client):
     def flush(self) -> None:
         if self._events is None:
             return
-        self.loop_write()
+        if self.want_write():
+            self.loop_write()
         if not self._send() and self._events:
             self._events.add_writer(self._descriptor, self._resume)
 
@@ -79,7 +82,7 @@ class Pipe(Client):
 
     def _detach(self) -> None:
         if events := self._events:
-            self._events = None
+            self._events, self._listening = None, False
             events.remove_reader(self._descriptor)
             events.remove_writer(self._descriptor)
             self._closed()
@@ -95,6 +98,9 @@ class Pipe(Client):
             while len(chunks) < READS_AT_ONCE and not cause and self._events:
                 chunks.append(super()._sock_recv(CHUNK))
                 cause = "" if chunks[-1] else "the broker closed the connection"
+                if len(chunks[-1]) < CHUNK and type(self._stream) is socket.socket:  # TLS gives a record at a time.
+                    again = False
+                    break
         except BlockingIOError:
             # TLS can hold bytes that the socket no longer signals.
             again = hasattr(self._stream, "pending") and self._stream.pending() > 0
@@ -108,16 +114,31 @@ class Pipe(Client):
             self._fail(cause)
         elif again and self._events:
             self._events.call_soon(self._read)
-        elif self._events and not answered:  # Otherwise the broker may be waiting for us.
-            self._gather(self._events)
+        elif answered:  # The broker may be waiting for us.
+            self._listen()
+        elif self._events:
+            self._gather(self._events, bool(chunks))
 
-    def _gather(self, events: asyncio.AbstractEventLoop) -> None:
-        last, self._last_read = self._last_read, events.time()
-        if self._last_read - last < 2 * GATHER_SECONDS and events.remove_reader(self._descriptor):
-            events.call_later(GATHER_SECONDS, self._listen)
+    def _gather(self, events: asyncio.AbstractEventLoop, heard: bool) -> None:
+        """While data keeps coming, read by the clock. Watching the socket in between would cost more than the read."""
+        now = events.time()
+        steady = heard and now - self._last_read < 2 * GATHER_SECONDS
+        self._last_read = now if heard else self._last_read
+        if not steady:
+            self._listen()
+        elif self._timer is None:
+            if self._listening:
+                self._listening = not events.remove_reader(self._descriptor)
+            self._timer = events.call_later(GATHER_SECONDS, self._poll)
+
+    def _poll(self) -> None:
+        self._timer = None
+        if self._events:
+            self._read()
 
     def _listen(self) -> None:
-        if self._events:
+        if self._events and not self._listening:
+            self._listening = True
             self._events.add_reader(self._descriptor, self._read)
 
     def _take(self, data: bytes) -> bool:
