@@ -7,9 +7,10 @@ import pytest
 from msgspec.structs import replace
 
 from rangefix.engine.core import Engine
-from rangefix.engine.events import Notice
+from rangefix.engine.events import Fix, Notice
 from rangefix.engine.reports import Report
-from rangefix.engine.settings import WindowSettings
+from rangefix.engine.settings import TrackingSettings, WindowSettings
+from rangefix.engine.store.records import TICKS
 from rangefix.study.simulator import Radio, follow
 from tests.support.scenes import Run, reports_for, settings_for
 from tests.support.sites import ROOM
@@ -95,3 +96,13 @@ def test_a_deeper_or_shallower_window_keeps_the_newest_samples():
         engine.submit(stamped(REPORTS[index]), NOW + REPORTS[index].time)
         fix = Run(engine, engine.advance(NOW + REPORTS[index].time)).fixes[-1]
         assert fix.samples == expected + (samples == 50)
+
+
+def test_samples_of_days_ago_do_not_pass_for_new_ones():
+    """A sample keeps only 32 bits of its time, which come round after this long."""
+    lap, engine = 2**32 / TICKS, Engine(settings_for(ROOM, tracking=TrackingSettings(forget_after=1e6)))
+    ranges = [math.dist(place, (2, 2, 1)) for place in ROOM.values()]
+    for time in (0.0, 0.1, 0.2, lap + 0.3):
+        engine.submit(Report("tag", list(ROOM), ranges, time), time)
+        fixes = [event for event in engine.flush(time) if type(event) is Fix]
+    assert [fix.samples for fix in fixes] == [len(ROOM)]

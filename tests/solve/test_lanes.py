@@ -29,4 +29,6 @@ def test_each_lane_is_worked_as_a_float_is():
 def test_an_exponential_beyond_the_floats_is_tiny_or_huge_and_nan_stays():
     results = np.zeros((4, LANES))
     work(np.array([-1e9, -math.inf, 1e9, math.inf, math.nan]), results)
-    assert (results[0, :2] < 1e-300).all() and (results[0, 2:4] > 1e300).all() and math.isnan(results[0, 4])
+    assert results[0, :2].max() < 1e-300
+    assert results[0, 2:4].min() > 1e300
+    assert math.isnan(results[0, 4])
