@@ -3,6 +3,7 @@
 The roles exchange their real messages, but on the recording's clock, so that minutes take seconds.
 """
 
+import json
 import math
 from contextlib import chdir
 from itertools import groupby
@@ -12,12 +13,14 @@ import pytest
 
 from rangefix.cli import main
 from rangefix.config import load
+from rangefix.engine.events import Crossing
 from rangefix.engine.memory import Memory
 from rangefix.service.roles import role_for
 from rangefix.study.simulator import Fault
 from rangefix.wire.encode import Encoder
 from tests.support.homes import MixedHouse
 from tests.support.scenes import Run, rms, run, spoiled, write_recording
+from tests.support.sites import HALL, write_config
 
 SECONDS, LESSON_SECONDS, TURN = 150, 600, 0.5
 FAULT = Fault("u2", "offset", 1.5, start=120)
@@ -106,3 +109,23 @@ def test_the_monitor_keeps_the_same_records_and_raises_the_same_alert(runs, site
     assert alone.accused == cluster.accused == [(FAULT.sensor, "offset")]
     assert cluster.fired[0].time == pytest.approx(alone.fired[0].time, abs=3)
     assert cluster.fired[0].offset == pytest.approx(FAULT.size, abs=0.2)
+
+
+def test_a_worker_that_is_retired_has_its_targets_leave_their_zones(tmp_path):
+    def configured(old, new):
+        zone = '[[zones]]\nname = "Hall"\npolygon = [[0, 0], [20, 0], [20, 12], [0, 12]]'
+        keys = {"cluster__workers__old__partitions": old, "cluster__workers__new__partitions": new}
+        return load(write_config(tmp_path, tail=zone, **keys))
+
+    def crossings(events):
+        return [(each.target, each.event) for each in events if type(each) is Crossing]
+
+    worker, events = role_for(configured([0, 1], [2]), Memory(), "old"), []
+    payload = json.dumps({"ranges": {name: math.dist(place, (4, 5, 1)) for name, place in HALL.items()}}).encode()
+    for now in range(5):
+        worker.take([(f"rangefix/part/{number}/t{number}", payload, False) for number in (0, 1)], now)
+        events += worker.advance(now)
+    assert crossings(events) == [("t0", "enter"), ("t1", "enter")]
+    assert crossings(worker.reload(configured([0], [1, 2]), 5)) == [("t1", "leave")]
+    assert crossings(worker.reload(configured([], [0, 1, 2]), 5)) == [("t0", "leave")]
+    assert worker.take([("rangefix/part/0/t0", payload, False)], 6) != []
