@@ -16,7 +16,7 @@ from rangefix.study.simulator import Fault, Radio, follow, stand
 from rangefix.wire.peers import read_evidence, write_evidence
 from rangefix.wire.status import Statuses
 from tests.support.building import ANCHORS, behind_walls
-from tests.support.scenes import HOUSE, later, reports_for, run, settings_for, spoiled, walkers
+from tests.support.scenes import HOUSE, Run, later, reports_for, run, settings_for, spoiled, walkers
 from tests.support.sites import HALL, ROOM
 
 FLAT = settings_for(ANCHORS, None)
@@ -148,6 +148,19 @@ def test_a_node_that_says_it_is_offline_is_silent_with_no_target_about():
     engine.note_status("n1", True)
     alerts = [each for now in range(30, 60) for each in engine.advance(now) if type(each) is Alert]
     assert [(alert.sensor, alert.state) for alert in alerts] == [("n1", "resolved")]
+
+
+@pytest.mark.parametrize(("said_at", "accused"), [(100, [("n1", "silent")]), (20, []), (-1, [])])
+def test_offline_counts_just_after_a_nodes_last_range_but_not_if_ranges_go_on(said_at, accused):
+    reports = list(reports_for(HOUSE, {"phone": stand((7, 5, 1))}, FADING, 100))
+    engine, events = Engine(HOME), []
+    for now in range(-2, 200):
+        for report in (each for each in reports if now - 1 < each.time <= now):
+            engine.submit(report, now)
+        if now == said_at:
+            engine.note_status("n1", False)
+        events += engine.advance(now)
+    assert Run(engine, events).accused == accused
 
 
 def test_from_one_direction_a_move_is_called_an_offset():

@@ -21,6 +21,8 @@ RECENT_SECONDS = 5.0
 """How far back the residual and the share of outliers look."""
 REDIAGNOSE_SECONDS = 5.0
 """An alert is sent again once another cause has been found for this long."""
+LINGER_SECONDS = 60.0
+"""A sensor may count as heard for this long after its last range, or for a few of its periods if that is more."""
 EARLY = 0.1
 """Of a tick: delays are met this early, since ticks are not exact."""
 MENDED: dict[AlertKind, str] = {"outlier": "agrees with the other sensors again", "silent": "is reporting again"}
@@ -37,6 +39,7 @@ class Watch:
         self.testimony: Testimony | None = None
         """The newest there has been."""
         self.active = False
+        self._heard = False
         self._status: tuple[bool, float] | None = None
         """Whether its source says that it is online, and since when by the court's clock, until that is acted on."""
         self.residual = self.outlier_share = 0.0
@@ -68,9 +71,10 @@ class Watch:
     def hear(self, said: Testimony | None, settings: AlertSettings, court: Court, now: float) -> list[Alert]:
         """Take the testimony for the court's last step, and return the alerts that changed."""
         heard = bool(said and (said.heard or said.rate))
-        self._status = None if heard else self._status
-        alerts = self._judge_status(settings, court, now)
-        self.active = heard
+        if said and heard and not self._may_be_offline(said, court):
+            self._status = None
+        alerts = [] if heard else self._judge_status(settings, court, now)
+        self.active = self._heard = heard
         if said is None:
             return alerts
         if heard:
@@ -104,6 +108,12 @@ class Watch:
             self._error = said.error * rate + (self._error * (1 - rate) if rate < 1 else 0.0)
             self.residual = self._error - said.own_offset
             self.outlier_share += (sum(said.verdicts[BLOCKED:]) / said.voters - self.outlier_share) * rate
+
+    def _may_be_offline(self, said: Testimony, court: Court) -> bool:
+        """Whether its source says so, and the ranges for which it counts as heard can all be from before that."""
+        if self._status is None or self._status[0] or not self._heard:
+            return False
+        return court.clock - self._status[1] < max(LINGER_SECONDS, WAIT_PERIODS * said.period)
 
     def _judge_status(self, settings: AlertSettings, court: Court, now: float) -> list[Alert]:
         if self._status is None:
