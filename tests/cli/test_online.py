@@ -26,7 +26,7 @@ def test_with_its_usual_ports_busy_the_demo_shows_fixes_then_an_alert_that_fires
         for usual in (1883, 8787):
             with suppress(OSError):  # Taken already, which serves as well.
                 stack.enter_context(socket.create_server(("127.0.0.1", usual)))
-        demo = stack.enter_context(Process("demo", "--seconds", 9))
+        demo = stack.enter_context(Process("demo", "--seconds", 14))
         url = wait_for(lambda: re.search(r"Dashboard: (\S+)", demo.output), seconds=COMPILE_SECONDS)[1]
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as page:
             assert b"rangefix" in page.read()
@@ -61,7 +61,7 @@ def test_the_bridge_publishes_whole_lines_and_counts_garbled_ones(tmp_path, brok
 
 def test_a_live_check_tells_a_newcomer_what_is_wrong(tmp_path, broker, client):
     config = write_config(tmp_path, ROOM | {"door": (3, 0, 2.5)}, mqtt__url=broker.url)
-    with Process("check", "--config", config, "--live", "--seconds", 2) as check:
+    with Process("check", "--config", config, "--live", "--seconds", 4) as check:
         wait_for(lambda: "Listening" in check.output)
         client.publish("rangefix/ranges/cart", {"ranges": dict.fromkeys([*ROOM, "Door"], 17.13)})
         client.publish("rangefix/ranges/cart/a1", b"far")

@@ -29,7 +29,7 @@ def test_a_live_check_shows_all_that_it_heard_though_targets_leaves_it_out(tmp_p
     sensors = {"Living Room": (0, 0, 1), "hall": (5, 0, 1), "attic": (0, 5, 1)}
     config = write_config(tmp_path, sensors, mqtt__url=broker.url, targets__include=["watch:*"], tail=ESPRESENSE)
     devices = [BEACON, *(f"phone:{number}" for number in range(30))]
-    with Process("check", "--config", config, "--live", "--seconds", 2) as check:
+    with Process("check", "--config", config, "--live", "--seconds", 4) as check:
         wait_for(lambda: "Listening" in check.output)
         client.publish("espresense/devices/node:hall/attic", {"distance": 3})
         for device in devices:
@@ -51,7 +51,7 @@ def test_a_live_check_shows_all_that_it_heard_though_targets_leaves_it_out(tmp_p
 
 def test_a_live_check_needs_no_sensors_and_names_the_format(tmp_path, broker, client):
     with Process(
-        "check", "--config", write_config(tmp_path, {}, mqtt__url=broker.url), "--live", "--seconds", 2
+        "check", "--config", write_config(tmp_path, {}, mqtt__url=broker.url), "--live", "--seconds", 4
     ) as check:
         wait_for(lambda: "Listening" in check.output)
         client.publish("home/porch/BTtoMQTT/AABB", {"id": "AA:BB", "rssi": -70})

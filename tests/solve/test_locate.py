@@ -85,6 +85,15 @@ def test_sensors_in_a_line_are_ambiguous_unless_bounds_or_the_start_decide():
             assert (decided.position, decided.quality) == (pytest.approx((6, 5 * side), abs=0.01), "good")
 
 
+def test_a_rival_a_few_sigmas_away_is_no_other_place():
+    sensors, rng = np.array([(0, 0), (6, 0), (6, 8), (0, 8), (3, 0)]), np.random.default_rng(0)
+    ranges = np.linalg.norm(rng.uniform(0, (6, 8), (3000, 1, 2)) - sensors, axis=2) + rng.normal(0, 0.1, (3000, 5))
+    ranges[:, 0] += rng.uniform(0, 1, 3000)
+    found = rangefix.locate_many(sensors, np.abs(ranges), 0.1)
+    apart = np.linalg.norm(found.rival - found.position, axis=1)[found.quality == "ambiguous"]
+    assert 0.4 < apart.min() < 1
+
+
 def test_on_a_sensor_far_outside_and_with_the_fewest_sensors():
     on_top = ranges_to(FLAT, FLAT[1]) - 0.05 * (np.arange(7) == 1)
     assert rangefix.locate(FLAT, on_top, 0.1).position == pytest.approx(FLAT[1], abs=0.05)

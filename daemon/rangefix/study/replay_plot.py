@@ -16,7 +16,7 @@ from rangefix.engine.settings import Site
 from rangefix.files.tables import Kind, open_table
 from rangefix.files.text import Warn
 from rangefix.study import figures
-from rangefix.wire.times import Clock
+from rangefix.wire.times import Clock, Steps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,15 +34,20 @@ RED = "#c0262d"
 
 
 def read_truth(path: Path, warn: Warn) -> dict[str, Track]:
-    """Where each target really was, in time order."""
-    values: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
+    """Where each target really was, in time order. A clock that went back is put right as it is in the recording."""
+    rows: defaultdict[str, list[int]] = defaultdict(list)
     with open_table(path, TRUTH_COLUMNS, [list(TRUTH_COLUMNS)], warn) as table:
-        clock = Clock(table, warn)
-        for row in table:
+        clock, steps, values = Clock(table, warn), Steps(), array("d")
+        for number, row in enumerate(table):
             table.check_width(row)
-            point = clock.read(row), table.number(row, "x"), table.number(row, "y")
-            values[table.id(row, "target")].extend(point)
-    tracks = {target: np.reshape(flat, (-1, 3)) for target, flat in values.items()}
+            time, target = clock.read(row), table.id(row, "target")
+            values.extend((time, table.number(row, "x"), table.number(row, "y")))
+            rows[target].append(number)
+            steps.note(time, target, table.line)
+        points = np.array(values).reshape(-1, 3)
+        for seconds, first, end in steps.shifts(table, warn):
+            points[first:end, 0] += seconds
+    tracks = {target: points[numbers] for target, numbers in rows.items()}
     return {target: track[np.argsort(track[:, 0], kind="stable")] for target, track in tracks.items()}
 
 

@@ -23,6 +23,14 @@ PAINTED = """id => {
     const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
     return data.filter((value, index) => index % 4 === 3 && value).length;
 }"""
+WRITTEN = """
+window.written = {};
+const fillText = CanvasRenderingContext2D.prototype.fillText;
+CanvasRenderingContext2D.prototype.fillText = function (text, x, y) {
+    written[text] = { x, y, width: this.measureText(text).width };
+    fillText.call(this, text, x, y);
+};
+"""
 
 
 @contextmanager
@@ -44,6 +52,7 @@ def test_an_operator_follows_a_fault_on_the_real_daemon(browser, tmp_path, broke
         opened(browser, daemon.url) as page,
     ):
         expect(page.locator("#notice")).to_contain_text("Waiting for ranges")
+        expect(page.locator("#notice")).to_contain_text("rangefix check --config FILE --live")
         with Traffic(client, HALL, TARGETS) as traffic:
             traffic.errors = {"a4": -2.0}
             expect(page.locator("#firing")).to_contain_text("a4 reads 2.0 m short")
@@ -131,6 +140,18 @@ def test_long_names_clip_no_column_and_the_legend_shows(browser, width):
         assert page.locator("#sensors-card .scroll").evaluate("box => box.scrollWidth <= box.clientWidth")
         expect(page.locator("#legend").get_by_text("Unheard")).to_be_visible()
         expect(page.locator("#resolved")).to_contain_text("Resolved · offset")
+
+
+def test_the_names_of_zones_that_share_a_corner_do_not_collide(browser):
+    zones = tuple(
+        Zone(f"Zone {size}", ((2, 10 - size), (2 + size, 10 - size), (2 + size, 10), (2, 10))) for size in (5, 7)
+    )
+    with Served(Site(SITE.sensors, zones=zones)) as served, opened(browser, served.url) as page:
+        page.add_init_script(WRITTEN)
+        page.reload()
+        page.wait_for_function("() => written['Zone 5'] && written['Zone 7']")
+        first, second = page.evaluate("() => [written['Zone 5'], written['Zone 7']]")
+        assert abs(first["y"] - second["y"]) >= 12 or abs(first["x"] - second["x"]) >= first["width"]
 
 
 def test_a_selected_sensor_shows_where_it_reads_right_is_blocked_and_is_not_heard(browser):
