@@ -19,6 +19,8 @@ FAINT, FAINT_FROM_THE_START, KNOWN_PLACES = 0.5, 1.2, 15
 """In the logarithm of the range, against the record; or against the other nodes, until it has this many places."""
 MOST = 0.8
 """This share of the visits must show at least half of that."""
+SOUND_SECONDS = 5.0
+"""A node that is found sound is not weighed again for this long, since a few visits cannot change that."""
 DECIBELS = 27 / math.log(10)
 """For each unit of that logarithm, at the usual path loss."""
 
@@ -34,6 +36,7 @@ class Deaf(Rule):
 
     def __init__(self) -> None:
         self._visits: dict[tuple[int, float], Visit] = {}
+        self._sound_until = 0.0
 
     def judge(self, case: Case) -> Finding | Opinion | None:
         if case.said.timed:
@@ -51,7 +54,12 @@ class Deaf(Rule):
             error = self._visits.pop(key).error
             if "outlier" not in case.firing:
                 case.page.at(key[0]).add_error(error, MAX_VISIT_SECONDS)
-        return self._weigh(case) if news else None
+        if not news or (case.site.clock < self._sound_until and "outlier" not in case.firing):
+            return None
+        opinion = self._weigh(case)
+        if opinion is Opinion.SOUND:
+            self._sound_until = case.site.clock + SOUND_SECONDS
+        return opinion
 
     def _weigh(self, case: Case) -> Finding | Opinion | None:
         devices, sectors = {target for _, target in self._visits}, {sector_of(cell) for cell, _ in self._visits}
