@@ -81,6 +81,11 @@ class Engine:
     def target_count(self) -> int:
         return len(self._register.slots)
 
+    @property
+    def patience(self) -> float:
+        """Seconds for which a report may wait to be submitted, and be taken to have arrived then."""
+        return self._strengths.rest.seconds / 2
+
     def submit(self, report: Report, now: float) -> None:
         """Queue a report that arrived at `now`."""
         if report.from_rssi:

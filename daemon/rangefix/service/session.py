@@ -63,6 +63,7 @@ class Session:
                 log.warning("the broker refused a subscription, so stale retained messages may stay", filters=refused)
             audited = [*publisher.audit_filters, *await self._subscribe_to_extras(connection)]
             self.connection = connection
+            connection.let_gather(role.patience)
         self._pump.emit(role.recap(self._pump.now()))
         later = asyncio.get_running_loop().call_later
         self._timers = [later(AUDIT_SECONDS, self._end_audit, connection, audited), later(ECHO_SECONDS, self._doubt)]
@@ -85,6 +86,7 @@ class Session:
             self._config = config
             pump.emit(events)
             if connection := self.connection:
+                connection.let_gather(pump.role.patience)
                 extras = pump.role.optional_filters
                 connection.unsubscribe(sorted((ranges | others) - {*pump.role.filters, *publisher.filters, *extras}))
                 try:

@@ -105,6 +105,10 @@ class Connection:
         code: ReasonCode = await self._answer_to(number)
         return str(code).lower() if code.is_failure else ""
 
+    def let_gather(self, seconds: float) -> None:
+        """Deliveries at QoS 0 may wait this long to be read."""
+        self._pipe.patience = seconds
+
     def flush(self) -> None:
         self._pipe.flush()
 

@@ -1,8 +1,8 @@
 """A paho client whose socket is read and written in bulk, by the asyncio loop.
 
 This is the only place that touches paho's internals: `_sock_recv` and `_sock_send`, through which all its I/O
-goes. pyproject.toml bounds paho's version for that reason. paho reads a packet with three system calls and
-writes each with one, which would set the daemon's pace and leave it no way to shed load faster than it works.
+goes, and `_out_messages`. pyproject.toml bounds paho's version for that reason. paho reads a packet with three system
+calls and writes each with one, which would set the daemon's pace and leave it no way to shed load faster than it works.
 """
 
 import asyncio
@@ -29,6 +29,8 @@ class Pipe(Client):
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
         self.failure = ""
+        self.patience = 0.0
+        """Seconds for which messages may gather, if that is longer than usual."""
         self._splitter = Splitter()
         self._for_paho = b""
         self._unsent = bytearray()
@@ -120,16 +122,19 @@ class Pipe(Client):
             self._gather(self._events, bool(chunks))
 
     def _gather(self, events: asyncio.AbstractEventLoop, heard: bool) -> None:
-        """While data keeps coming, read by the clock. Watching the socket in between would cost more than the read."""
-        now = events.time()
-        steady = heard and now - self._last_read < 2 * GATHER_SECONDS
+        """While data keeps coming, read by the clock. Watching the socket in between would cost more than the read.
+
+        There is no patience while an acknowledgement is awaited, since more may be waiting to go out.
+        """
+        now, seconds = events.time(), max(GATHER_SECONDS, 0.0 if self._out_messages else self.patience)
+        steady = heard and now - self._last_read < 2 * seconds
         self._last_read = now if heard else self._last_read
         if not steady:
             self._listen()
         elif self._timer is None:
             if self._listening:
                 self._listening = not events.remove_reader(self._descriptor)
-            self._timer = events.call_later(GATHER_SECONDS, self._poll)
+            self._timer = events.call_later(seconds, self._poll)
 
     def _poll(self) -> None:
         self._timer = None
