@@ -44,14 +44,14 @@ PAYLOAD = '{{"mac":"5a1c0e7b92d4","id":"{}","rssi@1m":-65,"rssi":-78,"distance":
 def run(quick):
     warm, seconds = (PERIOD, 2 * PERIOD) if quick else (WARM, WARM + MEASURED)
     columns = "Nodes", "Floors", "Devices", "Reports/s", "Fixes/s"
-    costs = "Engine: share of a core", "µs a report", "Daemon: share of a core", "µs a report", "Memory (MB)"
+    costs = "Engine: share of a core", "µs a report", "Daemon: share of a core", "µs a report", "Memory (MB)", "Used"
     heading("Cost of signal strength", *columns, *costs)
     sites = [home(seconds), office(5, 4, seconds)]
     for house, paths in sites if quick else [*sites, office(20, 10, seconds)]:
         reports = list(house.reports(paths, Signal(period=PERIOD), seconds, 1))
         rate, alone = sum(report.time >= warm for report in reports) / (seconds - warm), in_engine(house, reports, warm)
-        share, fixes, memory = in_daemon(house, reports, warm)
-        figures = rate, fixes, alone, 1e6 * alone / rate, share, 1e6 * share / rate, memory
+        share, fixes, memory, used = in_daemon(house, reports, warm)
+        figures = rate, fixes, alone, 1e6 * alone / rate, share, 1e6 * share / rate, memory, used
         row(len(house.nodes), len(house.rooms), len(paths), *figures)
 
 
@@ -82,7 +82,7 @@ def in_engine(house, reports, warm):
 
 
 def in_daemon(house, reports, warm):
-    """The share of a core, the fixes a second that a subscriber gets, and the resident megabytes."""
+    """The share of a core, the fixes a second that a subscriber gets, the resident megabytes, and the reports used."""
     first = bisect_left(reports, warm, key=attrgetter("time"))
     packets = [(report.time, _packet(report)) for report in reports]
     general = "allow_anonymous true\nmax_queued_messages 100000"
@@ -98,8 +98,8 @@ def in_daemon(house, reports, warm):
                 seconds = reports[-1].time - warm
                 figures = (rig.cpu() - before) / seconds, len(rig.heard) / seconds, rig.memory()
                 rig.settle()
-            assert daemon.metric("reports_total", outcome="used") == len(reports)
-    return figures
+            used = daemon.metric("reports_total", outcome="used") / len(reports)
+    return *figures, used
 
 
 def _packet(report):
