@@ -13,15 +13,16 @@ from rangefix.engine.core import Engine
 from rangefix.engine.events import Crossing, Fix, Notice
 from rangefix.engine.memory import Memory
 from rangefix.engine.reports import Report
-from rangefix.engine.settings import CalibrationSettings, Settings, Site, WindowSettings, Zone
+from rangefix.engine.settings import CalibrationSettings, Settings, Site, TaughtMap, TaughtSensor, WindowSettings, Zone
 from rangefix.engine.site.plan import MAX_ENTRIES, Plan
 from rangefix.engine.site.polygons import Polygon
 from rangefix.engine.store.records import SCAN
 from rangefix.engine.strength import layout
 from rangefix.engine.strength.follow import NEW_DEVICE
-from rangefix.engine.strength.model import PIVOT, POSE, snapshot_weight
+from rangefix.engine.strength.model import PIVOT, POSE, SHADOWING, snapshot_weight
 from rangefix.engine.strength.records import DISTANCE, FLOORS
 from rangefix.engine.strength.rest import REST_SECONDS
+from rangefix.engine.strength.taught import TAUGHT_SHADOWING
 from rangefix.engine.strength.tracker import StrengthTracker
 from rangefix.study.house import House, Signal
 from rangefix.study.simulator import follow, stand
@@ -199,6 +200,7 @@ def test_reports_of_strength_wait_for_the_end_of_a_rest_and_keep_their_times():
     fixes = [event for event in engine.advance(engine.next_due()) if type(event) is Fix]
     assert [(fix.time, fix.sensors) for fix in fixes] == [(pytest.approx(100.04), 4)]
     assert engine.next_due() == 101.0
+    assert 0 < engine.patience <= REST_SECONDS
 
 
 @pytest.mark.parametrize(
@@ -209,7 +211,7 @@ def test_nothing_rests_beside_a_timed_sensor_or_with_no_interval(change):
     engine.advance(100.0)
     engine.submit(Report("phone", ["node0-0"], [3.0]), 100.01)
     engine.advance(100.01)
-    assert engine.tally["used"] == 1
+    assert (engine.tally["used"], engine.patience) == (1, 0)
 
 
 def test_a_report_that_waits_when_the_clock_steps_is_moved_with_it():
@@ -249,3 +251,23 @@ def test_the_grids_probabilities_are_those_of_the_model_in_a_patch_of_a_larger_s
         in_zone = (grid.labels[patch] == device["zone"]) * exact
         assert row["zone_probability"] == pytest.approx(in_zone.sum(), abs=1e-3)
         assert tuple(device["cell"] - device["patch"]) == np.unravel_index(exact.argmax(), exact.shape)
+
+
+def test_a_map_is_trusted_only_where_its_lesson_went():
+    def readings_at(point):
+        return [math.log(math.dist(point, place)) for place in FLAT.nodes.values()]
+
+    places = [(x / 2, y / 2, 1.0) for x in range(1, 10) for y in range(1, 10)]
+    by_sensor = np.transpose([readings_at(place) for place in places]).tolist()
+    sensors = {
+        name: TaughtSensor(position, [(place, value, 10) for place, value in enumerate(values)])
+        for (name, position), values in zip(FLAT.nodes.items(), by_sensor, strict=True)
+    }
+    tracker = StrengthTracker(Settings(FLAT.site(), taught=TaughtMap(1, places, sensors)), list(FLAT.nodes), None)
+    scans = np.zeros(2, SCAN)
+    scans["target"], scans["count"] = (0, 1), len(sensors)
+    readings = scans["readings"][:, : len(sensors)]
+    readings["sensor"], readings["samples"] = range(len(sensors)), 10
+    readings["mean"] = readings_at((2, 2, 1)), readings_at((10, 10, 1))
+    tracker.place(scans, ["inside", "beyond"])
+    assert tracker.grid.devices["shadowing"][:2] == pytest.approx([TAUGHT_SHADOWING, SHADOWING], abs=0.015)

@@ -12,6 +12,7 @@ from rangefix.engine.strength.model import (
     FADING,
     POSE,
     add_evidence,
+    expect_shadowing,
     expected,
     is_in_patch,
     note_reach,
@@ -56,6 +57,7 @@ def follow(grid: Grid, scans: Table, order: Table, placements: Table) -> None:
         if seconds > max(COAST_SECONDS, SILENT_PERIODS * period) or not is_in_patch(grid, device.patch, loudest):
             device.born = device.framed = scan.time
             device.level, seconds = NONE, math.inf
+            expect_shadowing(model, device, 0.0)
             centre(grid, device.patch, belief, loudest, 0.0)
         else:
             centre(grid, device.patch, belief, device.cell, PATCH_SLACK)
@@ -112,7 +114,7 @@ def _weigh_window(grid: Grid, scan: Record, device: Record, period: float) -> No
     for i in range(scan.count):
         reading = scan.readings[i]
         overdue = max(reading.age - max(period, YOUNG_SECONDS), 0.0)
-        weight = snapshot_weight(grid.model[0], reading.samples) * math.exp(-overdue / max(period, YOUNG_SECONDS))
+        weight = snapshot_weight(device, reading.samples) * math.exp(-overdue / max(period, YOUNG_SECONDS))
         add_evidence(grid, reading.sensor, reading.mean, weight)
 
 
@@ -123,13 +125,13 @@ def _weigh_news(grid: Grid, scan: Record, device: Record, period: float, seconds
     A link informs at a steady rate, which its fading and its shadowing both limit. So each scan weighs every link's
     newest reading by the time that has passed, and the result does not depend on how often there are scans.
     """
-    lasting = max(grid.model[0].lasting, period)
+    lasting = max(device.lasting, period)
     seconds = min(seconds, lasting)
     _open_evidence(grid, scan, device, period, seconds / (lasting + period))
     for i in range(scan.count):
         reading = scan.readings[i]
         own = min(reading.period, MAX_SPARSENESS * period) if reading.period > 0.0 else period
-        rate = math.exp(-reading.age / (STALE_PERIODS * own + 1.0)) / (grid.model[0].shadowing * lasting + FADING * own)
+        rate = math.exp(-reading.age / (STALE_PERIODS * own + 1.0)) / (device.shadowing * lasting + FADING * own)
         usual = device.gain + expected(grid, reading.sensor, device.cell)
         add_evidence(grid, reading.sensor, min(max(reading.newest, usual - WILD), usual + WILD), rate * seconds)
 

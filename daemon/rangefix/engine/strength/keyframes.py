@@ -65,8 +65,8 @@ def _impute_silence(grid: Grid, device: Record) -> None:
         if weight > 0.0 and evidence.count < len(evidence.sensors) and sensor not in evidence.sensors[: evidence.count]:
             reach, usual = grid.nodes[sensor].reach, device.gain + expected(grid, sensor, device.cell)
             # This hyperbola is close to the mean of a normal distribution's part that is past the reach.
-            value = (usual + reach + math.sqrt((usual - reach) ** 2 + 4.0 * grid.model[0].shadowing)) / 2
-            add_evidence(grid, sensor, value, weight * snapshot_weight(grid.model[0], 1.0))
+            value = (usual + reach + math.sqrt((usual - reach) ** 2 + 4.0 * device.shadowing)) / 2
+            add_evidence(grid, sensor, value, weight * snapshot_weight(device, 1.0))
 
 
 @kernel

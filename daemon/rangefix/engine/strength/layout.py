@@ -54,6 +54,7 @@ def lay_out(plan: Plan, positions: Floats, rows: list[int], zones: int) -> Grid:
         terms=terms,
         losses=np.zeros((len(rows), *prior.shape), np.float32),
         prior=prior,
+        mapped=np.zeros(prior.shape, np.float32),
         flows=flows_of(plan),
         zones=widened(plan.zones, NONE),
         labels=widened(plan.labels),

@@ -33,10 +33,17 @@ REACH_MEMORY = 300.0
 
 
 @formula
-def snapshot_weight(model: Record, samples: Real) -> Real:
-    """Of the mean of some samples from one place."""
-    weight: Real = 1.0 / (model["shadowing"] + FADING / samples)
+def snapshot_weight(where: Record, samples: Real) -> Real:
+    """Of the mean of some samples from one place. `where` is the model, or a device."""
+    weight: Real = 1.0 / (where["shadowing"] + FADING / samples)
     return weight
+
+
+@kernel
+def expect_shadowing(model: Record, device: Record, mapped: float) -> None:
+    """A map takes shadowing away only as far as it knows the device's surroundings: `mapped` is from 0 to 1."""
+    device.shadowing = SHADOWING + mapped * (model.shadowing - SHADOWING)
+    device.lasting = SHADOW_SECONDS + mapped * (model.lasting - SHADOW_SECONDS)
 
 
 @kernel

@@ -12,7 +12,7 @@ MODEL = record(
     ("factors", "f8", TERMS),  # the slope, the loss of a wall, 1 for the taught bend, and the loss of a floor
     ("usual_gain", "f8"),  # the mean of the devices' gains, and their variance
     ("gain_variance", "f8"),
-    ("shadowing", "f8"),  # a variance
+    ("shadowing", "f8"),  # a variance; with a map, what that leaves where it was taught
     ("lasting", "f8"),  # the seconds for which that stays
     ("corner", "f8", 2),  # x and y of the first cell's centre
     ("cell", "f8"),
@@ -52,6 +52,8 @@ DEVICE = record(
     ("zone", "i8"),
     ("position", "f8", 2),
     ("velocity", "f8", 2),
+    ("shadowing", "f8"),  # this and the next are as the model's, for where it may be
+    ("lasting", "f8"),
 )
 
 # One device at one place: what the model is learned from.
@@ -113,6 +115,8 @@ class Grid(NamedTuple):
     losses: Table
     """By table and cell: the sum of those terms, each times its factor."""
     prior: Table
+    mapped: Table
+    """By cell: the share of the shadowing that can be mapped which a taught map knows."""
     flows: Table
     """By direction and cell: how freely belief comes in from that neighbour."""
     zones: Table

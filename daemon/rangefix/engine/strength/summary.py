@@ -2,7 +2,8 @@
 
 import math
 
-from rangefix.engine.store.records import NONE, Record
+from rangefix.engine.store.records import NONE, Record, Table
+from rangefix.engine.strength.model import SHADOWING, expect_shadowing
 from rangefix.engine.strength.records import Grid
 from rangefix.engine.track.uncertainty import radius_95
 from rangefix.solve.algebra import as_symmetric
@@ -42,6 +43,7 @@ def summarise(grid: Grid, device: Record, seconds: float, placement: Record) -> 
         if patch[0] + k == device.level:
             on_x, on_y = sum_x / mass, sum_y / mass
     _find_cell(grid, device, best)
+    expect_shadowing(model, device, _mean_of(grid, patch, grid.mapped) if model.shadowing < SHADOWING else 0.0)
     x, y = _inside_zone(grid, device, on_x, on_y)
     scale, least = HIDDEN_SPREAD * model.cell**2, (MODEL_ERROR * model.spacing) ** 2 + model.cell**2 / 12
     spread = placement.spread
@@ -60,6 +62,17 @@ def summarise(grid: Grid, device: Record, seconds: float, placement: Record) -> 
         else:
             device.velocity[axis] = 0.0
         device.position[axis], placement.velocity[axis] = placement.position[axis], device.velocity[axis]
+
+
+@kernel
+def _mean_of(grid: Grid, patch: Table, table: Table) -> float:
+    """Of one of the site's tables, over the probabilities in `costs`."""
+    costs, (levels, rows, columns), sums = grid.costs, grid.costs.shape, repeated(0.0)
+    for k in range(levels):
+        for j in range(rows):
+            for i in range(0, columns, WIDTH):
+                sums += load(costs, (k, j, i)) * load(table, (patch[0] + k, patch[1] + j, patch[2] + i))
+    return float(sum_of(sums))
 
 
 @kernel

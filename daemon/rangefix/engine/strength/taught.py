@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from rangefix.engine.settings import TaughtMap
-from rangefix.engine.site.plan import Plan
+from rangefix.engine.site.plan import Cells, Plan
 from rangefix.engine.strength.fitting import Prior, fit
 from rangefix.engine.strength.known import pin
 from rangefix.engine.strength.layout import flows_of, widened
@@ -26,10 +26,12 @@ MAX_PLACES = 600
 """That one sensor's bend is drawn from: those where it is loudest. The cost grows as the cube."""
 PLACE_WORTH = 0.25
 """Neighbouring places share their shadowing, so each counts for this much towards the slope and the gains."""
-TAUGHT_SHARE = 0.25
-"""Of their usual deviations, how far a taught sensor's gain and the site's factors may still move."""
+TAUGHT_SHARE = 0.5
+"""Of their usual deviations, how far a taught sensor's gain and the site's factors may still move: a lesson seldom
+covers the site."""
 TAUGHT_SHADOWING, TAUGHT_SECONDS = 0.25**2, 3.0
-"""The variance that a map leaves, and how long that lasts: it is the part that changes within a step or two."""
+"""The variance that a map leaves where it was taught, and how long that lasts: it is the part that changes within a
+step or two."""
 UNWALKED, WALKED_WIDTH = 0.3, 0.7
 """People walk where there is no furniture, so farther than about that many metres from the lesson the prior is less."""
 FITS = 5
@@ -71,15 +73,21 @@ def apply_map(taught: TaughtMap, grid: Grid, plan: Plan, positions: Floats, inde
         model["usual_gain"],
     )
     model["shadowing"], model["lasting"] = TAUGHT_SHADOWING, TAUGHT_SECONDS
-    walked = np.zeros(plan.prior.shape)
-    for level in np.unique(levels):
-        gaps = KDTree(places[levels == level, :2]).query(np.stack(np.meshgrid(plan.xs, plan.ys), axis=-1))[0]
-        walked[level] = np.exp(-0.5 * (gaps / WALKED_WIDTH) ** 2)
-    plan.prior[:] = np.maximum(UNWALKED * plan.prior, walked * ((plan.prior > 0) | (not plan.rooms.any())))
-    grid.prior[:], grid.flows[:] = widened(plan.prior), flows_of(plan)
+    _draw_lesson(grid, plan, places, levels)
     prior.factor_deviations *= TAUGHT_SHARE
     prior.gain_deviations[list(readings)] *= TAUGHT_SHARE
     return prior
+
+
+def _draw_lesson(grid: Grid, plan: Plan, places: Floats, levels: Cells) -> None:
+    """Mark how well each cell is mapped, and make those that were walked likelier."""
+    walked = np.zeros(plan.prior.shape)
+    for level in np.unique(levels):
+        gaps = KDTree(places[levels == level, :2]).query(np.stack(np.meshgrid(plan.xs, plan.ys), axis=-1))[0]
+        grid.mapped[level] = widened(np.exp(-gaps / BEND_LENGTH) ** 2)  # what the nearest place explains
+        walked[level] = np.exp(-0.5 * (gaps / WALKED_WIDTH) ** 2)
+    plan.prior[:] = np.maximum(UNWALKED * plan.prior, walked * ((plan.prior > 0) | (not plan.rooms.any())))
+    grid.prior[:], grid.flows[:] = widened(plan.prior), flows_of(plan)
 
 
 def _bend(plan: Plan, level: int, places: Floats, rooms: Floats, residuals: Floats, noise: Floats) -> Floats:
