@@ -168,6 +168,7 @@ TARGET = record(
     ("checked", "f8"),
     ("reviewed", "f8"),
     ("misfit", "f8"),  # how far off most of its ranges have been of late
+    ("inflation", "f8"),  # its ranges' bias of late, against the usual
     ("offset", "f8"),  # taken off all its ranges from `offset_radio`
     ("offset_radio", "i4"),
     ("offset_settled", "?"),

@@ -30,6 +30,8 @@ HIDDEN_SHARED = 1.5
 """Likewise for the scale and the common offset, since no radio is quite a straight line."""
 USUAL_FITS, MAX_MISFIT = 3.0, 12.0
 """The bias is scaled by this fix's own χ², with that many usual residuals mixed in, and each capped at this."""
+MISFIT_SECONDS = 2.0
+"""A bias lasts while the jitter in the χ² does not, so the scale is a mean over this long. A rise counts half at once."""
 ONE_SPOT = 4
 """Places that a standing target fills, if it is where they meet."""
 GUESSED_FITS, LEARNED_PLACES = 0.5, 6.0
@@ -73,6 +75,9 @@ def lasting_covariance(state: State, target: Record) -> Symmetric:
         misfit += min(square / (jitter + view.bias), MAX_MISFIT)
     usual = GUESSED_FITS + learned * (USUAL_FITS - GUESSED_FITS)
     inflation = (usual + misfit) / (usual + site.views - site.dimensions)
+    kept = math.exp((target.fixed - target.time) / MISFIT_SECONDS) if target.fixed >= target.continuous else 0.0
+    target.inflation = inflation + kept * (target.inflation - inflation)
+    inflation = (inflation + target.inflation) / 2 if inflation > target.inflation else target.inflation
     for index in range(site.views):
         view = state.views[index]
         sensor = state.sensors[view.sensor]
