@@ -30,6 +30,8 @@ HIDDEN_SHARED = 1.5
 """Likewise for the scale and the common offset, since no radio is quite a straight line."""
 USUAL_FITS, MAX_MISFIT = 3.0, 12.0
 """The bias is scaled by this fix's own χ², with that many usual residuals mixed in, and each capped at this."""
+MAX_LONG_MISFIT = 6.0
+"""A blocked path explains a long range with the position right, which nothing does for a short one."""
 MISFIT_SECONDS = 2.0
 """A bias lasts while the jitter in the χ² does not, so the scale is a mean over this long. A rise counts half at once."""
 ONE_SPOT = 4
@@ -72,7 +74,7 @@ def lasting_covariance(state: State, target: Record) -> Symmetric:
         view.weight *= (jitter + view.bias) / (view.jitter + view.bias)
         information = plus_outer(information, view.weight, as_vector(view.slope))
         square = max(view.residual**2 - (1.0 - learned) * JITTER_PEAK * jitter, 0.0)
-        misfit += min(square / (jitter + view.bias), MAX_MISFIT)
+        misfit += min(square / (jitter + view.bias), MAX_LONG_MISFIT if view.residual > 0.0 else MAX_MISFIT)
     usual = GUESSED_FITS + learned * (USUAL_FITS - GUESSED_FITS)
     inflation = (usual + misfit) / (usual + site.views - site.dimensions)
     kept = math.exp((target.fixed - target.time) / MISFIT_SECONDS) if target.fixed >= target.continuous else 0.0
