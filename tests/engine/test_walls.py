@@ -71,11 +71,16 @@ def test_workers_places_merge_into_the_monitors_record():
     assert {tuple(patch.polygon) for patch in monitor.coverage_of("a2")} == both
 
 
-def test_wrong_heights_give_one_warning_and_accuse_nobody():
+@pytest.mark.parametrize("waits_below_an_anchor", [False, True])
+def test_wrong_heights_give_one_warning_and_accuse_nobody(waits_below_an_anchor):
     true = {name: (x / 2.5, y / 2.5, 3.0) for name, (x, y, _) in HALL.items()}
-    reports = reports_for(true, walkers(true, 1, 200, seed=3, pause=15), Radio(5, 0.03), 200)
+    paths = walkers(true, 1, 200, seed=3, pause=15)
+    reports = reports_for(true, paths, Radio(5, 0.03), 200)
+    if waits_below_an_anchor:
+        waiting = reports_for(true, {"first": stand((0.4, 0.3, 1.0))}, Radio(5, 0.03), 40)
+        reports = itertools.chain(waiting, later(reports, 40))
     result = run(settings_for({name: (x, y, 1.0) for name, (x, y, _) in true.items()}, None), reports)
-    assert ["height" in notice.message for notice in result.of(Notice)] == [True]
+    assert ["m higher above the targets" in notice.message for notice in result.of(Notice)] == [True]
     assert result.is_calm
 
 

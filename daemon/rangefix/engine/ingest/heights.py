@@ -22,6 +22,9 @@ RISES = np.array([0.0, -3.0, -2.0, -1.5, -1.0, -0.5, 0.5, 1.0, 1.5, 2.0, 2.5, 3.
 """Metres by which the sensors are tried higher."""
 CLEARLY_BETTER, LEAST_MISFIT = 1.6, 0.04
 """The misfit must fall by that factor, from at least this many metres, though a common offset is allowed for."""
+LEAST_SPARE, ROOM_HEIGHT = 2, 4.0
+"""A sensor could be accused before there are enough places to warn. So fewer excuse it, if they have that many ranges
+beyond what is fitted, the misfit falls further, and the rise is no more than this."""
 STEPS = 6
 
 
@@ -32,7 +35,7 @@ class HeightCheck:
         self._site, self._apart = site, PLACE_SHARE * extent(np.array(list(site.sensors.values())))
         self._places: deque[tuple[Point, Floats]] = deque(maxlen=MOST_PLACES)
         self._seen = self._next = 0
-        self.wrong = False
+        self.wrong = self._told = False
 
     def wants(self, position: Point) -> bool:
         return self._site.dimensions == 2 and all(math.dist(position, old) > self._apart for old, _ in self._places)
@@ -46,17 +49,25 @@ class HeightCheck:
             return []
         self._places.append((position, np.array(rows[:WIDTH] + [(math.nan, *position)] * (WIDTH - len(rows)))))
         self._seen += 1
-        if self._seen < max(self._next, LEAST_PLACES):
+        spare = sum(np.isfinite(rows[:, 0]).sum() - 2 for _, rows in self._places) - 2
+        if self._seen < self._next or spare < LEAST_SPARE:
             return []
         self._next = self._seen + 1 + self._seen // 3
-        misfits = _misfits(np.array([place for place, _ in self._places]), np.array([rows for _, rows in self._places]))
-        before, self.wrong = self.wrong, bool(misfits[0] > max(CLEARLY_BETTER * misfits.min(), LEAST_MISFIT))
-        if before or not self.wrong:
+        places, table = np.array([place for place, _ in self._places]), np.array([rows for _, rows in self._places])
+        misfits, few = _misfits(places, table), self._seen < LEAST_PLACES
+        if few:
+            misfits[RISES > ROOM_HEIGHT] = math.inf
+        factor = CLEARLY_BETTER * math.sqrt(max(LEAST_PLACES / self._seen, 1.0))
+        self.wrong = bool(misfits[0] > max(factor * misfits.min(), LEAST_MISFIT))
+        before, self._told = self._told, self.wrong and not few
+        if before or not self._told:
             return []
-        rise = float(RISES[misfits.argmin()])
+        # Ranges cannot tell sensors above the targets from ones as far below.
+        lift = float(np.median((table[..., 3] - places[:, 2:])[np.isfinite(table[..., 0])]))
+        rise = abs(lift + float(RISES[misfits.argmin()])) - abs(lift)
         way = "higher above" if rise > 0 else "nearer to"
         message = (
-            f"the ranges fit far better with the sensors about {abs(rise):g} m {way} "
+            f"the ranges fit far better with the sensors about {abs(rise):.1f} m {way} "
             "the targets: give each sensor its height, and set site.target_height"
         )
         return [Notice("height", message)]
