@@ -33,7 +33,7 @@ USUAL_FITS, MAX_MISFIT = 3.0, 12.0
 MAX_LONG_MISFIT = 6.0
 """A blocked path explains a long range with the position right, which nothing does for a short one."""
 MISFIT_SECONDS = 2.0
-"""A bias lasts while the jitter in the χ² does not, so the scale is a mean over this long. A rise counts half at once."""
+"""A bias lasts and the χ²'s jitter does not, so the scale is a mean over this long. A rise counts half at once."""
 ONE_SPOT = 4
 """Places that a standing target fills, if it is where they meet."""
 GUESSED_FITS, LEARNED_PLACES = 0.5, 6.0
