@@ -24,7 +24,7 @@ from rangefix.engine.strength.records import DISTANCE, FLOORS
 from rangefix.engine.strength.rest import REST_SECONDS
 from rangefix.engine.strength.taught import TAUGHT_SHADOWING
 from rangefix.engine.strength.tracker import StrengthTracker
-from rangefix.study.house import House, Signal
+from rangefix.study.house import STOREY, House, Signal
 from rangefix.study.simulator import follow, stand
 from tests.support.homes import Visit
 from tests.support.scenes import rms, run
@@ -271,3 +271,15 @@ def test_a_map_is_trusted_only_where_its_lesson_went():
     readings["mean"] = readings_at((2, 2, 1)), readings_at((10, 10, 1))
     tracker.place(scans, ["inside", "beyond"])
     assert tracker.grid.devices["shadowing"][:2] == pytest.approx([TAUGHT_SHADOWING, SHADOWING], abs=0.015)
+
+
+@pytest.mark.parametrize(("loss", "accused"), [(0.0, []), (14.0, [("node1-1", "deaf")])])
+def test_a_node_upstairs_is_accused_of_being_deaf_but_not_of_the_phone_going_downstairs(loss, accused):
+    rng, house = np.random.default_rng(1), House.drawn(np.random.default_rng(1), floors=2)
+    floors = [1] * 70 + [1 if loss else 0] * 60
+    stops = [(rng.uniform(0, house.xs[-1]), rng.uniform(0, house.ys[-1]), 1.0 + STOREY * floor) for floor in floors]
+    paths, signal = {"phone": follow(stops, 1.0, [0] * len(stops))}, Signal(floor=12.0, reach=math.inf)
+    before = [each for each in house.reports(paths, signal, 600, 1) if each.time < 350]
+    after = [each for each in house.reports(paths, signal, 600, 1, {"node1-1": loss}) if each.time >= 350]
+    result = run(Settings(house.site()), before + after)
+    assert (result.accused, result.fixes[-1].floor) == (accused, f"floor{floors[-1]}")

@@ -30,6 +30,8 @@ def take_fixes(tables: Tables, tracker: StrengthTracker, targets: list[str]) -> 
     scans, site["scans"] = state.scans[: site["scans"]], 0
     rows, slots = tracker.place(scans, targets), scans["target"]
     state.targets["position"][slots], state.targets["spread"][slots] = rows["position"], rows["spread"]
+    if len(state.floors) > 1:  # The sensors' records keep the floors apart.
+        state.targets["floor"][slots] = tracker.grid.devices["level"][slots]
     size, has_zones = int(site["dimensions"]), len(tracker.grid.shares) > 1
     # One conversion of the whole table costs less than one for each of its fields.
     numbers = rows.view(float).reshape(len(rows), -1)[:, :FIGURES].round(DIGITS).tolist()

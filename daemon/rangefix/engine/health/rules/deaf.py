@@ -8,7 +8,7 @@ import math
 import statistics
 from typing import NamedTuple
 
-from rangefix.engine.health.cells import sector_of
+from rangefix.engine.health.cells import floors_of, sector_of
 from rangefix.engine.health.rules.base import Case, Finding, Opinion, Rule, counted
 
 RECENT_VISITS, MAX_VISIT_SECONDS = 60, 5.0
@@ -16,7 +16,8 @@ RECENT_VISITS, MAX_VISIT_SECONDS = 60, 5.0
 LEAST_VISITS, LEAST_SECTORS, LEAST_DEVICES = 30, 4, 2
 """Enough to judge by. A lone device must have made all the recent visits."""
 FAINT, FAINT_FROM_THE_START, KNOWN_PLACES = 0.5, 1.2, 15
-"""In the logarithm of the range, against the record; or against the other nodes, until it has this many places."""
+"""In the logarithm of the range, against the record; or against the other nodes, until it has this many places
+on the visit's floor."""
 MOST = 0.8
 """This share of the visits must show at least half of that."""
 SOUND_SECONDS = 5.0
@@ -69,16 +70,11 @@ class Deaf(Rule):
         ):
             return None
         record = {cell: place.error for cell, place in case.page.checked()}
-        usual, limit = (
-            (statistics.median(record.values()), FAINT) if len(record) >= KNOWN_PLACES else (0.0, FAINT_FROM_THE_START)
-        )
-        changes = sorted(
-            visit.error - (record.get(cell, usual) + usual) / 2 for (cell, _), visit in self._visits.items()
-        )
-        change = statistics.median(changes)
-        if change < limit / 2:
+        changes, shares = self._compare(record)
+        share, change = statistics.median(shares), statistics.median(changes)
+        if share < 1 / 2:
             return Opinion.SOUND
-        if change < limit or changes[int((1 - MOST) * len(changes))] < limit / 2:
+        if share < 1 or sorted(shares)[int((1 - MOST) * len(shares))] < 1 / 2:
             return None
         onset = min(visit.clock for visit in self._visits.values())
         offset = statistics.median(visit.distance for visit in self._visits.values()) * math.expm1(change)
@@ -87,3 +83,21 @@ class Deaf(Rule):
             f"{len({cell for cell, _ in self._visits})} places: check its antenna, and what has been put in front of it"
         )
         return Finding("deaf", case.site.clock - onset, onset, offset, len(devices), message)
+
+    def _compare(self, record: dict[int, float]) -> tuple[list[float], list[float]]:
+        """How much fainter each visit is than the record, and that as a share of what a finding takes.
+
+        A floor in between takes as much as a fault does, so each floor has its own usual error.
+        """
+        by_floor: dict[int, list[float]] = {}
+        for cell, error in record.items():
+            by_floor.setdefault(floors_of(cell), []).append(error)
+        known = {
+            floor: (statistics.median(each), FAINT) for floor, each in by_floor.items() if len(each) >= KNOWN_PLACES
+        }
+        changes, shares = [], []
+        for (cell, _), visit in self._visits.items():
+            usual, limit = known.get(floors_of(cell), (0.0, FAINT_FROM_THE_START))
+            changes.append(visit.error - (record.get(cell, usual) + usual) / 2)
+            shares.append(changes[-1] / limit)
+        return changes, shares
