@@ -22,6 +22,9 @@ RISES = np.array([0.0, -3.0, -2.0, -1.5, -1.0, -0.5, 0.5, 1.0, 1.5, 2.0, 2.5, 3.
 """Metres by which the sensors are tried higher."""
 CLEARLY_BETTER, LEAST_MISFIT = 1.6, 0.04
 """The misfit must fall by that factor, from at least this many metres, though a common offset is allowed for."""
+SOMEWHAT_BETTER, OFFSET_MISFITS = 1.15, 6.0
+"""In a small room such an offset hides most of a wrong height. So that factor will do if the rise takes away most of an
+offset of over this many times the misfit. To excuse a sensor, the rise need only fit about as well."""
 LEAST_SPARE, ROOM_HEIGHT = 2, 4.0
 """A sensor could be accused before there are enough places to warn. So fewer excuse it, if they have that many ranges
 beyond what is fitted, the misfit falls further, and the rise is no more than this."""
@@ -38,33 +41,44 @@ class HeightCheck:
         self.wrong = self._told = False
 
     def wants(self, position: Point) -> bool:
-        return self._site.dimensions == 2 and all(math.dist(position, old) > self._apart for old, _ in self._places)
+        """Those of a new place, and any while it excuses the sensors on too few places to warn."""
+        return self._site.dimensions == 2 and (self._near(position) is None or (self.wrong and not self._told))
+
+    def _near(self, position: Point) -> int | None:
+        return next((n for n, (old, _) in enumerate(self._places) if math.dist(position, old) <= self._apart), None)
 
     def add(self, position: Point, ranges: Mapping[str, float]) -> list[Notice]:
-        """Take the ranges as they were reported at a new place. Checks grow rarer as places add up."""
+        """Take the ranges as they were reported at a place. Checks grow rarer once there are enough places to warn."""
         rows = sorted(
             (value, *self._site.sensors[name]) for name, value in ranges.items() if name in self._site.sensors
         )
         if len(rows) < 4:
             return []
-        self._places.append((position, np.array(rows[:WIDTH] + [(math.nan, *position)] * (WIDTH - len(rows)))))
-        self._seen += 1
+        place = position, np.array(rows[:WIDTH] + [(math.nan, *position)] * (WIDTH - len(rows)))
+        if (known := self._near(position)) is None:
+            self._places.append(place)
+            self._seen += 1
+        else:
+            self._places[known], self._next = place, 0
         spare = sum(np.isfinite(rows[:, 0]).sum() - 2 for _, rows in self._places) - 2
         if self._seen < self._next or spare < LEAST_SPARE:
             return []
-        self._next = self._seen + 1 + self._seen // 3
+        self._next = self._seen + 1 + self._seen // 3 * (self._seen > LEAST_PLACES)
         places, table = np.array([place for place, _ in self._places]), np.array([rows for _, rows in self._places])
-        misfits, few = _misfits(places, table), self._seen < LEAST_PLACES
+        (misfits, offsets), few = _misfits(places, table), self._seen < LEAST_PLACES
         if few:
             misfits[RISES > ROOM_HEIGHT] = math.inf
-        factor = CLEARLY_BETTER * math.sqrt(max(LEAST_PLACES / self._seen, 1.0))
-        self.wrong = bool(misfits[0] > max(factor * misfits.min(), LEAST_MISFIT))
+        best, factor = misfits.argmin(), CLEARLY_BETTER * math.sqrt(max(LEAST_PLACES / self._seen, 1.0))
+        margin = SOMEWHAT_BETTER if few else 1.0 / SOMEWHAT_BETTER
+        instead = (misfits < margin * misfits[0]) & (2.0 * np.abs(offsets) < abs(offsets[0]))
+        self.wrong = bool(misfits[0] > max(factor * misfits[best], LEAST_MISFIT))
+        self.wrong |= bool(abs(offsets[0]) > OFFSET_MISFITS * misfits[0] and instead.any())
         before, self._told = self._told, self.wrong and not few
         if before or not self._told:
             return []
         # Ranges cannot tell sensors above the targets from ones as far below.
         lift = float(np.median((table[..., 3] - places[:, 2:])[np.isfinite(table[..., 0])]))
-        rise = abs(lift + float(RISES[misfits.argmin()])) - abs(lift)
+        rise = abs(lift + float(RISES[best])) - abs(lift)
         way = "higher above" if rise > 0 else "nearer to"
         message = (
             f"the ranges fit far better with the sensors about {abs(rise):.1f} m {way} "
@@ -73,8 +87,8 @@ class HeightCheck:
         return [Notice("height", message)]
 
 
-def _misfits(positions: Floats, rows: Floats) -> Floats:
-    """For each rise, the mean residual once the places and an offset are fitted. Arrays: (rises, places, ranges)."""
+def _misfits(positions: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """For each rise, the mean residual and the offset, fitted with the places. Arrays: (rises, places, ranges)."""
     present = ~np.isnan(rows[..., 0])
     ranges, lifts = np.nan_to_num(rows[..., 0]), rows[..., 3] - positions[:, 2:] + RISES[:, None, None]
     points, offsets = np.tile(positions[:, :2], (len(RISES), 1, 1)), np.zeros((len(RISES), 1, 1))
@@ -93,4 +107,4 @@ def _misfits(positions: Floats, rows: Floats) -> Floats:
         change = (left * errors).sum(axis=(1, 2), keepdims=True) / (left.sum(axis=(1, 2), keepdims=True) + 1e-9)
         offsets += change
         points += (gains @ (errors - change)[..., None])[..., 0]
-    return misfits
+    return misfits, offsets[:, 0, 0]

@@ -34,6 +34,8 @@ BEYOND_WALLS, BEYOND_ODDS = 2.0, 4.0
 """An error of that many times the thickest wall on any record adds these odds, and is taken for no new wall."""
 MOVE_PRICE, MOVE_REACH = 3.0, 0.6
 """A move must beat an offset by those odds, and be under this share of the paths' length."""
+WALLED_MOVE_PRICE = 6.0
+"""And by up to this much more among walls. They push a target towards the sensor in its own room, from every side."""
 
 
 @dataclass(slots=True, eq=False)
@@ -150,6 +152,7 @@ def likeliest_fault(case: Case, visits: list[Visit]) -> Fault | None:
         reach = max(math.dist(case.position, (each.x, each.y, each.z)) for each in sightings)
         if math.hypot(*move) < MOVE_REACH * reach:
             moved = weigh_visits(case, since, errors_if_moved(case.position, move, sightings).tolist(), True)
-            if moved.odds - MOVE_PRICE > best.odds:
-                best = moved._replace(odds=moved.odds - MOVE_PRICE, move=(float(move[0]), float(move[1])))
+            price = MOVE_PRICE + WALLED_MOVE_PRICE * case.own_rings[0].walls
+            if moved.odds - price > best.odds:
+                best = moved._replace(odds=moved.odds - price, move=(float(move[0]), float(move[1])))
     return best if best.odds > 0 else None
