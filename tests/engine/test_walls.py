@@ -11,7 +11,8 @@ from rangefix.engine.core import Engine
 from rangefix.engine.events import Alert, Notice
 from rangefix.engine.health.monitor import Monitor
 from rangefix.engine.memory import Memory
-from rangefix.engine.settings import Site
+from rangefix.engine.settings import Settings, Site
+from rangefix.study.house import House, Signal
 from rangefix.study.simulator import Fault, Radio, follow, stand
 from rangefix.wire.peers import read_evidence, write_evidence
 from rangefix.wire.status import Statuses
@@ -171,3 +172,11 @@ def test_offline_counts_just_after_a_nodes_last_range_but_not_if_ranges_go_on(sa
 def test_from_one_direction_a_move_is_called_an_offset():
     reports = reports_for(HALL, {"tag": stand((4, 5, 1))}, Radio(), 30, faults=[Fault("a2", "moved", 3.0, 8)])
     assert run(settings_for(HALL), reports).accused == [("a2", "offset")]
+
+
+@pytest.mark.parametrize("seed", [4, 7, 9])
+def test_floors_and_a_young_record_make_no_node_deaf(seed):
+    rng = np.random.default_rng(seed)
+    house = House.drawn(rng, floors=2, columns=2)
+    paths = {f"p{number}": house.visits(rng, 300, 20) for number in range(4)}
+    assert run(Settings(house.site()), house.reports(paths, Signal(), 300, 1)).is_calm

@@ -42,10 +42,10 @@ class HeightCheck:
 
     def wants(self, position: Point) -> bool:
         """Those of a new place, and any while it excuses the sensors on too few places to warn."""
-        return self._site.dimensions == 2 and (self._near(position) is None or (self.wrong and not self._told))
+        return self._site.dimensions == 2 and (self._is_new(position) or (self.wrong and not self._told))
 
-    def _near(self, position: Point) -> int | None:
-        return next((n for n, (old, _) in enumerate(self._places) if math.dist(position, old) <= self._apart), None)
+    def _is_new(self, position: Point) -> bool:
+        return all(math.dist(position, old) > self._apart for old, _ in self._places)
 
     def add(self, position: Point, ranges: Mapping[str, float]) -> list[Notice]:
         """Take the ranges as they were reported at a place. Checks grow rarer once there are enough places to warn."""
@@ -54,17 +54,16 @@ class HeightCheck:
         )
         if len(rows) < 4:
             return []
-        place = position, np.array(rows[:WIDTH] + [(math.nan, *position)] * (WIDTH - len(rows)))
-        if (known := self._near(position)) is None:
-            self._places.append(place)
+        held = [*self._places, (position, np.array(rows[:WIDTH] + [(math.nan, *position)] * (WIDTH - len(rows))))]
+        if self._is_new(position):
+            self._places.append(held[-1])
             self._seen += 1
-        else:
-            self._places[known], self._next = place, 0
-        spare = sum(np.isfinite(rows[:, 0]).sum() - 2 for _, rows in self._places) - 2
-        if self._seen < self._next or spare < LEAST_SPARE:
+            if self._seen < self._next:
+                return []
+            self._next = self._seen + 1 + self._seen // 3 * (self._seen > LEAST_PLACES)
+        if sum(np.isfinite(rows[:, 0]).sum() - 2 for _, rows in self._places) - 2 < LEAST_SPARE:
             return []
-        self._next = self._seen + 1 + self._seen // 3 * (self._seen > LEAST_PLACES)
-        places, table = np.array([place for place, _ in self._places]), np.array([rows for _, rows in self._places])
+        places, table = np.array([place for place, _ in held]), np.array([rows for _, rows in held])
         (misfits, offsets), few = _misfits(places, table), self._seen < LEAST_PLACES
         if few:
             misfits[RISES > ROOM_HEIGHT] = math.inf

@@ -17,7 +17,7 @@ LEAST_VISITS, LEAST_SECTORS, LEAST_DEVICES = 30, 4, 2
 """Enough to judge by. A lone device must have made all the recent visits."""
 FAINT, FAINT_FROM_THE_START, KNOWN_PLACES = 0.5, 1.2, 15
 """In the logarithm of the range, against the record; or against the other nodes, until it has this many places
-on the visit's floor."""
+on the visit's floor. The limit then falls as places add up, since the first few may all be of one room."""
 MOST = 0.8
 """This share of the visits must show at least half of that."""
 SOUND_SECONDS = 5.0
@@ -71,6 +71,8 @@ class Deaf(Rule):
             return None
         record = {cell: place.error for cell, place in case.page.checked()}
         changes, shares = self._compare(record)
+        if len(shares) < LEAST_VISITS:
+            return None
         share, change = statistics.median(shares), statistics.median(changes)
         if share < 1 / 2:
             return Opinion.SOUND
@@ -87,17 +89,22 @@ class Deaf(Rule):
     def _compare(self, record: dict[int, float]) -> tuple[list[float], list[float]]:
         """How much fainter each visit is than the record, and that as a share of what a finding takes.
 
-        A floor in between takes as much as a fault does, so each floor has its own usual error.
+        A floor in between takes as much as a fault does, so each floor has its own usual error, and only the node's own
+        floor can be judged before that is known.
         """
         by_floor: dict[int, list[float]] = {}
         for cell, error in record.items():
             by_floor.setdefault(floors_of(cell), []).append(error)
         known = {
-            floor: (statistics.median(each), FAINT) for floor, each in by_floor.items() if len(each) >= KNOWN_PLACES
+            floor: (statistics.median(each), FAINT + (FAINT_FROM_THE_START - FAINT) * (KNOWN_PLACES / len(each)) ** 2)
+            for floor, each in by_floor.items()
+            if len(each) >= KNOWN_PLACES
         }
+        known.setdefault(0, (0.0, FAINT_FROM_THE_START))
         changes, shares = [], []
         for (cell, _), visit in self._visits.items():
-            usual, limit = known.get(floors_of(cell), (0.0, FAINT_FROM_THE_START))
-            changes.append(visit.error - (record.get(cell, usual) + usual) / 2)
-            shares.append(changes[-1] / limit)
+            if floors_of(cell) in known:
+                usual, limit = known[floors_of(cell)]
+                changes.append(visit.error - (record.get(cell, usual) + usual) / 2)
+                shares.append(changes[-1] / limit)
         return changes, shares
