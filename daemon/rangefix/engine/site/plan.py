@@ -6,9 +6,8 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import scipy  # Its parts load when first used, so a site of timed radios does not wait for them.
 from numpy.typing import NDArray
-from scipy.ndimage import distance_transform_edt
-from scipy.spatial import ConvexHull, KDTree
 
 from rangefix.engine.settings import Site
 from rangefix.engine.site.polygons import Polygon
@@ -140,10 +139,10 @@ class Plan:
         if bounds := self._site.bounds:
             prior = np.maximum(prior, BOUNDED_PRIOR * np.isfinite([corner[:2] for corner in bounds]).all())
         if zoned.any():
-            gaps, nearest = distance_transform_edt(~zoned, return_indices=True)
+            gaps, nearest = scipy.ndimage.distance_transform_edt(~zoned, return_indices=True)
             reach = math.ceil(WALL / 2 / self.cell)
             # What lies near a room, yet is not near the open ground, is a wall between two.
-            walls = ~zoned & (distance_transform_edt(np.pad(gaps <= reach, 1))[1:-1, 1:-1] > reach + 0.5)
+            walls = ~zoned & (scipy.ndimage.distance_transform_edt(np.pad(gaps <= reach, 1))[1:-1, 1:-1] > reach + 0.5)
             for table in (self.labels[level], self.rooms[level]):
                 table[walls] = table[tuple(nearest)][walls]
             zoned |= walls
@@ -160,7 +159,9 @@ class Plan:
         ring = max(_widening(points), 0.01 * self.cell) * np.column_stack([np.cos(turns), np.sin(turns)])
         centre = points.mean(axis=0)
         outside = np.zeros((len(self.ys), len(self.xs)))
-        for a, b, c in ConvexHull((points[:, None] - centre + ring).reshape(-1, 2), qhull_options="QJ").equations:
+        for a, b, c in scipy.spatial.ConvexHull(
+            (points[:, None] - centre + ring).reshape(-1, 2), qhull_options="QJ"
+        ).equations:
             outside = np.maximum(outside, a * (self.xs - centre[0]) + b * (self.ys[:, None] - centre[1]) + c)
         outside /= max(self.spacing / CELLS_PER_SPACING, self.cell)
         return np.where(outside < FRINGE, np.exp(-0.5 * outside**2), 0.0)
@@ -182,7 +183,7 @@ def _spacing(sensors: Floats, levels: NDArray[np.int64]) -> float:
     gaps = []
     for level in np.unique(levels):
         points = np.unique(sensors[levels == level, :2], axis=0)
-        gaps.append(KDTree(points).query(points, 3)[0][:, 1:].ravel())
+        gaps.append(scipy.spatial.KDTree(points).query(points, 3)[0][:, 1:].ravel())
     known = [gap for gap in np.concatenate(gaps) if math.isfinite(gap)]
     return max(float(np.median(known)), LEAST_CELL) if known else USUAL_SPACING
 

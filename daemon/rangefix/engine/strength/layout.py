@@ -3,8 +3,7 @@
 import math
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
+import scipy
 
 from rangefix.engine.site.plan import Cells, Plan
 from rangefix.engine.store.records import MAX_LINKS, NONE
@@ -87,8 +86,12 @@ def _walls_from(homes: list[int], rooms: Cells, used: Cells, zones: int) -> Floa
     """For each of these rooms, the fewest walls between it and every other."""
     pairs = [(rooms[:, :-1], rooms[:, 1:], used[:, :-1] & used[:, 1:]), (rooms[:-1], rooms[1:], used[:-1] & used[1:])]
     ends = np.concatenate([np.stack([a, b])[:, both & (a != b)] for a, b, both in pairs], axis=1)
-    borders = coo_array((np.ones(ends.shape[1]), tuple(np.sort(ends, axis=0))), shape=(zones + 1, zones + 1)).tocsr()
-    walls: Floats = dijkstra(borders >= LEAST_BORDER, directed=False, indices=homes, unweighted=True, limit=MAX_WALLS)
+    borders = scipy.sparse.coo_array(
+        (np.ones(ends.shape[1]), tuple(np.sort(ends, axis=0))), shape=(zones + 1, zones + 1)
+    ).tocsr()
+    walls: Floats = scipy.sparse.csgraph.dijkstra(
+        borders >= LEAST_BORDER, directed=False, indices=homes, unweighted=True, limit=MAX_WALLS
+    )
     # A sensor of another floor may be above none of this one's rooms.
     walls[[not (rooms[used] == home).any() for home in homes]] = USUAL_WALLS
     return np.minimum(walls, MAX_WALLS)

@@ -3,9 +3,7 @@
 import math
 
 import numpy as np
-from scipy.linalg import solve
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
+import scipy
 
 from rangefix.engine.settings import TaughtMap
 from rangefix.engine.site.plan import Cells, Plan
@@ -83,7 +81,9 @@ def _draw_lesson(grid: Grid, plan: Plan, places: Floats, levels: Cells) -> None:
     """Mark how well each cell is mapped, and make those that were walked likelier."""
     walked = np.zeros(plan.prior.shape)
     for level in np.unique(levels):
-        gaps = KDTree(places[levels == level, :2]).query(np.stack(np.meshgrid(plan.xs, plan.ys), axis=-1))[0]
+        gaps = scipy.spatial.KDTree(places[levels == level, :2]).query(
+            np.stack(np.meshgrid(plan.xs, plan.ys), axis=-1)
+        )[0]
         grid.mapped[level] = widened(np.exp(-gaps / BEND_LENGTH) ** 2)  # what the nearest place explains
         walked[level] = np.exp(-0.5 * (gaps / WALKED_WIDTH) ** 2)
     plan.prior[:] = np.maximum(UNWALKED * plan.prior, walked * ((plan.prior > 0) | (not plan.rooms.any())))
@@ -93,9 +93,9 @@ def _draw_lesson(grid: Grid, plan: Plan, places: Floats, levels: Cells) -> None:
 def _bend(plan: Plan, level: int, places: Floats, rooms: Floats, residuals: Floats, noise: Floats) -> Floats:
     def covariance(points: Floats, their_rooms: Floats) -> Floats:
         walls = np.where(their_rooms[:, None] == rooms, 1.0, THROUGH_WALL)
-        alike: Floats = BEND_VARIANCE * np.exp(-cdist(points, places) / BEND_LENGTH) * walls
+        alike: Floats = BEND_VARIANCE * np.exp(-scipy.spatial.distance.cdist(points, places) / BEND_LENGTH) * walls
         return alike
 
-    weights = solve(covariance(places, rooms) + np.diag(noise), residuals, assume_a="pos")
+    weights = scipy.linalg.solve(covariance(places, rooms) + np.diag(noise), residuals, assume_a="pos")
     rows = (np.column_stack([plan.xs, np.full(len(plan.xs), y)]) for y in plan.ys)
     return np.array([covariance(row, plan.rooms[level, j]) @ weights for j, row in enumerate(rows)])
