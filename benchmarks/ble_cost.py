@@ -1,6 +1,7 @@
 """What signal strength costs, in the engine alone and in the daemon. Nodes report as ESPresense's do."""
 
 import dataclasses
+import json
 import tempfile
 import time
 from bisect import bisect_left
@@ -26,9 +27,12 @@ PERIOD = 5.0
 WARM, MEASURED = 15.0, 30.0
 """Seconds. In the first, every device arrives and its links' periods are learned."""
 STAY = 30.0
+QUIET = 1.0
+"""Seconds without a fix, after which the daemon has caught up. Its CPU time until then counts."""
 CONFIG = """
 [mqtt]
 url = "{url}"
+persistent_session = {office}
 [[sources]]
 format = "espresense"
 [state]
@@ -38,6 +42,7 @@ listen = "127.0.0.1:0"
 [homeassistant]
 enabled = {home}
 """
+"""An office keeps its backlog, so that on a busy machine the daemon does all the work late rather than shed some."""
 PAYLOAD = '{{"mac":"5a1c0e7b92d4","id":"{}","rssi@1m":-65,"rssi":-78,"distance":{:.2f},"var":0.42,"int":310}}'
 
 
@@ -88,16 +93,19 @@ def in_daemon(house, reports, warm):
     general = "allow_anonymous true\nmax_queued_messages 100000"
     with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder), general=general) as broker:
         config = Path(folder, "rangefix.toml")
-        config.write_text(CONFIG.format(url=broker.url, home=str(len(house.rooms) > 1).lower()) + house.config())
+        is_home = len(house.rooms) > 1
+        keys = CONFIG.format(url=broker.url, home=json.dumps(is_home), office=json.dumps(not is_home))
+        config.write_text(keys + house.config())
         with Daemon(config) as daemon:
             rig, began = Rig(broker, daemon), time.monotonic()
             with rig.socket:
                 _play(rig, packets[:first], began)
-                before, rig.heard = rig.cpu(), []
+                done, before, rig.heard = daemon.metric("reports_total"), rig.cpu(), []
                 _play(rig, packets[first:], began)
-                seconds = reports[-1].time - warm
+                while rig.listen(QUIET):
+                    pass
+                seconds = (len(reports) - done) / (len(reports) - first) * (reports[-1].time - warm)
                 figures = (rig.cpu() - before) / seconds, len(rig.heard) / seconds, rig.memory()
-                rig.settle()
             used = daemon.metric("reports_total", outcome="used") / len(reports)
     return *figures, used
 
