@@ -16,12 +16,18 @@ REFRAME_SECONDS = 5.0
 
 
 @kernel
+def is_crowded(state: State, radio: Record) -> bool:
+    """Whether its targets have given all the keyframes that this tick can take."""
+    return bool(radio.frames == state.frames.shape[1])
+
+
+@kernel
 def capture_frame(state: State, target: Record) -> None:
     """From the views that have just been filled, if one is due and there is room."""
     radio = state.radios[target.radio]
     moved = separation(as_vector(target.position), as_vector(target.frame_position)) > radio.spacing
     due = moved or target.time - target.framed >= REFRAME_SECONDS
-    if not due or radio.frames == state.frames.shape[1] or not _is_plausible(state, target):
+    if not due or is_crowded(state, radio) or not _is_plausible(state, target):
         return
     frame = state.frames[target.radio, radio.frames]
     radio.frames += 1

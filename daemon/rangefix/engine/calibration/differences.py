@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from rangefix.engine.calibration.capture import is_crowded
 from rangefix.engine.ingest.window import sample_at, ticks_between
 from rangefix.engine.radio.model import Real, corrected, jitter_variance, link_offset
 from rangefix.engine.store.records import TICKS, Record, State
@@ -16,6 +17,8 @@ from rangefix.solve.jit import formula, kernel
 ACCELERATION = 0.3
 SWERVE_SPEED = 0.15
 """The usual change of a moving target's range rate: in a second, and over a long time."""
+CROWD_STRIDE = 4
+"""In a crowd only one range in this many is a sample, which is still more than the fit takes."""
 GAIN_STEP = 0.002
 GAIN_PULL = 0.2
 """How fast a sensor's share in the jitter follows its own samples, and how hard it is held to its radio's."""
@@ -43,6 +46,8 @@ def note_difference(state: State, target: Record, index: int, distance: float) -
     if link.count < 3 or link.repeats >= 2:
         return
     radio, sensor = state.radios[link.radio], state.sensors[link.sensor]
+    if is_crowded(state, radio) and (link.head + index) % CROWD_STRIDE:
+        return
     last = sample_at(state.samples, index, link.head, 0)
     middle = sample_at(state.samples, index, link.head, 1)
     first = sample_at(state.samples, index, link.head, 2)

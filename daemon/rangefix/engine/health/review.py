@@ -2,7 +2,7 @@
 
 import math
 
-from rangefix.engine.calibration.capture import capture_frame
+from rangefix.engine.calibration.capture import capture_frame, is_crowded
 from rangefix.engine.calibration.target_offset import learn_offset
 from rangefix.engine.health.verdict import give_verdicts
 from rangefix.engine.ingest.window import SLACK, is_shunned
@@ -29,7 +29,7 @@ MISFIT_FACTOR, MISFIT_SIGMAS = 3.0, 1.8
 def review(state: State, work: Workspace, target: Record) -> None:
     """Do nothing unless it is time."""
     elapsed = target.time - target.reviewed
-    crowded = state.radios[target.radio].frames == state.frames.shape[1]
+    crowded = is_crowded(state, state.radios[target.radio])
     if elapsed < (CALM_SECONDS if target.calm and crowded else REVIEW_SECONDS) - SLACK:
         return
     target.reviewed = target.time
