@@ -267,10 +267,10 @@ class Engine:
             if isinstance(news, Alert):
                 self._heed(news)
         sensors = tables.state.sensors
-        sensors["shunned"] = sensors["accused"]
+        sensors["excluded"] = sensors["accused"]
         for name, residual in self._monitor.residuals().items():
             sensor = sensors[tables.index[name]]
-            sensor["shunned"] |= abs(residual) > NOMINAL_GATE * tables.state.radios["nominal"][sensor["radio"]]
+            sensor["excluded"] |= abs(residual) > NOMINAL_GATE * tables.state.radios["nominal"][sensor["radio"]]
         self._strengths.tick(now, {alert.sensor for alert in self._monitor.firing()})
 
     def _sweep(self, now: float) -> None:

@@ -59,7 +59,7 @@ class TargetMemory(Struct, frozen=True):
     weight: Annotated[float, Meta(gt=0, le=1e30)]
 
 
-class LedgerPage(Struct, frozen=True):
+class StoredResidualMap(Struct, frozen=True):
     """A sensor's record, as rows of `health.ledger.STORED`. Discarded if its position has changed."""
 
     position: Point
@@ -75,5 +75,5 @@ class Memory(Struct, frozen=True):
     alerts: list[Alert] = []
     """Those that are firing."""
     targets: dict[str, TargetMemory] = {}
-    ledger: dict[str, LedgerPage] = {}
+    ledger: dict[str, StoredResidualMap] = {}
     strength: StrengthMemory | None = None

@@ -11,7 +11,7 @@ from msgspec.structs import astuple
 
 from rangefix.engine.events import Alert, Fix, Presence
 from rangefix.engine.health.cells import CELLS
-from rangefix.engine.health.evidence import MAX_SIGHTINGS, Evidence, Sighting, Testimony
+from rangefix.engine.health.evidence import MAX_OBSERVATIONS, Evidence, Observation, SensorStatistics
 from rangefix.engine.reports import MAX_ID
 from rangefix.wire import topics
 from rangefix.wire.encode import Message, is_finite
@@ -78,15 +78,15 @@ def read_evidence(payload: bytes) -> Evidence:
     return page.evidence
 
 
-def _is_sane(said: Testimony) -> bool:
-    counts = (said.heard, said.missed, said.rate, said.period, said.impossible, *said.verdicts)
-    lengths = (said.error, said.offset, said.own_offset, said.noise, said.wild, said.scale or 0.0)
+def _is_sane(said: SensorStatistics) -> bool:
+    counts = (said.heard, said.missed, said.rate, said.period, said.impossible, *said.statuses)
+    lengths = (said.error, said.offset, said.own_offset, said.noise, said.impossible_range, said.scale or 0.0)
     within = all(0 <= x < MAX_FIGURE for x in counts) and all(abs(x) < MAX_LENGTH**2 for x in lengths)
-    sightings = len(said.seen) <= 2 * MAX_SIGHTINGS and all(map(_is_sane_sighting, said.seen))
+    sightings = len(said.observations) <= 2 * MAX_OBSERVATIONS and all(map(_is_sane_sighting, said.observations))
     return within and sightings and MIN_SIGMA**2 < said.nominal < MAX_LENGTH**2 and len(said.radio) <= MAX_ID
 
 
-def _is_sane_sighting(each: Sighting) -> bool:
+def _is_sane_sighting(each: Observation) -> bool:
     return all(abs(x) < MAX_FIGURE for x in astuple(each)) and 0 <= each.cell < CELLS and each.variance >= 0
 
 

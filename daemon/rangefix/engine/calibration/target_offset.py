@@ -8,7 +8,7 @@ place.
 
 import math
 
-from rangefix.engine.ingest.window import is_shunned
+from rangefix.engine.ingest.window import is_excluded
 from rangefix.engine.radio.mixture import assess
 from rangefix.engine.radio.model import bias_variance, corrected, is_proportional, reported, shared_variance
 from rangefix.engine.store.records import FREEDOM, MISFIT, OFFSET_SUMS, PLACES, TOTAL, WEIGHT, Record, State, Table
@@ -156,7 +156,7 @@ def _estimate(state: State, target: Record, trusted: int) -> None:
     weigh_evenly(state)
     for index in range(site.views):
         view = state.views[index]
-        view.weight *= not is_shunned(state.sensors[view.sensor], state.links[view.link])
+        view.weight *= not is_excluded(state.sensors[view.sensor], state.links[view.link])
     fit = refit(state, target, Refit(position, 0.0, 0.0), True, 1.0, LOCAL_STEPS)
     if trusted < site.views or misfit(state, fit, MAX_SQUARE)[1] < site.views:
         far = refit(state, target, Refit(position, 0.0, 0.0), True, SEARCH_LOOSENESS, SEARCH_STEPS)

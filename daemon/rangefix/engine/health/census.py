@@ -3,10 +3,10 @@
 import math
 
 from rangefix.engine.health.cells import CELLS, cell_of
-from rangefix.engine.health.evidence import MAX_SIGHTINGS, MISSED, STILL
+from rangefix.engine.health.evidence import MAX_OBSERVATIONS, MISSED, STILL
 from rangefix.engine.health.signs import is_impossible, is_strength, judge_strengths
 from rangefix.engine.ingest.window import LASTING_FAILURES, is_failing, is_live, last_heard, release_link, span
-from rangefix.engine.store.records import ABSTAIN, FIXED, VERDICTS, Record, State, Table, record
+from rangefix.engine.store.records import FIXED, LINK_STATUSES, UNCHECKED, Record, State, Table, record
 from rangefix.engine.track.residuals import NOMINAL_GATE
 from rangefix.solve.algebra import as_vector, assign, separation
 from rangefix.solve.jit import kernel
@@ -18,7 +18,7 @@ VOTES = record(
     ("wild", "f8"),
     ("period", "f8"),  # summed over the targets heard or missed
     ("error", "f8"),  # summed over the verdicts that do not abstain
-    ("verdicts", "i8", VERDICTS),
+    ("verdicts", "i8", LINK_STATUSES),
     ("sightings", "i8", 2),  # of targets heard, and not
     ("linked", "i8"),  # one more than the slot of the last target that was found to have a link to it
 )
@@ -90,8 +90,8 @@ def _count_links(state: State, slot: int, votes: Table, sightings: Table, walls:
 def _count_heard(state: State, slot: int, link: Record, vote: Record, sightings: Table, walls: Table) -> None:
     target = state.targets[slot]
     judged = target.time - link.judged <= span(state.site[0], target, link.period) + 1.0
-    verdict, variance = (link.verdict, link.error_variance) if judged else (ABSTAIN, 0.0)
-    if verdict != ABSTAIN:
+    verdict, variance = (link.verdict, link.error_variance) if judged else (UNCHECKED, 0.0)
+    if verdict != UNCHECKED:
         vote.verdicts[verdict] += 1
         vote.error += link.error
     if target.status == FIXED:
@@ -125,7 +125,7 @@ def _add_sighting(
     state: State, slot: int, sensor: int, vote: Record, sightings: Table, error: float, variance: float, verdict: int
 ) -> None:
     target, side = state.targets[slot], int(verdict < 0)
-    if vote.sightings[side] < MAX_SIGHTINGS:
+    if vote.sightings[side] < MAX_OBSERVATIONS:
         row = sightings[side, vote.sightings[side]]
         vote.sightings[side] += 1
         assign(row, as_vector(target.position))

@@ -9,11 +9,11 @@ from rangefix.engine.events import Alert, Patch, SensorHealth
 from rangefix.engine.health.building import Building
 from rangefix.engine.health.cells import CELLS
 from rangefix.engine.health.coverage import coverage
-from rangefix.engine.health.evidence import Evidence, Testimony, combine
+from rangefix.engine.health.evidence import Evidence, SensorStatistics, combine
 from rangefix.engine.health.ledger import MAX_PLACES, MAX_SITE_PLACES, Page
 from rangefix.engine.health.rules.base import Court, Losses
 from rangefix.engine.health.watch import Watch
-from rangefix.engine.memory import LedgerPage
+from rangefix.engine.memory import StoredResidualMap
 from rangefix.engine.settings import Settings
 
 TICK = 1.0
@@ -31,7 +31,7 @@ class Monitor:
     """Call `judge` once a tick."""
 
     def __init__(
-        self, settings: Settings, alerts: Iterable[Alert] = (), ledger: Mapping[str, LedgerPage] | None = None
+        self, settings: Settings, alerts: Iterable[Alert] = (), ledger: Mapping[str, StoredResidualMap] | None = None
     ) -> None:
         self._watches: dict[str, Watch] = {}
         self._lay_out(settings, ledger or {})
@@ -69,7 +69,7 @@ class Monitor:
         self._losses = court.new_losses
         self._ticks += 1
         self._evidence = {name: got for name, got in self._evidence.items() if self._ticks - got[0] <= STALE_TICKS}
-        parts: dict[str, list[Testimony]] = {}
+        parts: dict[str, list[SensorStatistics]] = {}
         for _, evidence in self._evidence.values():
             for name, testimony in evidence.sensors.items():
                 parts.setdefault(name, []).append(testimony)
@@ -92,8 +92,10 @@ class Monitor:
     def coverage_of(self, sensor: str) -> list[Patch]:
         return coverage(self._watches[sensor], self._settings) if sensor in self._watches else []
 
-    def ledger(self) -> dict[str, LedgerPage]:
-        return {name: LedgerPage(w.position, w.page.export()) for name, w in self._watches.items() if w.page.places}
+    def ledger(self) -> dict[str, StoredResidualMap]:
+        return {
+            name: StoredResidualMap(w.position, w.page.export()) for name, w in self._watches.items() if w.page.places
+        }
 
     def health(self, now: float) -> list[SensorHealth]:
         return [self._health(watch, now) for watch in self._watches.values()]
@@ -114,7 +116,7 @@ class Monitor:
     def shift_clock(self, seconds: float) -> None:
         self._judged += seconds
 
-    def _lay_out(self, settings: Settings, ledger: Mapping[str, LedgerPage]) -> None:
+    def _lay_out(self, settings: Settings, ledger: Mapping[str, StoredResidualMap]) -> None:
         """A sensor's record holds for as long as its position does."""
         sensors, before = settings.site.sensors, self._watches
         self._settings, self._watches, self._building = settings, {}, Building()

@@ -5,7 +5,7 @@ import math
 from rangefix.engine.calibration.capture import capture_frame, is_crowded
 from rangefix.engine.calibration.target_offset import learn_offset
 from rangefix.engine.health.verdict import give_verdicts
-from rangefix.engine.ingest.window import SLACK, is_shunned
+from rangefix.engine.ingest.window import SLACK, is_excluded
 from rangefix.engine.store.records import AGREES, Record, State
 from rangefix.engine.track.recovery import start_track
 from rangefix.engine.track.residuals import fill_views, median
@@ -44,7 +44,7 @@ def review(state: State, work: Workspace, target: Record) -> None:
     sound, target.calm = 0, target.offset_settled
     for index in range(site.views):
         view = state.views[index]
-        sound += not is_shunned(state.sensors[view.sensor], state.links[view.link])
+        sound += not is_excluded(state.sensors[view.sensor], state.links[view.link])
         target.calm &= state.links[view.link].verdict <= AGREES
     target.redundant = sound > site.dimensions
     if target.redundant and not target.misfitting and target.rival == 0.0:

@@ -5,7 +5,7 @@ import math
 from rangefix.engine.health.verdict import FROZEN_REPEATS
 from rangefix.engine.ingest.window import count_since, is_live, is_used, sample_at, span
 from rangefix.engine.radio.model import corrected, is_proportional, link_offset
-from rangefix.engine.store.records import ABSTAIN, AGREES, FIXED, STUCK, Record, State
+from rangefix.engine.store.records import AGREES, FIXED, STUCK, UNCHECKED, Record, State
 from rangefix.engine.track.residuals import median
 from rangefix.solve.algebra import as_vector, separation
 from rangefix.solve.jit import kernel
@@ -79,7 +79,7 @@ def judge_strengths(state: State, target: Record) -> None:
         if is_used(site, target, link):
             checked = count >= STRENGTH_SENSORS and target.status == FIXED
             link.error = link.error - (total - link.error) / (count - 1) if checked else 0.0
-            link.judged, link.error_variance, link.verdict = link.time, 1.0 * checked, AGREES if checked else ABSTAIN
+            link.judged, link.error_variance, link.verdict = link.time, 1.0 * checked, AGREES if checked else UNCHECKED
             if link.repeats >= FROZEN_REPEATS:
                 link.verdict, link.error_variance = STUCK, 0.0
                 link.error = sample_at(state.samples, target.links[place], link.head, 0).range

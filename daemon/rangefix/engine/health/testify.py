@@ -7,7 +7,13 @@ import numpy as np
 
 from rangefix.engine.calibration.site import SiteCalibration
 from rangefix.engine.health.census import VOTES, take_census
-from rangefix.engine.health.evidence import MAX_SIGHTINGS, SIGHTING_NUMBERS, Evidence, Sighting, Testimony
+from rangefix.engine.health.evidence import (
+    MAX_OBSERVATIONS,
+    OBSERVATION_NUMBERS,
+    Evidence,
+    Observation,
+    SensorStatistics,
+)
 from rangefix.engine.radio.kinds import RADIOS
 from rangefix.engine.radio.model import bias_variance, is_proportional, jitter_variance
 from rangefix.engine.store.records import Table
@@ -22,7 +28,7 @@ def take_evidence(
 ) -> Evidence:
     """What the targets in `slots` say. The ranges heard are counted over the `elapsed` seconds."""
     sensors = tables.state.sensors
-    votes, sightings = np.zeros(len(sensors), VOTES), np.empty((len(sensors), 2, MAX_SIGHTINGS, SIGHTING_NUMBERS))
+    votes, sightings = np.zeros(len(sensors), VOTES), np.empty((len(sensors), 2, MAX_OBSERVATIONS, OBSERVATION_NUMBERS))
     take_census(tables.state, np.roll(slots, int(now * TURN % 1 * len(slots))), now, votes, sightings, walls)
     spoken = (votes["heard"] | votes["missed"] | sensors["heard"]) > 0
     testimonies = {}
@@ -42,24 +48,24 @@ def take_evidence(
             heard, missed, impossible, wild, period, error, verdicts, counts, _ = vote
             period /= max(heard + missed, 1)
             rows = sightings[index, 0, : counts[0]].tolist() + sightings[index, 1, : counts[1]].tolist()
-            testimonies[tables.names[index]] = Testimony(
+            testimonies[tables.names[index]] = SensorStatistics(
                 heard=heard,
                 missed=missed,
                 rate=heard / period if heard and period > elapsed else count / elapsed,
                 period=period,
-                verdicts=tuple(verdicts.tolist()),
+                statuses=tuple(verdicts.tolist()),
                 error=error / max(int(verdicts.sum()), 1) if timed else 0.0,
                 offset=offset,
                 own_offset=own_offset,
                 noise=math.sqrt(variance),
-                seen=list(starmap(Sighting, rows)),
+                observations=list(starmap(Observation, rows)),
                 impossible=impossible,
-                wild=wild,
+                impossible_range=wild,
                 radio=RADIOS[number],
                 timed=timed,
                 nominal=nominal,
                 scale=float(radio["scale"]),
-                excused=calibration.is_misconfigured(number),
+                misconfigured=calibration.is_misconfigured(number),
             )
     sensors["heard"] = 0
     return Evidence(float(tables.state.radios["scale"][tables.radios[0]]), testimonies)

@@ -4,7 +4,7 @@ import math
 
 from rangefix.engine.ingest.window import sample_at
 from rangefix.engine.radio.model import jitter_variance
-from rangefix.engine.store.records import ABSTAIN, AGREES, BLOCKED, LONG, SCATTERED, SHORT, STUCK, Record, State
+from rangefix.engine.store.records import AGREES, BLOCKED, LONG, SCATTERED, SHORT, STUCK, UNCHECKED, Record, State
 from rangefix.engine.track.refit import Refit, misfit, refit, weigh_evenly
 from rangefix.engine.track.residuals import (
     LEARNED_GATE,
@@ -64,7 +64,7 @@ def give_verdicts(state: State, target: Record, trusted: int) -> None:
         if link.repeats == 0 or math.isnan(link.repeats_from):
             link.repeats_from = view.distance
         checkable = credible and trusted - view.trusted > n
-        link.verdict = _verdict(state, view, link, 2 * frozen < site.views) if checkable else ABSTAIN
+        link.verdict = _verdict(state, view, link, 2 * frozen < site.views) if checkable else UNCHECKED
         link.error_variance *= checkable
         if link.repeats >= 2 * FROZEN_REPEATS and _should_vary(state, view):
             link.verdict = STUCK
@@ -84,7 +84,7 @@ def give_verdicts(state: State, target: Record, trusted: int) -> None:
         for index in range(site.views):
             link = state.links[state.views[index].link]
             if link.verdict != STUCK and link.verdict != SCATTERED:
-                link.verdict, link.error_variance = ABSTAIN, 0.0
+                link.verdict, link.error_variance = UNCHECKED, 0.0
 
 
 @kernel
@@ -93,13 +93,13 @@ def _verdict(state: State, view: Record, link: Record, others_vary: bool) -> int
     margin = LEARNED_GATE * math.sqrt(link.error_variance)
     off = disagrees(state, view) and abs(link.error) > max(limit, margin)
     if others_vary and link.repeats >= FROZEN_REPEATS:
-        return STUCK if off or abs(view.distance - link.repeats_from) > limit else ABSTAIN
+        return STUCK if off or abs(view.distance - link.repeats_from) > limit else UNCHECKED
     # Paths that are blocked now and then scatter too, but never to the short side.
     if _is_scattered(state, view, link) and _least_residual(state, view, SCATTER_SAMPLES) < -limit:
         return SCATTERED
     if off:
         return LONG if link.error > 0.0 else SHORT
-    return AGREES if abs(link.error) <= limit and margin <= 3.0 * limit else ABSTAIN
+    return AGREES if abs(link.error) <= limit and margin <= 3.0 * limit else UNCHECKED
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import get_args
 from msgspec.structs import replace
 
 from rangefix.engine.events import Alert, AlertKind, SensorState, Symptom
-from rangefix.engine.health.evidence import Testimony
+from rangefix.engine.health.evidence import SensorStatistics
 from rangefix.engine.health.ledger import Page
 from rangefix.engine.health.rules import RULES
 from rangefix.engine.health.rules.base import Case, Court, Finding, Opinion, Rule
@@ -36,7 +36,7 @@ class Watch:
     def __init__(self, name: str, position: Point, page: Page) -> None:
         self.name, self.position, self.page = name, position, page
         self.firing: dict[AlertKind, Alert] = {}
-        self.testimony: Testimony | None = None
+        self.testimony: SensorStatistics | None = None
         """The newest there has been."""
         self.active = False
         self._heard = False
@@ -68,7 +68,7 @@ class Watch:
         if self._status is None or self._status[0] != online:
             self._status = online, clock
 
-    def hear(self, said: Testimony | None, settings: AlertSettings, court: Court, now: float) -> list[Alert]:
+    def hear(self, said: SensorStatistics | None, settings: AlertSettings, court: Court, now: float) -> list[Alert]:
         """Take the testimony for the court's last step, and return the alerts that changed."""
         heard = bool(said and (said.heard or said.rate))
         if said and heard and not self._may_be_offline(said, court):
@@ -102,14 +102,14 @@ class Watch:
         alert = self.firing.pop(kind)
         return replace(alert, state="resolved", time=now, outlier_share=round(self.outlier_share, 3), message=message)
 
-    def _average(self, said: Testimony, age: float) -> None:
+    def _average(self, said: SensorStatistics, age: float) -> None:
         if said.voters:
             rate = 1.0 if math.isnan(self._error) else -math.expm1(-age)
             self._error = said.error * rate + (self._error * (1 - rate) if rate < 1 else 0.0)
             self.residual = self._error - said.own_offset
-            self.outlier_share += (sum(said.verdicts[BLOCKED:]) / said.voters - self.outlier_share) * rate
+            self.outlier_share += (sum(said.statuses[BLOCKED:]) / said.voters - self.outlier_share) * rate
 
-    def _may_be_offline(self, said: Testimony, court: Court) -> bool:
+    def _may_be_offline(self, said: SensorStatistics, court: Court) -> bool:
         """Whether its source says so, and the ranges for which it counts as heard can all be from before that."""
         if self._status is None or self._status[0] or not self._heard:
             return False

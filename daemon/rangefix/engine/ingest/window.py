@@ -199,9 +199,9 @@ def is_used(site: Record, target: Record, link: Record) -> bool:
 
 
 @kernel
-def is_shunned(sensor: Record, link: Record) -> bool:
+def is_excluded(sensor: Record, link: Record) -> bool:
     """Whether a position should do without the link, if it can."""
-    return bool(sensor.shunned or link.verdict in (STUCK, SCATTERED))
+    return bool(sensor.excluded or link.verdict in (STUCK, SCATTERED))
 
 
 @kernel

@@ -25,8 +25,8 @@ NONE = -1
 
 USED, LATE, DUPLICATE = range(3)
 FIXED, TOO_FEW, UNSOLVED, FAILING = range(4)
-VERDICTS = 7
-ABSTAIN, AGREES, BLOCKED, LONG, SHORT, SCATTERED, STUCK = range(VERDICTS)
+LINK_STATUSES = 7
+UNCHECKED, AGREES, BLOCKED, LONG, SHORT, SCATTERED, STUCK = range(LINK_STATUSES)
 """One target's verdict on one sensor. BLOCKED is long, but not yet for longer than something passing."""
 
 
@@ -97,7 +97,7 @@ SENSOR = record(
     ("bias_gain", "f8"),
     ("shares", "f8", SHAPES),
     ("accused", "?"),  # of a fault that calibration cannot mend
-    ("shunned", "?"),  # accused, or with an offset that calibration has not mended yet
+    ("excluded", "?"),  # accused, or with an offset that calibration has not mended yet
     ("heard", "i8"),  # ranges since the last census
 )
 
@@ -147,7 +147,7 @@ TARGET = record(
     ("contested", "?"),  # its ranges agree as well if another sensor is the wrong one
     ("misfitting", "?"),  # its misfit is far above other targets', so the tag itself is at fault
     ("calm", "?"),  # nothing has been amiss since its last review
-    ("redundant", "?"),  # enough sound sensors range it to do without the shunned ones
+    ("redundant", "?"),  # enough sound sensors range it to do without the excluded ones
     ("time", "f8"),  # of the newest range
     ("arrived", "f8"),
     ("period", "f8"),

@@ -59,7 +59,7 @@ class Strengths:
     def tick(self, now: float, alerted: Collection[str]) -> None:
         """Learn, and do without the sensors that have an alert."""
         if self.tracker:
-            faulty = self._tables.state.sensors["shunned"].copy()
+            faulty = self._tables.state.sensors["excluded"].copy()
             faulty[[self.tracker.index[name] for name in alerted if name in self.tracker.index]] = True
             self.tracker.mute(faulty)
             self.tracker.learn(now)

@@ -2,7 +2,7 @@
 
 import math
 
-from rangefix.engine.ingest.window import is_shunned
+from rangefix.engine.ingest.window import is_excluded
 from rangefix.engine.radio.mixture import assess
 from rangefix.engine.radio.model import assume_noise
 from rangefix.engine.store.records import Record, State
@@ -57,7 +57,7 @@ def check_track(state: State, work: Workspace, target: Record) -> bool:
     for index in range(site.views):
         view = state.views[index]
         sensor = state.sensors[view.sensor]
-        unused = target.redundant and is_shunned(sensor, state.links[view.link])
+        unused = target.redundant and is_excluded(sensor, state.links[view.link])
         value = math.inf if unused else view.distance + view.residual
         fill_row(state, target, work.samples[index], sensor, value, pooled_jitter(view, view.jitter) + view.bias)
     # A start that was itself a toss-up must not settle the same toss-up.

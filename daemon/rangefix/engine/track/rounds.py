@@ -6,7 +6,7 @@ enough samples for the solver to fit their tail.
 
 import math
 
-from rangefix.engine.ingest.window import find_link, is_shunned
+from rangefix.engine.ingest.window import find_link, is_excluded
 from rangefix.engine.radio.model import bias_variance, corrected, jitter_variance, link_offset, link_variances
 from rangefix.engine.store.records import Record, State, Table
 from rangefix.engine.track import motion, update
@@ -41,7 +41,7 @@ def follow_round(state: State, work: Workspace, target: Record, sensors: Table, 
             radio = state.radios[link.radio]
             jitter, bias = link_variances(radio, sensor, link, motion.distance_then(target, sensor, 0.0))
             least = min(least, jitter + bias)
-            unused = math.isnan(values[i]) or (target.redundant and is_shunned(sensor, link))
+            unused = math.isnan(values[i]) or (target.redundant and is_excluded(sensor, link))
             value = math.inf if unused else corrected(radio, link_offset(sensor, target), values[i])
             fill_row(state, target, work.samples[size], sensor, value, jitter + bias)
             size += 1

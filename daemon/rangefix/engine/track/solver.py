@@ -2,7 +2,7 @@
 
 import math
 
-from rangefix.engine.ingest.window import count_window, is_shunned, is_used, lead, sample_at
+from rangefix.engine.ingest.window import count_window, is_excluded, is_used, lead, sample_at
 from rangefix.engine.radio.model import corrected, link_offset, link_variances
 from rangefix.engine.store.records import Record, State
 from rangefix.engine.track.motion import distance_then, start
@@ -38,12 +38,12 @@ def fill_window(state: State, work: Workspace, target: Record) -> int:
     size = sound = 0
     for slot in range(target.link_count):
         link = state.links[target.links[slot]]
-        sound += is_used(site, target, link) and not is_shunned(state.sensors[link.sensor], link)
+        sound += is_used(site, target, link) and not is_excluded(state.sensors[link.sensor], link)
     for slot in range(target.link_count):
         index = target.links[slot]
         link = state.links[index]
         radio, sensor = state.radios[link.radio], state.sensors[link.sensor]
-        if not is_used(site, target, link) or (sound > site.dimensions and is_shunned(sensor, link)):
+        if not is_used(site, target, link) or (sound > site.dimensions and is_excluded(sensor, link)):
             continue
         count, distance = count_window(state, target, index), distance_then(target, sensor, 0.0)
         for age in range(count):

@@ -2,7 +2,7 @@
 
 import math
 
-from rangefix.engine.ingest.window import is_shunned
+from rangefix.engine.ingest.window import is_excluded
 from rangefix.engine.radio.mixture import assess
 from rangefix.engine.radio.model import corrected, is_proportional, linearise, link_offset, link_variances
 from rangefix.engine.store.records import Record, State
@@ -29,7 +29,7 @@ MAX_EXPONENT = 200.0
 @kernel
 def by_range(state: State, target: Record, link: Record, value: float, age: float) -> None:
     """Correct every mode by a range that was reported `age` seconds before the track's time."""
-    if link.radio > target.radio or (target.redundant and is_shunned(state.sensors[link.sensor], link)):
+    if link.radio > target.radio or (target.redundant and is_excluded(state.sensors[link.sensor], link)):
         return
     # Each call is compiled for its own number of axes, so that the loops unroll.
     if state.site[0].dimensions == 2:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rangefix.engine.events import Alert, AlertKind, Cause, Symptom
 from rangefix.engine.health.building import Building, Ring
-from rangefix.engine.health.evidence import Testimony
+from rangefix.engine.health.evidence import SensorStatistics
 from rangefix.engine.health.ledger import Page
 from rangefix.engine.settings import Point
 
@@ -22,7 +22,13 @@ class Case:
     """One sensor, for one tick."""
 
     def __init__(
-        self, name: str, position: Point, page: Page, said: Testimony, firing: dict[AlertKind, Alert], site: "Court"
+        self,
+        name: str,
+        position: Point,
+        page: Page,
+        said: SensorStatistics,
+        firing: dict[AlertKind, Alert],
+        site: "Court",
     ) -> None:
         self.name, self.position, self.page, self.said, self.firing, self.site = (
             name,

@@ -43,7 +43,7 @@ class Deaf(Rule):
         if case.said.timed:
             return None
         news = False
-        for each in case.said.seen:
+        for each in case.said.observations:
             if each.variance > 0:
                 key = int(each.cell), each.target
                 old = self._visits.pop(key, None)

@@ -47,7 +47,7 @@ class Impossible(_Vote):
         return case.said.impossible, case.said.heard
 
     def describe(self, case: Case, whom: str) -> tuple[Cause | Symptom, float, str]:
-        wild = case.said.wild
+        wild = case.said.impossible_range
         reads = f"{case.name} reports {'-' * (wild < 0)}{metres(abs(wild))} for {whom}, which cannot be true"
         return "impossible", wild, f"{reads}: check its antenna delay and its unit, then restart it"
 
@@ -58,10 +58,10 @@ class Stuck(_Vote):
     def count(self, case: Case) -> tuple[int, int]:
         said = case.said
         if said.timed:
-            return said.verdicts[STUCK], said.voters
+            return said.statuses[STUCK], said.voters
         # A resting phone can give one signal strength for minutes, but not the same as another's.
-        values = Counter(each.error for each in said.seen if each.verdict == STUCK)
-        same, heard = max(values.values(), default=0), sum(each.verdict >= 0 for each in said.seen)
+        values = Counter(each.error for each in said.observations if each.status == STUCK)
+        same, heard = max(values.values(), default=0), sum(each.status >= 0 for each in said.observations)
         return same * (same >= 2 and 2 * same > heard), heard * (not values or heard >= 2)
 
     def describe(self, case: Case, whom: str) -> tuple[Cause | Symptom, float, str]:
@@ -72,7 +72,7 @@ class Scattered(_Vote):
     causes = ("noisy",)
 
     def count(self, case: Case) -> tuple[int, int]:
-        return case.said.verdicts[SCATTERED], case.said.voters
+        return case.said.statuses[SCATTERED], case.said.voters
 
     def describe(self, case: Case, whom: str) -> tuple[Cause | Symptom, float, str]:
         advice = "check its antenna, its power and for interference"

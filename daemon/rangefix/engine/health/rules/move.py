@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rangefix.engine.health.evidence import Sighting
+from rangefix.engine.health.evidence import Observation
 from rangefix.engine.settings import Point
 from rangefix.solve.geometry import Floats
 
@@ -15,13 +15,13 @@ GATE = 4.0
 """Beyond this χ² a sighting counts less, since its path may be blocked as well."""
 
 
-def errors_if_moved(position: Point, move: Floats, sightings: Sequence[Sighting]) -> Floats:
+def errors_if_moved(position: Point, move: Floats, sightings: Sequence[Observation]) -> Floats:
     arrows = np.array(position) - [(each.x, each.y, each.z) for each in sightings]
     errors: Floats = np.linalg.norm(arrows + move, axis=1) - np.linalg.norm(arrows, axis=1)
     return errors
 
 
-def likely_move(position: Point, sightings: Sequence[Sighting], errors: Floats, sigmas: Floats) -> Floats:
+def likely_move(position: Point, sightings: Sequence[Observation], errors: Floats, sigmas: Floats) -> Floats:
     """The horizontal move that explains the errors best."""
     arrows = np.array(position) - [(each.x, each.y, each.z) for each in sightings]
     ranges = np.linalg.norm(arrows, axis=1) + errors

@@ -9,7 +9,7 @@ import numpy as np
 
 from rangefix.engine.health.building import student
 from rangefix.engine.health.cells import Directions, neighbours, ring_of, sector_of
-from rangefix.engine.health.evidence import Sighting
+from rangefix.engine.health.evidence import Observation
 from rangefix.engine.health.ledger import WALL_SIGMAS
 from rangefix.engine.health.rules.base import Case
 from rangefix.engine.health.rules.move import errors_if_moved, likely_move
@@ -40,7 +40,7 @@ WALLED_MOVE_PRICE = 6.0
 
 @dataclass(slots=True, eq=False)
 class Visit:
-    sighting: Sighting
+    sighting: Observation
     error: float
     first: float
     last: float
@@ -57,7 +57,7 @@ class Fault(NamedTuple):
     move: tuple[float, float] | None = None
 
 
-def sigma_of(case: Case, sighting: Sighting, size: float) -> float:
+def sigma_of(case: Case, sighting: Observation, size: float) -> float:
     return math.sqrt(sighting.variance + (LEAST_SIGMAS * case.said.nominal) ** 2 + (FAULT_SPREAD * size) ** 2)
 
 

@@ -10,7 +10,7 @@ import math
 import statistics
 
 from rangefix.engine.health.cells import ring_of, sector_of
-from rangefix.engine.health.evidence import Sighting
+from rangefix.engine.health.evidence import Observation
 from rangefix.engine.health.ledger import MEMORY
 from rangefix.engine.health.rules.base import Case, Finding, Opinion, Rule, counted, metres
 from rangefix.engine.health.rules.odds import (
@@ -58,13 +58,15 @@ class Offset(Rule):
 
     def judge(self, case: Case) -> Finding | Opinion | None:
         said, step = case.said, case.site.step
-        seen = [each for each in said.seen if each.variance > 0 and each.verdict not in (BLOCKED, SCATTERED, STUCK)]
-        for each in said.seen if said.timed else ():
-            if each.verdict >= 0:  # A target that cannot check the sensor is often one among many walls.
+        seen = [
+            each for each in said.observations if each.variance > 0 and each.status not in (BLOCKED, SCATTERED, STUCK)
+        ]
+        for each in said.observations if said.timed else ():
+            if each.status >= 0:  # A target that cannot check the sensor is often one among many walls.
                 case.page.at(int(each.cell)).latest = each.error
         if not (said.timed and seen):
             return None
-        if said.excused:
+        if said.misconfigured:
             self._visits = []
             return Opinion.SOUND
         current = [self._visit(case, each) for each in seen]
@@ -97,7 +99,7 @@ class Offset(Rule):
             return Opinion.SUSPECT
         return None if alert else Opinion.SOUND
 
-    def _visit(self, case: Case, sighting: Sighting) -> Visit:
+    def _visit(self, case: Case, sighting: Observation) -> Visit:
         """Carry on the visit to the sighting's place, unless its error has changed. The newest go last."""
         clock, step, stepped = case.site.clock, case.site.step, False
         cell, target = sighting.cell, sighting.target
@@ -148,7 +150,7 @@ class Offset(Rule):
         ):
             return None
         variance = statistics.median(visit.sighting.variance for visit in self._visits)
-        visits = [Visit(Sighting(x, y, z, e, variance, 0, cell, 0), e, 0, 0, 0) for cell, e in errors.items()]
+        visits = [Visit(Observation(x, y, z, e, variance, 0, cell, 0), e, 0, 0, 0) for cell, e in errors.items()]
         if abs(size) < SURPRISE * sigma_of(case, visits[0].sighting, 0.0):
             return None
         visits.sort(key=lambda visit: -ring_of(int(visit.sighting.cell)))  # Near places count first.
@@ -169,7 +171,7 @@ class Offset(Rule):
         )
 
 
-def _is_step(case: Case, before: Visit, sighting: Sighting) -> bool:
+def _is_step(case: Case, before: Visit, sighting: Observation) -> bool:
     """Whether a target that has not moved saw the error change at once."""
     old = before.sighting
     moved, change = math.hypot(sighting.x - old.x, sighting.y - old.y), abs(sighting.error - old.error)

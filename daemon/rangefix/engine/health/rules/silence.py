@@ -60,9 +60,9 @@ class Silence(Rule):
             self._hear(case)
             return Opinion.SOUND
         expected = False
-        for each in said.seen:
+        for each in said.observations:
             self._failing = each.error > 0
-            miss = self._note(case, int(each.cell), each.verdict == STILL and said.timed)
+            miss = self._note(case, int(each.cell), each.status == STILL and said.timed)
             if miss.odds >= EXPECTED:
                 expected = True
                 self._onset = self._onset if self._seconds else case.site.clock - step
@@ -92,8 +92,8 @@ class Silence(Rule):
     def _hear(self, case: Case) -> None:
         """The sensor works, so where it does not hear goes on the record, but for an outage at places that it knew."""
         step = case.site.step
-        for each in case.said.seen if step else ():
-            case.page.at(int(each.cell)).add_hearing(*((step, 0.0) if each.verdict >= 0 else (0.0, step)))
+        for each in case.said.observations if step else ():
+            case.page.at(int(each.cell)).add_hearing(*((step, 0.0) if each.status >= 0 else (0.0, step)))
         for cell, miss in self._misses.items():
             if miss.seconds and not (self._found and miss.known):
                 case.page.at(cell).add_hearing(0.0, min(miss.seconds, 1.0 if self._found else MISS_SECONDS))
