@@ -1,25 +1,25 @@
-"""The places of a sensor's record: sectors and rings around it, since a wall casts its shadow along the rays."""
+"""The cells of a residual map: sectors and rings around the sensor, since a wall casts its shadow along the rays."""
 
 import math
 
 from rangefix.solve.jit import formula
 
-SECTORS = 24
-RINGS = 32
-FIRST_RING, RING_RATIO = 0.5, 1.5
-"""The innermost ring ends at that many metres, and each is this much wider. The last reaches past 100 km."""
-LAYERS = 3
-"""A floor below the sensor's, its own, and one above."""
+SECTORS = 24  # 15° each. More would follow a wall's edge better, but take longer to fill.
+RINGS = 32  # Enough for the last to reach past 100 km.
+FIRST_RING_METRES = 0.5  # The outer radius of the innermost ring.
+RING_RATIO = 1.5  # Of each ring's radius to the one before, so that one grid serves a room and a city.
+LAYERS = 3  # The floors below the sensor's, its own, and those above.
 CELLS = LAYERS * RINGS * SECTORS
+SAME_SECTOR_CROWDING = 2.0  # A second place in one sector has a weight of 1/3, since one wall can hide both.
+NEXT_SECTOR_CROWDING = 0.5  # A place in the next sector has 2/3, since the same wall may reach that far.
 
 
 @formula
 def cell_of(east: float, north: float, floors: int) -> int:
-    """The place of a target that is so far from the sensor, and so many floors above it."""
+    """The cell of a target at this offset from the sensor, and this many floors above it."""
     sector = int((math.atan2(north, east) + math.pi) / (2.0 * math.pi) * SECTORS) % SECTORS
-    ring = min(
-        int(math.log(max(math.hypot(east, north) * RING_RATIO / FIRST_RING, 1.0)) / math.log(RING_RATIO)), RINGS - 1
-    )
+    ratio = max(math.hypot(east, north) * RING_RATIO / FIRST_RING_METRES, 1.0)
+    ring = min(int(math.log(ratio) / math.log(RING_RATIO)), RINGS - 1)
     return ((min(max(floors, -1), 1) + 1) * RINGS + ring) * SECTORS + sector
 
 
@@ -36,30 +36,29 @@ def floors_of(cell: int) -> int:
 
 
 def neighbours(cell: int) -> list[int]:
-    """The four that share a side with it. Beyond the first and last ring lie places that nothing reaches."""
+    """The four cells that share a side with it. Past the first and last ring, they are cells that no target reaches."""
     first = cell - sector_of(cell)
     return [cell - SECTORS, cell + SECTORS, first + (cell + 1) % SECTORS, first + (cell - 1) % SECTORS]
 
 
 def corners(cell: int, x: float, y: float) -> list[tuple[float, float]]:
-    """Around a sensor at (x, y)."""
-    outer = FIRST_RING * RING_RATIO ** ring_of(cell)
+    """The cell's outline in site coordinates, for a sensor at (x, y)."""
+    outer = FIRST_RING_METRES * RING_RATIO ** ring_of(cell)
     inner = outer / RING_RATIO if ring_of(cell) else 0.0
     first, last = (2.0 * math.pi * (sector_of(cell) + side) / SECTORS - math.pi for side in (0, 1))
     ends = (inner, first), (outer, first), (outer, last), (inner, last)
     return [(round(x + r * math.cos(angle), 3), round(y + r * math.sin(angle), 3)) for r, angle in ends]
 
 
-class Directions:
-    """Weighs places as they are counted. One wall can hide a sector and those beside it, so more of them say less."""
-
-    SAME, BESIDE = 2.0, 0.5
+class DirectionWeights:
+    """Gives less weight to each further place in about the same direction, since their errors are not independent."""
 
     def __init__(self) -> None:
         self._counts = [0] * SECTORS
 
     def weight(self, cell: int) -> float:
         counts, sector = self._counts, sector_of(cell)
-        crowding = self.SAME * counts[sector] + self.BESIDE * (counts[sector - 1] + counts[(sector + 1) % SECTORS])
+        beside = counts[sector - 1] + counts[(sector + 1) % SECTORS]
+        crowding = SAME_SECTOR_CROWDING * counts[sector] + NEXT_SECTOR_CROWDING * beside
         counts[sector] += 1
         return 1.0 / (1.0 + crowding)

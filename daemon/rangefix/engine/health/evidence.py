@@ -1,4 +1,4 @@
-"""What the targets of one engine say about the sensors at one moment.
+"""The statistics that one engine's targets give about the sensors at one moment.
 
 Evidence is a snapshot, not a sum over time: a newer one replaces an older, a repeat changes nothing, and
 those of several workers merge by adding counts and joining lists.
@@ -9,30 +9,25 @@ from collections.abc import Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-MAX_OBSERVATIONS = 8
-"""Of targets that a sensor hears, and again of those that it does not. More take turns."""
-OBSERVATION_NUMBERS = 8
-
-STILL, MISSED = -2, -1
-"""How a target is not heard: though it stays where it was heard, or elsewhere."""
+MAX_OBSERVATIONS = 8  # Of targets that a sensor hears, and again of those it misses. Bounds a tick; more take turns.
+OBSERVATION_NUMBERS = 8  # The fields of an `Observation`, which the kernels write as one row.
+STILL = -2  # The status of a target that is no longer heard, though it has stayed where it was heard.
+MISSED = -1  # The status of any other target that is not heard.
 
 
 class Observation(Struct, frozen=True, array_like=True, gc=False):
-    """One target's word on one sensor."""
+    """What one target, at (x, y, z), measures of one sensor."""
 
     x: float
     y: float
     z: float
     error: float
-    """How much too long the sensor reads, with what was learned for it alone put back. For signal strength, in the
-    logarithm of the range. If the target is not heard, 1 says that the sensor reports failures for it."""
-    variance: float
-    """Of that; 0 if the target cannot check the sensor."""
-    status: float
-    """One of `store.records`, or how it is not heard."""
-    cell: float
-    target: float
-    """A number that tells it from the others."""
+    """How much too long the sensor reads, before its `own_offset` is taken off. For signal strength, in the
+    logarithm of the range. If the target is not heard, 1 means that the sensor reports failures for it."""
+    variance: float  # Of `error`; 0 if the target cannot check the sensor.
+    status: float  # A link status from `store.records`, or `STILL` or `MISSED`.
+    cell: float  # Of the sensor's residual map.
+    target: float  # A number that tells this target from the others.
 
 
 WIRE_NAMES = {"statuses": "verdicts", "observations": "seen", "impossible_range": "wild", "misconfigured": "excused"}
@@ -40,34 +35,25 @@ WIRE_NAMES = {"statuses": "verdicts", "observations": "seen", "impossible_range"
 
 
 class SensorStatistics(Struct, frozen=True, gc=False, rename=WIRE_NAMES):
-    """About one sensor. The defaults stand for what a worker of evidence format 1 does not say."""
+    """One sensor's statistics over all targets. The defaults fill in what evidence format 1 lacks."""
 
-    heard: int
-    """Targets that it ranges."""
-    missed: int
-    """Targets that it used to range, and does not."""
-    rate: float
-    period: float
-    """Seconds between its ranges to one target."""
-    statuses: tuple[int, int, int, int, int, int, int]
-    """How many targets give each of those in `store.records`."""
-    error: float
-    """The mean over the targets that do not abstain."""
+    heard: int  # Targets that it ranges.
+    missed: int  # Targets that it used to range, and does not.
+    rate: float  # Ranges a second, over all targets.
+    period: float  # Seconds between its ranges to one target.
+    statuses: tuple[int, int, int, int, int, int, int]  # Targets with each link status of `store.records`.
+    error: float  # The mean over the targets that can check it.
     offset: float
-    own_offset: float
-    """The part of `offset` that was learned for this sensor alone."""
+    own_offset: float  # The part of `offset` that was learned for this sensor alone.
     noise: float
     observations: list[Observation] = []
-    impossible: int = 0
-    """Targets for which its range cannot be true."""
-    impossible_range: float = 0.0
-    """One such range."""
+    impossible: int = 0  # Targets for which its range cannot be true.
+    impossible_range: float = 0.0  # One such range.
     radio: str = ""
     timed: bool = True
-    nominal: float = 1.0
+    nominal: float = 1.0  # Its radio's nominal sigma.
     scale: float | None = None
-    misconfigured: bool = False
-    """Its whole radio is in the wrong unit or at the wrong height, so its errors are not its own."""
+    misconfigured: bool = False  # Its whole radio has the wrong unit or height, so the sensor is not at fault.
 
     @property
     def voters(self) -> int:
@@ -75,14 +61,14 @@ class SensorStatistics(Struct, frozen=True, gc=False, rename=WIRE_NAMES):
 
 
 class Evidence(Struct, frozen=True):
-    """About each sensor that is heard or missed."""
+    """The statistics of each sensor that is heard or missed."""
 
     scale: float
     sensors: dict[str, SensorStatistics]
 
 
 def combine(parts: Sequence[SensorStatistics]) -> SensorStatistics:
-    """The testimony of several engines as one. Each has its own calibration; the busiest one's stands."""
+    """Merge several engines' statistics of one sensor. Each has its own calibration; the busiest one's is kept."""
     if len(parts) == 1:
         return parts[0]
     counts = [sum(column) for column in zip(*(part.statuses for part in parts), strict=True)]

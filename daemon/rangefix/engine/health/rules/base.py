@@ -1,6 +1,7 @@
-"""What a rule is given, and what it may say."""
+"""A rule's input and results."""
 
 import math
+from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
@@ -8,101 +9,84 @@ from typing import NamedTuple
 from rangefix.engine.events import Alert, AlertKind, Cause, Symptom
 from rangefix.engine.health.building import Building, Ring
 from rangefix.engine.health.evidence import SensorStatistics
-from rangefix.engine.health.ledger import Page
+from rangefix.engine.health.residual_map import ResidualMap
 from rangefix.engine.settings import Point
 
-MATURE_SECONDS = 120.0
-"""Of targets' checking a sensor: enough for a walk through several rooms."""
+MATURE_SECONDS = 120.0  # Of data before a residual map is relied on: enough for a walk through several rooms.
 
-Losses = dict[float, dict[str, float]]
-"""By target: the sensors that should hear it and do not, and when each last did."""
+Losses = dict[float, dict[str, float]]  # By target: the sensors that should hear it and do not, and when each last did.
 
 
-class Case:
-    """One sensor, for one tick."""
+@dataclass
+class RuleInput:
+    """What a rule knows of one sensor in one tick."""
 
-    def __init__(
-        self,
-        name: str,
-        position: Point,
-        page: Page,
-        said: SensorStatistics,
-        firing: dict[AlertKind, Alert],
-        site: "Court",
-    ) -> None:
-        self.name, self.position, self.page, self.said, self.firing, self.site = (
-            name,
-            position,
-            page,
-            said,
-            firing,
-            site,
-        )
+    name: str
+    position: Point
+    residual_map: ResidualMap
+    stats: SensorStatistics
+    firing: dict[AlertKind, Alert]
+    context: "Context"
 
     @cached_property
     def rings(self) -> list[Ring]:
-        return self.site.building.rings(self.name, self.said.radio, self.said.nominal)
+        return self.context.building.rings(self.name, self.stats.radio, self.stats.nominal)
 
     @cached_property
     def is_mature(self) -> bool:
-        """Whether the record is old enough to go by. In a building with walls, the first fixes are often wrong."""
-        return self.page.age >= MATURE_SECONDS
+        """Whether the residual map is old enough to rely on. Among walls, the first fixes are often wrong."""
+        return self.residual_map.age >= MATURE_SECONDS
 
     @cached_property
     def thickest_wall(self) -> float:
-        return self.site.building.thickest(self.said.radio) if self.is_mature else math.inf
+        return self.context.building.thickest(self.stats.radio) if self.is_mature else math.inf
 
     @cached_property
     def own_rings(self) -> list[Ring]:
-        """With the walls that are on this sensor's own record."""
-        own = self.page.tally(self.said.nominal, recorded=True)
-        return self.site.building.rings(self.name, self.said.radio, self.said.nominal, own)
+        """As `rings`, but counting the walls on this sensor's own residual map too."""
+        own = self.residual_map.tally(self.stats.nominal, recorded=True)
+        return self.context.building.rings(self.name, self.stats.radio, self.stats.nominal, own)
 
 
-class Court(NamedTuple):
+class Context(NamedTuple):
     """What all the sensors of one tick share."""
 
     building: Building
-    losses: Losses
-    """As of the last tick."""
-    new_losses: Losses
-    clock: float
-    """Seconds of the monitor's own, which never step."""
-    step: float
+    losses: Losses  # As of the last tick.
+    new_losses: Losses  # Filled in during this tick.
+    clock: float  # The monitor's own seconds, which do not jump when the host's clock does.
+    step: float  # The seconds of evidence that this tick counts for.
 
 
 class Finding(NamedTuple):
     """A fault, with enough evidence for it."""
 
     cause: Cause | Symptom
-    seconds: float
-    """Of evidence. The alert waits for its delay."""
-    onset: float
-    """By the court's clock."""
+    seconds: float  # Of evidence. The alert fires once they reach its delay.
+    onset: float  # By `Context.clock`.
     offset: float
     targets: int
     message: str
-    place: tuple[float, float] | None = None
+    place: tuple[float, float] | None = None  # Where a moved sensor seems to be.
 
 
-class Opinion(Enum):
-    """Short of a finding. A rule with nothing to go by says None."""
+class Assessment(Enum):
+    """A rule's result when it has no finding. A rule with no evidence either way returns None."""
 
     SOUND = 1
     SUSPECT = 2
 
 
 class Rule:
-    """One for each sensor."""
+    """A test for some kinds of fault. Each sensor has its own instance."""
 
-    causes: tuple[Cause | Symptom, ...] = ()
-    """Those that it finds, and so can say are mended."""
+    causes: tuple[Cause | Symptom, ...] = ()  # Those that it finds, and whose alerts it can resolve.
 
-    def judge(self, case: Case) -> Finding | Opinion | None:
+    def evaluate(self, sensor: RuleInput) -> Finding | Assessment | None:
         raise NotImplementedError
 
-    def forget(self) -> None:
-        """The sensor's alert has resolved, so what was held against it is void."""
+    def reset(self) -> None:
+        """Discard the evidence of a fault, since the sensor's alert has resolved."""
 
 
 def metres(length: float) -> str:

@@ -1,4 +1,4 @@
-"""Whether a sensor's errors are those of having been moved."""
+"""Fits a move of the sensor to its range errors."""
 
 from collections.abc import Sequence
 
@@ -8,29 +8,27 @@ from rangefix.engine.health.evidence import Observation
 from rangefix.engine.settings import Point
 from rangefix.solve.geometry import Floats
 
-STEPS = 5
-BLIND = 0.05
-"""The move has no part along an axis that the sightings see this much less well than the other."""
-GATE = 4.0
-"""Beyond this χ² a sighting counts less, since its path may be blocked as well."""
+ITERATIONS = 5  # Of reweighted Gauss–Newton. A fixed few bound the cost of a tick.
+MIN_SINGULAR_SHARE = 0.05  # Of the larger singular value. No move is fitted along an axis that is observed less well.
+GATE_CHI_SQUARED = 4.0  # Two sigmas. An observation beyond it counts less, since its path may be blocked as well.
 
 
-def errors_if_moved(position: Point, move: Floats, sightings: Sequence[Observation]) -> Floats:
-    arrows = np.array(position) - [(each.x, each.y, each.z) for each in sightings]
+def errors_if_moved(position: Point, move: Floats, observations: Sequence[Observation]) -> Floats:
+    arrows = np.array(position) - [(each.x, each.y, each.z) for each in observations]
     errors: Floats = np.linalg.norm(arrows + move, axis=1) - np.linalg.norm(arrows, axis=1)
     return errors
 
 
-def likely_move(position: Point, sightings: Sequence[Observation], errors: Floats, sigmas: Floats) -> Floats:
+def likely_move(position: Point, observations: Sequence[Observation], errors: Floats, sigmas: Floats) -> Floats:
     """The horizontal move that explains the errors best."""
-    arrows = np.array(position) - [(each.x, each.y, each.z) for each in sightings]
+    arrows = np.array(position) - [(each.x, each.y, each.z) for each in observations]
     ranges = np.linalg.norm(arrows, axis=1) + errors
-    move, trust = np.zeros(3), np.ones(len(errors))
-    for step in range(STEPS):
+    move, weights = np.zeros(3), np.ones(len(errors))
+    for step in range(ITERATIONS):
         distances = np.linalg.norm(arrows + move, axis=1) + 1e-9
         if step:
             squares = ((ranges - distances) / sigmas) ** 2
-            trust = 1 / np.sqrt(1 + squares / max(GATE, float(np.median(squares))))
-        slopes = (arrows + move)[:, :2] * (trust / distances / sigmas)[:, None]
-        move[:2] += np.linalg.lstsq(slopes, trust * (ranges - distances) / sigmas, rcond=BLIND)[0]
+            weights = 1 / np.sqrt(1 + squares / max(GATE_CHI_SQUARED, float(np.median(squares))))
+        jacobian = (arrows + move)[:, :2] * (weights / distances / sigmas)[:, None]
+        move[:2] += np.linalg.lstsq(jacobian, weights * (ranges - distances) / sigmas, rcond=MIN_SINGULAR_SHARE)[0]
     return move

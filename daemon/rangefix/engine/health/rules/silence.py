@@ -1,47 +1,41 @@
-"""A sensor that is missing where it is normally heard."""
+"""Finds a sensor that is missing where it is normally heard."""
 
 import math
 from dataclasses import dataclass
 
-from rangefix.engine.health.cells import Directions, ring_of, sector_of
+from rangefix.engine.events import Cause
+from rangefix.engine.health.cells import DirectionWeights, ring_of, sector_of
 from rangefix.engine.health.evidence import STILL
-from rangefix.engine.health.rules.base import Case, Finding, Opinion, Rule, counted
+from rangefix.engine.health.rules.base import Assessment, Finding, Rule, RuleInput, counted
 
-CONVICTION = 5.0
-"""The logarithm of the odds for a finding."""
-PATCHY, PATCHY_SECONDS = 1.5, 10.0
-"""It rises by up to that much once sound sensors have been missed for this long: one place is then not enough."""
-MOST_STILL, MOST_KNOWN, MOST_NEW = 6.0, 3.0, 1.5
-"""What one place can add: if the target has not moved since it was heard; if the record has the place, though a wall's
-edge may run through it; and if it is new."""
-FURTHER_TARGET = 1.5
-"""What each further target that misses a timed sensor adds."""
-KNOWN_SECONDS = 3.0
-NEW_SECTORS = 4
-"""New places in fewer directions than this may be one shadow, and count as one."""
-BUILDING_SECONDS = 2.0
-"""How often the building's other sensors are not heard counts as this long on the record."""
-LEAST_USUAL = 0.3
-"""However long the record, a miss is taken to be this share as likely as the other sensors' are."""
-EXPECTED = 0.7
-"""A miss at a place with lower odds than this is usual, and no time is counted for it."""
-MAX_MISSES, MISS_SECONDS = 64, 5.0
-"""That many places are held off the record. One then counts on it as no more than this long."""
-GAP_FACTOR, MAX_GAP_PATIENCE, GAP_MEMORY = 3.0, 600.0, 3600.0
-"""A sensor at the edge of its reach comes and goes. It is silent only after that many of its longest recent gaps."""
-RADIO_GAP_FACTOR = 1.5
-"""And after this many of any sensor's, since some devices range only a few of the sensors that they hear."""
-TOGETHER_PERIODS, TOGETHER_SECONDS = 3.0, 5.0
-"""Sensors that lose a target within that many periods, or this long, lost it together."""
-STRENGTH_SECONDS, STRENGTH_RINGS = 60.0, 1
-"""Signal strength comes and goes, and its positions are rough. It takes that long, two devices, and
-places this many rings inside the node's reach."""
+THRESHOLD_LOG_ODDS = 5.0  # For a finding: about 150 to 1. Lower finds a dead sensor sooner, with more false alerts.
+PATCHY_LOG_ODDS = 1.5  # It rises by up to this where sound sensors have gaps too, so that one place is not enough.
+PATCHY_SECONDS = 10.0  # The length of such a gap at which it has risen in full.
+STILL_LOG_ODDS = 6.0  # The most that a place adds if the target has not moved since it was heard: enough on its own.
+KNOWN_LOG_ODDS = 3.0  # The most that a mapped place adds, since a wall's edge may run through it.
+NEW_LOG_ODDS = 1.5  # The most that an unmapped place adds, since it may be behind a wall.
+FURTHER_TARGET_LOG_ODDS = 1.5  # Added for each further target that misses a timed sensor, as separate evidence.
+KNOWN_SECONDS = 3.0  # A place counts as fully mapped once the sensor has been heard there for this long.
+MIN_NEW_SECTORS = 4  # New places in fewer directions may be one wall's shadow, and count as one.
+PRIOR_SECONDS = 2.0  # The weight of the other sensors' miss rate at a place. More trusts the sensor's own map later.
+MIN_MISS_SHARE = 0.3  # Of the other sensors' miss rate: the least that a place is given, however much data it has.
+UNUSUAL_LOG_ODDS = 0.7  # About log 2. A miss with less is about as likely as not, and no time is counted for it.
+MAX_MISSES = 64  # The places, and the targets, that are held as evidence. It bounds memory.
+MISS_SECONDS = 5.0  # The most that one of those places then counts for on the map, so that one stay does not fill it.
+GAP_FACTOR = 3.0  # Silence must last this many of its longest recent gaps: at the edge of its reach it comes and goes.
+RADIO_GAP_FACTOR = 1.5  # And this many of any sensor's, since some devices range only a few of the sensors they hear.
+MAX_WAIT_SECONDS = 600.0  # The limit on both waits, so that one long gap does not hide a dead sensor.
+GAP_MEMORY_SECONDS = 3600.0  # The time constant with which gaps are forgotten. Shorter alerts on rare gaps again.
+TOGETHER_PERIODS = 3.0  # Sensors that lose a target within this many periods lost it together, by the target's fault.
+TOGETHER_SECONDS = 5.0  # That window is at least this long, however fast the reports come.
+STRENGTH_SECONDS = 60.0  # The least wait with signal strength, which comes and goes.
+STRENGTH_RINGS = 1  # Its positions are rough, so a miss counts only this many rings inside the node's reach.
 
 
 @dataclass(slots=True)
 class Miss:
-    odds: float
-    known: bool
+    log_odds: float
+    known: bool  # The sensor has been heard at this place.
     seconds: float = 0.0
 
 
@@ -54,99 +48,100 @@ class Silence(Rule):
         self._seconds = self._onset = self._longest_gap = 0.0
         self._failing = self._found = False
 
-    def judge(self, case: Case) -> Finding | Opinion | None:
-        said, step = case.said, case.site.step
-        if said.heard or said.rate:
-            self._hear(case)
-            return Opinion.SOUND
-        expected = False
-        for each in said.observations:
+    def evaluate(self, sensor: RuleInput) -> Finding | Assessment | None:
+        stats, step = sensor.stats, sensor.context.step
+        if stats.heard or stats.rate:
+            self._record_heard(sensor)
+            return Assessment.SOUND
+        unusual = False
+        for each in stats.observations:
             self._failing = each.error > 0
-            miss = self._note(case, int(each.cell), each.status == STILL and said.timed)
-            if miss.odds >= EXPECTED:
-                expected = True
-                self._onset = self._onset if self._seconds else case.site.clock - step
-                case.site.new_losses.setdefault(each.target, {})[case.name] = self._onset
+            miss = self._update_miss(sensor, int(each.cell), each.status == STILL and stats.timed)
+            if miss.log_odds >= UNUSUAL_LOG_ODDS:
+                unusual = True
+                self._onset = self._onset if self._seconds else sensor.context.clock - step
+                sensor.context.new_losses.setdefault(each.target, {})[sensor.name] = self._onset
                 if len(self._targets) < MAX_MISSES:
                     self._targets.add(each.target)
-        if not expected:
+        if not unusual:
             return None
         self._seconds += step
-        gaps = max(GAP_FACTOR * self._longest_gap, RADIO_GAP_FACTOR * _radio_gap(case))
-        wait = max(min(gaps, MAX_GAP_PATIENCE), 0.0 if said.timed else STRENGTH_SECONDS)
-        if self._odds(said.timed) < CONVICTION + PATCHY * min(
-            _radio_gap(case) / PATCHY_SECONDS, 1.0
-        ) or self._is_the_target(case):
+        gaps = max(GAP_FACTOR * self._longest_gap, RADIO_GAP_FACTOR * _radio_gap(sensor))
+        wait = max(min(gaps, MAX_WAIT_SECONDS), 0.0 if stats.timed else STRENGTH_SECONDS)
+        threshold = THRESHOLD_LOG_ODDS + PATCHY_LOG_ODDS * min(_radio_gap(sensor) / PATCHY_SECONDS, 1.0)
+        if self._total_log_odds(stats.timed) < threshold or self._is_target_at_fault(sensor):
             return None
         if self._seconds < wait:
-            return Opinion.SUSPECT
+            return Assessment.SUSPECT
         self._found = True
         where = f"{counted(len(self._targets), 'target')} at {counted(len(self._misses), 'place')} where it should hear"
-        message = f"{case.name} has stopped reporting, with {where}: check its power and its network"
+        message = f"{sensor.name} has stopped reporting, with {where}: check its power and its network"
         if self._failing:
-            message = f"{case.name} reports only 0 or less, with {where}: restart it, and check its antenna delay"
-        return Finding(
-            "stuck" if self._failing else "silent", self._seconds, self._onset, 0.0, len(self._targets), message
-        )
+            message = f"{sensor.name} reports only 0 or less, with {where}: restart it, and check its antenna delay"
+        cause: Cause = "stuck" if self._failing else "silent"
+        return Finding(cause, self._seconds, self._onset, 0.0, len(self._targets), message)
 
-    def _hear(self, case: Case) -> None:
-        """The sensor works, so where it does not hear goes on the record, but for an outage at places that it knew."""
-        step = case.site.step
-        for each in case.said.observations if step else ():
-            case.page.at(int(each.cell)).add_hearing(*((step, 0.0) if each.status >= 0 else (0.0, step)))
+    def _record_heard(self, sensor: RuleInput) -> None:
+        """The sensor works, so map where it is heard and missed. Leave out an outage's misses at known places."""
+        step = sensor.context.step
+        for each in sensor.stats.observations if step else ():
+            sensor.residual_map.at(int(each.cell)).add_hearing(*((step, 0.0) if each.status >= 0 else (0.0, step)))
         for cell, miss in self._misses.items():
             if miss.seconds and not (self._found and miss.known):
-                case.page.at(cell).add_hearing(0.0, min(miss.seconds, 1.0 if self._found else MISS_SECONDS))
+                sensor.residual_map.at(cell).add_hearing(0.0, min(miss.seconds, 1.0 if self._found else MISS_SECONDS))
         gap = 0.0 if self._found else self._seconds
-        self._longest_gap = max(gap, self._longest_gap * math.exp(-step / GAP_MEMORY))
-        if gap > _radio_gap(case):
-            case.site.building.gaps[case.said.radio] = gap, case.site.clock
+        self._longest_gap = max(gap, self._longest_gap * math.exp(-step / GAP_MEMORY_SECONDS))
+        if gap > _radio_gap(sensor):
+            sensor.context.building.gaps[sensor.stats.radio] = gap, sensor.context.clock
         self._misses, self._targets, self._seconds, self._found = {}, set(), 0.0, False
 
-    def _note(self, case: Case, cell: int, still: bool) -> Miss:
+    def _update_miss(self, sensor: RuleInput, cell: int, still: bool) -> Miss:
         miss = self._misses.get(cell)
         if miss is None:
-            miss = self._misses[cell] = self._weigh(case, cell, still)
+            miss = self._misses[cell] = self._new_miss(sensor, cell, still)
             if len(self._misses) > MAX_MISSES:
-                del self._misses[min(self._misses, key=lambda old: self._misses[old].odds)]
-        miss.seconds += case.site.step
+                del self._misses[min(self._misses, key=lambda old: self._misses[old].log_odds)]
+        miss.seconds += sensor.context.step
         return miss
 
-    def _weigh(self, case: Case, cell: int, still: bool) -> Miss:
-        page = case.page
-        place = page.places.get(cell)
+    def _new_miss(self, sensor: RuleInput, cell: int, still: bool) -> Miss:
+        residual_map = sensor.residual_map
+        place = residual_map.places.get(cell)
         heard, missed = (place.heard, place.missed) if place else (0.0, 0.0)
-        heard = heard if missed else max(heard, page.heard_beyond(cell))
-        usual = case.rings[ring_of(cell)].unheard
-        odds = -math.log(
-            max((missed + BUILDING_SECONDS * usual) / (heard + missed + BUILDING_SECONDS), LEAST_USUAL * usual)
+        heard = heard if missed else max(heard, residual_map.heard_beyond(cell))
+        usual = sensor.rings[ring_of(cell)].unheard
+        miss_rate = (missed + PRIOR_SECONDS * usual) / (heard + missed + PRIOR_SECONDS)
+        log_odds = -math.log(max(miss_rate, MIN_MISS_SHARE * usual))
+        most = (
+            STILL_LOG_ODDS
+            if still
+            else NEW_LOG_ODDS + (KNOWN_LOG_ODDS - NEW_LOG_ODDS) * min(heard / KNOWN_SECONDS, 1.0)
         )
-        most = MOST_STILL if still else MOST_NEW + (MOST_KNOWN - MOST_NEW) * min(heard / KNOWN_SECONDS, 1.0)
-        # One that has never worked is not yet installed, unless it says that it fails.
-        reach = page.last_ring() - (0 if case.said.timed else STRENGTH_RINGS)
+        # A sensor that has never been heard is taken as not yet installed, unless it reports failures.
+        reach = residual_map.last_ring() - (0 if sensor.stats.timed else STRENGTH_RINGS)
         within = still or ring_of(cell) <= reach or (self._failing and reach < 0)
-        return Miss(min(odds, most) * within, still or heard > 0)
+        return Miss(min(log_odds, most) * within, still or heard > 0)
 
-    def _odds(self, timed: bool) -> float:
-        directions, known, new = Directions(), 0.0, 0.0
-        for cell, miss in sorted(self._misses.items(), key=lambda item: -item[1].odds):
-            odds = directions.weight(cell) * miss.odds
-            known, new = (known + odds, new) if miss.known else (known, new + odds)
-        sectors = {sector_of(cell) for cell, miss in self._misses.items() if miss.odds >= EXPECTED}
-        known += FURTHER_TARGET * (len(self._targets) - 1) * timed
-        return known + (new if len(sectors) >= NEW_SECTORS else min(new, MOST_NEW))
+    def _total_log_odds(self, timed: bool) -> float:
+        directions, known, new = DirectionWeights(), 0.0, 0.0
+        for cell, miss in sorted(self._misses.items(), key=lambda item: -item[1].log_odds):
+            log_odds = directions.weight(cell) * miss.log_odds
+            known, new = (known + log_odds, new) if miss.known else (known, new + log_odds)
+        sectors = {sector_of(cell) for cell, miss in self._misses.items() if miss.log_odds >= UNUSUAL_LOG_ODDS}
+        known += FURTHER_TARGET_LOG_ODDS * (len(self._targets) - 1) * timed
+        return known + (new if len(sectors) >= MIN_NEW_SECTORS else min(new, NEW_LOG_ODDS))
 
-    def _is_the_target(self, case: Case) -> bool:
+    def _is_target_at_fault(self, sensor: RuleInput) -> bool:
         """Whether one target alone misses the sensor, and lost another at the same time or has only signal strength."""
         if len(self._targets) > 1:
             return False
-        if not case.said.timed:
+        if not sensor.stats.timed:
             return True
-        together = max(TOGETHER_SECONDS, TOGETHER_PERIODS * case.said.period)
-        others = case.site.losses.get(next(iter(self._targets)), {})
-        return any(name != case.name and abs(onset - self._onset) <= together for name, onset in others.items())
+        together = max(TOGETHER_SECONDS, TOGETHER_PERIODS * sensor.stats.period)
+        others = sensor.context.losses.get(next(iter(self._targets)), {})
+        return any(name != sensor.name and abs(onset - self._onset) <= together for name, onset in others.items())
 
 
-def _radio_gap(case: Case) -> float:
-    gap, ended = case.site.building.gaps.get(case.said.radio, (0.0, 0.0))
-    return gap * math.exp((ended - case.site.clock) / GAP_MEMORY)
+def _radio_gap(sensor: RuleInput) -> float:
+    gap, ended = sensor.context.building.gaps.get(sensor.stats.radio, (0.0, 0.0))
+    return gap * math.exp((ended - sensor.context.clock) / GAP_MEMORY_SECONDS)

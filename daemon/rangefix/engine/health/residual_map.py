@@ -1,59 +1,59 @@
-"""Each sensor's record, place by place: how long it reads there, and whether it hears targets there at all."""
+"""A sensor's residual map, which the docs call its record: its range error at each place, and where it is heard."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rangefix.engine.health.cells import CELLS, RINGS, SECTORS, ring_of
-from rangefix.engine.store.records import Table
 from rangefix.solve.geometry import Floats
 
-MAX_PLACES, MAX_SITE_PLACES = 400, 200_000
-"""Of one sensor, and of all. The least visited makes room."""
-MEMORY = 30.0
-"""Seconds at a place. Older ones fade, so that the record follows the furniture."""
-WALL_SIGMAS = 2.5
-"""A place is blocked if the sensor reads this many nominal sigmas long there."""
-WALL_SECONDS = 3.0
-"""Ranges are discounted only once a place has this long on the record: a target on the stairs is no wall."""
+MAX_PLACES = 400  # Of one sensor, to bound memory. The least visited place makes room for a new one.
+MAX_SITE_PLACES = 200_000  # Of all sensors together: about 4 MB of stored rows.
+MEMORY = 30.0  # Seconds of data that a place keeps. Older data fades, so that the map follows the furniture.
+WALL_SIGMAS = 2.5  # A place is blocked if it reads this many nominal sigmas long. Less would take noise for walls.
+MIN_WALL_SECONDS = 3.0  # Of data before a place's ranges are discounted: a target on the stairs is no wall.
 STORED = np.dtype([("cell", "<u2"), *((name, "<f4") for name in ("checked", "error", "variance", "heard", "missed"))])
-MAX_STORED = 1e18
+MAX_STORED_VALUE = 1e18  # A larger one is taken for damage. Its square still fits a float32.
+# Rows of a tally, by ring: places checked, those blocked, the sum of their errors, places visited, and those unheard.
 PLACES, BLOCKED, EXCESS, VISITED, UNHEARD = range(5)
-"""Rows of a tally, by ring: places checked, those blocked and the sum of their errors; places visited, and unheard."""
 
 
+@dataclass(slots=True)
 class Place:
-    """`checked`, `heard` and `missed` are seconds. `latest` is the newest error, be it not yet on the record."""
+    """The statistics of one cell."""
 
-    __slots__ = ("checked", "error", "heard", "latest", "missed", "variance")
+    checked: float = 0.0  # Seconds of data behind the mean error and its variance.
+    error: float = 0.0
+    variance: float = 0.0
+    heard: float = 0.0  # Seconds for which the sensor heard targets here.
+    missed: float = 0.0  # Seconds for which it did not.
+    latest: float = field(init=False)  # The newest error, which may not be in the mean yet.
 
-    def __init__(
-        self, checked: float = 0, error: float = 0, variance: float = 0, heard: float = 0, missed: float = 0
-    ) -> None:
-        self.checked, self.error, self.variance, self.heard, self.missed = checked, error, variance, heard, missed
-        self.latest = error if checked else math.nan
+    def __post_init__(self) -> None:
+        self.latest = self.error if self.checked else math.nan
 
     def add_error(self, error: float, seconds: float) -> None:
         self.checked = min(self.checked + seconds, MEMORY)
-        share, apart = min(seconds / self.checked, 1.0), error - self.error
-        self.error += share * apart
-        self.variance = (1.0 - share) * (self.variance + share * apart**2)
+        share, deviation = min(seconds / self.checked, 1.0), error - self.error
+        self.error += share * deviation
+        self.variance = (1.0 - share) * (self.variance + share * deviation**2)
 
     def add_hearing(self, heard: float, missed: float) -> None:
         kept = min(1.0, MEMORY / (self.heard + self.missed + heard + missed))
         self.heard, self.missed = kept * (self.heard + heard), kept * (self.missed + missed)
 
 
-class Page:
-    """One sensor's places."""
+class ResidualMap:
+    """One sensor's places, by cell."""
 
     def __init__(self, capacity: int, stored: bytes = b"") -> None:
         self.capacity = capacity
         rows = np.frombuffer(stored[: len(stored) - len(stored) % STORED.itemsize], STORED)[:capacity].tolist()
-        self.places = {cell: Place(*figures) for cell, *figures in rows if _is_sound(cell, figures)}
-        self.age = sum(place.checked for place in self.places.values())
-        """Seconds for which targets have checked the sensor."""
+        self.places = {cell: Place(*values) for cell, *values in rows if _is_valid(cell, values)}
+        self.age = sum(place.checked for place in self.places.values())  # Seconds of data, over all places.
 
     def at(self, cell: int) -> Place:
         place = self.places.get(cell)
@@ -72,11 +72,11 @@ class Page:
         return max((place.heard for place in further if place and not place.missed), default=0.0)
 
     def last_ring(self) -> int:
-        """The farthest in which it is mostly heard, or −1."""
+        """The farthest ring in which the sensor is mostly heard, or −1."""
         return max((ring_of(cell) for cell, place in self.places.items() if place.heard > place.missed), default=-1)
 
     def tally(self, nominal: float, recorded: bool = False) -> Floats:
-        """Of the newest errors, or of those on the record."""
+        """Count the places of each ring, by their newest errors or, if `recorded`, by their mean errors."""
         rows = [[0.0] * RINGS for _ in range(5)]
         for cell, place in self.places.items():
             ring = ring_of(cell)
@@ -91,11 +91,11 @@ class Page:
                 rows[UNHEARD][ring] += place.missed / (place.heard + place.missed)
         return np.array(rows)
 
-    def mark_walls(self, walls: Table, nominal: float, own_offset: float) -> None:
+    def mark_walls(self, walls: NDArray[np.float32], nominal: float, own_offset: float) -> None:
         """Write the mean squared error that calibration leaves at each blocked place into the sensor's row."""
         for cell, place in self.checked():
             excess = place.error - own_offset
-            if excess > WALL_SIGMAS * nominal and place.checked >= WALL_SECONDS:
+            if excess > WALL_SIGMAS * nominal and place.checked >= MIN_WALL_SECONDS:
                 walls[cell], walls[CELLS] = excess**2 + place.variance, True
             elif walls[cell]:
                 walls[cell] = 0.0
@@ -105,6 +105,6 @@ class Page:
         return np.array(rows, STORED).tobytes()
 
 
-def _is_sound(cell: int, figures: list[float]) -> bool:
-    checked, error, variance, heard, missed = figures
-    return cell < CELLS and all(0 <= each < MAX_STORED for each in (checked, abs(error), variance, heard, missed))
+def _is_valid(cell: int, values: list[float]) -> bool:
+    checked, error, variance, heard, missed = values
+    return cell < CELLS and all(0 <= each < MAX_STORED_VALUE for each in (checked, abs(error), variance, heard, missed))
