@@ -13,26 +13,19 @@ from rangefix.engine.reports import Report
 from rangefix.solve.geometry import Floats
 
 Indices = NDArray[np.intp]
-Series = tuple[Floats, Floats]
-"""The times and ranges of one sensor to one target."""
+Series = tuple[Floats, Floats]  # The times and ranges of one sensor to one target.
 
-MAX_RANGES = 5_000_000
-"""Read from a recording: 80 MB, and a day of a brisk walk. The rest is left unread."""
-MAX_PLACES = 800
-"""More add little, since errors last from one place to the next. They are thinned evenly."""
-LEAST_STEP = 0.4
-"""Seconds between places: half a metre of a walk."""
-LONGEST_GAP = 3.5
-"""A range is interpolated between two that are no more than this many of its sensor's periods apart."""
-STILL_SIGMAS = 2.0
-"""A target has not moved while its ranges differ by under this many times their jitter, in root mean square."""
-LEAST_SENSORS = 3
-"""Two ranges fit any layout."""
-MAD_TO_SIGMA = 1.4826
+MAX_RANGES = 5_000_000  # Read from a recording: 80 MB, and a day of a brisk walk. The rest is left unread.
+MAX_PLACES = 800  # More add little, since errors last from one place to the next. They are thinned evenly.
+MIN_STEP_SECONDS = 0.4  # Between places: half a metre of a walk.
+MAX_GAP_PERIODS = 3.5  # Ranges are interpolated over a gap of up to this many periods, which bridges two lost ones.
+STILL_SIGMAS = 2.0  # A target is still while the RMS change of its ranges is under this many times what jitter gives.
+MIN_SENSORS = 3  # At each place, since two ranges fit any layout.
+MAD_TO_SIGMA = 1.4826  # A Gaussian's standard deviation over its median absolute deviation.
 
 
 class Ranges(Struct, frozen=True):
-    """Arrays that run in step. An `end` below `places` is a place; any other is the sensor `end - places`."""
+    """Parallel arrays, by range. An `end` below `places` is a place; any other is the sensor `end - places`."""
 
     sensor: Indices
     end: Indices
@@ -41,14 +34,14 @@ class Ranges(Struct, frozen=True):
 
 
 def gather(reports: Iterable[Report], index: Mapping[str, int]) -> Ranges:
-    """From timed reports in time order. A target with a sensor's id is that sensor."""
+    """Collect the ranges of timed reports, which are in time order. A target with a sensor's id is that sensor."""
     places: list[dict[int, float]] = []
     links: list[tuple[int, int, float]] = []
     for target, heard in _series(reports, index).items():
         if target in index:
             others = heard.keys() - {index[target]}
             links += [(sensor, index[target], float(np.median(heard[sensor][1]))) for sensor in sorted(others)]
-        elif len(heard) >= LEAST_SENSORS:
+        elif len(heard) >= MIN_SENSORS:
             places += _places(heard)
     if len(places) > MAX_PLACES:
         places = [places[int(at)] for at in np.linspace(0, len(places) - 1, MAX_PLACES)]
@@ -76,14 +69,14 @@ def _series(reports: Iterable[Report], index: Mapping[str, int]) -> dict[str, di
 
 
 def _places(heard: Mapping[int, Series]) -> Iterator[dict[int, float]]:
-    """One target's, in order. All the time that it stood is one place."""
+    """One target's places in order, each as its ranges by sensor. A stay, however long, is one place."""
     periods = {sensor: _period(times) for sensor, (times, _) in heard.items()}
-    step = max(LEAST_STEP, float(np.median(list(periods.values()))))
+    step = max(MIN_STEP_SECONDS, float(np.median(list(periods.values()))))
     times = np.concatenate([times for times, _ in heard.values()])
     _, slots = np.unique(np.floor((times - times.min()) / step), return_inverse=True)
     instants = np.bincount(slots, times) / np.bincount(slots)
-    table = np.stack([_at(instants, *heard[sensor], step, periods[sensor]) for sensor in heard], axis=1)
-    table = table[np.isfinite(table).sum(axis=1) >= LEAST_SENSORS]
+    table = np.stack([_resample(instants, *heard[sensor], step, periods[sensor]) for sensor in heard], axis=1)
+    table = table[np.isfinite(table).sum(axis=1) >= MIN_SENSORS]
     for stay in _stays(table):
         columns = np.flatnonzero(np.isfinite(stay).any(axis=0))
         medians = np.nanmedian(stay[:, columns], axis=0) if len(stay) > 1 else stay[0, columns]
@@ -95,7 +88,7 @@ def _period(times: Floats) -> float:
     return float(np.median(gaps)) if len(gaps) else 0.0
 
 
-def _at(instants: Floats, times: Floats, metres: Floats, step: float, period: float) -> Floats:
+def _resample(instants: Floats, times: Floats, metres: Floats, step: float, period: float) -> Floats:
     """A sensor's range at each instant, or NaN. Sensors take turns, and the target moves meanwhile."""
     _, starts = np.unique(np.floor((times - times[0]) / step), return_index=True)
     if len(times) > 2 * len(starts):
@@ -103,7 +96,7 @@ def _at(instants: Floats, times: Floats, metres: Floats, step: float, period: fl
         times = np.array([np.median(part) for part in np.split(times, starts[1:])])
     after = np.searchsorted(times, instants)
     earlier, later = times[np.maximum(after - 1, 0)], times[np.minimum(after, len(times) - 1)]
-    between = (earlier < later) & (later - earlier <= LONGEST_GAP * max(step, period))
+    between = (earlier < later) & (later - earlier <= MAX_GAP_PERIODS * max(step, period))
     nearest = np.where(instants - earlier < later - instants, np.maximum(after - 1, 0), after).clip(0, len(times) - 1)
     near = np.where(np.abs(times[nearest] - instants) <= step / 2, metres[nearest], np.nan)
     return np.where(between, np.interp(instants, times, metres), near)
@@ -111,9 +104,9 @@ def _at(instants: Floats, times: Floats, metres: Floats, step: float, period: fl
 
 def _stays(table: Floats) -> Iterator[Floats]:
     """Runs of rows over which the target did not move."""
-    bends = np.abs(np.diff(table, 2, axis=0))  # A steady walk cancels, and leaves six times the variance.
-    bends = bends[np.isfinite(bends)]
-    jitter = MAD_TO_SIGMA * float(np.median(bends)) / math.sqrt(6) if len(bends) else 0.0
+    second_differences = np.abs(np.diff(table, 2, axis=0))  # A steady walk cancels, and leaves six times the variance.
+    second_differences = second_differences[np.isfinite(second_differences)]
+    jitter = MAD_TO_SIGMA * float(np.median(second_differences)) / math.sqrt(6) if len(second_differences) else 0.0
     start = 0
     for row in range(1, len(table)):
         changes = table[row] - table[start]

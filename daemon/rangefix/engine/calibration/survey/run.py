@@ -1,4 +1,4 @@
-"""Runs the survey, and decides for each sensor whether the ranges know better than its guess."""
+"""Runs the survey, and decides for each sensor whether the fitted position is better than its guess."""
 
 import math
 from collections.abc import Callable, Collection, Iterable
@@ -15,24 +15,16 @@ from rangefix.engine.settings import Point, Settings
 from rangefix.errors import InputError
 from rangefix.solve.geometry import Floats
 
-STEPS = 9
-"""Rounds of refinement, over which σ can fall five hundredfold."""
-ITERATIONS = 10
-MAX_SENSORS = 300
-"""The normal equations are dense, with four unknowns for each."""
-HEIGHT_ERROR = 1.0
-"""Metres from their usual height that targets stray, where height is solved for."""
-RADIUS_95 = math.sqrt(-math.log(0.05))
-"""Of a round error, over its root mean square."""
-TELLING, HELPING = 0.6, 0.85
-"""Shares of a guess's uncertainty that the ranges leave. The typical sensor's must be under the first for any to
-move, since a few moved among guesses fit them no better. Each one's must be under the second."""
-AGREEING = 0.8
-"""Guesses stand if their mean square move is under this share of the survey's own error: they were measured."""
-ANTENNA = 0.03
-"""Metres by which an antenna's delay changes with direction. A survey takes that for position."""
-LASTING = 0.75
-"""Likewise the share of σ that no number of places averages away."""
+STEPS = 9  # Rounds of refinement. σ at most halves in each, so it can fall five hundredfold.
+ITERATIONS = 10  # The most Levenberg–Marquardt steps in a round. The next round carries on where they stop.
+MAX_SENSORS = 300  # The normal equations are dense, with four unknowns for each sensor.
+HEIGHT_SIGMA_METRES = 1.0  # How far targets stray from their usual height, where height is solved for.
+RADIUS_95 = math.sqrt(-math.log(0.05))  # The 95% radius of a circular Gaussian error, over its root mean square.
+SENSOR_ERROR_SHARE = 0.85  # A sensor moves only if the ranges leave less than this share of its guess's uncertainty.
+MEDIAN_ERROR_SHARE = 0.6  # None moves unless the median is under this: a few moved among guesses fit them no better.
+AGREEMENT_SHARE = 0.8  # Of the survey's variance. Guesses whose mean square move is less were measured, and are kept.
+ANTENNA_METRES = 0.03  # By which an antenna's delay changes with direction. A survey mistakes that for position.
+BIAS_SHARE = 0.75  # Of σ: the error that no number of places averages away, which is mistaken for position too.
 NO_BETTER = "the ranges cannot place it better than its guess"
 
 Status = Literal["surveyed", "pinned", "kept"]
@@ -45,10 +37,8 @@ class Surveyed(Struct, frozen=True):
     position: Point
     status: Status
     moved: float = 0.0
-    uncertainty: float | None = None
-    """The 95% radius, relative to the other sensors. None where the guess stands."""
-    reason: str = ""
-    """Why the guess was kept."""
+    uncertainty: float | None = None  # The 95% radius, relative to the other sensors. None if the guess is kept.
+    reason: str = ""  # Why the guess was kept.
 
 
 def survey(
@@ -57,7 +47,7 @@ def survey(
     pins: Collection[str] = (),
     on_step: Callable[[], object] = lambda: None,
 ) -> list[Surveyed]:
-    """Every sensor of the site, in order. `on_step` is called up to `STEPS` times."""
+    """Return a result for every sensor of the site, in order. `on_step` is called up to `STEPS` times."""
     site = settings.site
     names = [name for name in site.sensors if site.radios.get(name, site.radio) != "ble"]
     if len(names) > MAX_SENSORS:
@@ -92,19 +82,19 @@ def _fit(
     guesses, pinned = np.array([site.sensors[name] for name in names]), np.array([name in pins for name in names])
     height, height_error = site.target_height, 0.0
     if site.dimensions == 3:
-        height = float(guesses[:, 2].mean()) + (-HEIGHT_ERROR if site.side == "below" else HEIGHT_ERROR)
-        height_error = max(HEIGHT_ERROR, float(guesses[:, 2].std()))
+        height = float(guesses[:, 2].mean()) + (-HEIGHT_SIGMA_METRES if site.side == "below" else HEIGHT_SIGMA_METRES)
+        height_error = max(HEIGHT_SIGMA_METRES, float(guesses[:, 2].std()))
     if len(site.floors) > 1:
         levels = np.array([floor.target_height for floor in site.floors])
-        height, height_error = float(levels.mean()), max(HEIGHT_ERROR, float(levels.std()))
+        height, height_error = float(levels.mean()), max(HEIGHT_SIGMA_METRES, float(levels.std()))
     fit = Adjustment(ranges, guesses, pinned, height, height_error)
     for _ in range(STEPS):
         fit.refine(ITERATIONS)
         on_step()
-    return _judge(fit, {name: site.sensors[name] for name in names}, pinned)
+    return _accept_or_keep(fit, {name: site.sensors[name] for name in names}, pinned)
 
 
-def _judge(fit: Adjustment, guesses: dict[str, Point], pinned: NDArray[np.bool_]) -> dict[str, Surveyed]:
+def _accept_or_keep(fit: Adjustment, guesses: dict[str, Point], pinned: NDArray[np.bool_]) -> dict[str, Surveyed]:
     def all_kept(reason: str) -> dict[str, Surveyed]:
         return {name: Surveyed(name, guess, "kept", reason=reason) for name, guess in guesses.items()}
 
@@ -116,22 +106,21 @@ def _judge(fit: Adjustment, guesses: dict[str, Point], pinned: NDArray[np.bool_]
     shape = _without_frame(fit.positions, pinned, covariance)
     errors = _errors(shape @ covariance @ shape.T)
     before = _errors(shape @ np.diag(np.repeat(~pinned, 2) * fit.guess_error**2) @ shape.T)
-    left = errors / np.maximum(before, 1e-9)
-    helped = (left < HELPING) & ~pinned
-    if not helped.any() or np.median(left[helped]) >= TELLING:
+    remaining = errors / np.maximum(before, 1e-9)
+    improved = (remaining < SENSOR_ERROR_SHARE) & ~pinned
+    if not improved.any() or np.median(remaining[improved]) >= MEDIAN_ERROR_SHARE:
         return all_kept(NO_BETTER)
-    errors = np.sqrt(errors**2 + ANTENNA**2 + (LASTING * fit.sigma) ** 2)
+    errors = np.sqrt(errors**2 + ANTENNA_METRES**2 + (BIAS_SHARE * fit.sigma) ** 2)
     moves = np.linalg.norm(fit.positions - np.array(list(guesses.values()))[:, :2], axis=1)
-    surprises = (moves / errors)[helped]
-    if np.mean(surprises**2) < AGREEING and surprises.max() < RADIUS_95:
+    move_sigmas = (moves / errors)[improved]
+    if np.mean(move_sigmas**2) < AGREEMENT_SHARE and move_sigmas.max() < RADIUS_95:
         return all_kept("the guesses already fit the ranges as well as those can tell")
     results = all_kept(NO_BETTER)
     for at, (name, guess) in enumerate(guesses.items()):
-        if helped[at]:
+        if improved[at]:
             x, y = fit.positions[at].tolist()
-            results[name] = Surveyed(
-                name, (x, y, guess[2]), "surveyed", float(moves[at]), RADIUS_95 * float(errors[at])
-            )
+            uncertainty = RADIUS_95 * float(errors[at])
+            results[name] = Surveyed(name, (x, y, guess[2]), "surveyed", float(moves[at]), uncertainty)
     return results
 
 
@@ -142,9 +131,9 @@ def _errors(covariance: Floats) -> Floats:
 
 
 def _without_frame(positions: Floats, pinned: NDArray[np.bool_], covariance: Floats) -> Floats:
-    """The matrix that takes out of an error what shifts or turns the whole layout, which no range can tell.
+    """The projection that removes a shift or turn of the whole layout from an error, since no range observes those.
 
-    Pins fix the frame: one leaves only a turn about it. Else it is that of the best known sensors.
+    Two pins fix the frame, and one leaves only a turn about it. With none, the best known sensors set the frame.
     """
     identity = np.eye(positions.size)
     if pinned.sum() > 1:
