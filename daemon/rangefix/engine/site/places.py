@@ -1,4 +1,4 @@
-"""Adds to fixes what the site knows of places: the floor, the zone, and the latitude and longitude."""
+"""Adds the floor, the zone, and the latitude and longitude to fixes."""
 
 import math
 
@@ -7,12 +7,12 @@ from rangefix.engine.settings import Floor, Site
 from rangefix.engine.site.geodesy import Projection
 from rangefix.engine.site.zones import Zones
 
-DEGREE_DIGITS = 9  # a tenth of a millimetre
-FLOOR_MARGIN = 0.3  # metres that a height in 3D must be past its floor's, so that one on the stairs does not flicker
+DEGREE_DIGITS = 9  # Decimals of latitude and longitude: a tenth of a millimetre.
+FLOOR_MARGIN_METRES = 0.3  # How far past its floor a height in 3D must be, so that a target on stairs does not flicker.
 
 
 class Places:
-    """Costs nothing on a site with neither zones nor an origin."""
+    """Annotates a site's fixes. It costs nothing on a site with no floors, zones or origin."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
@@ -39,7 +39,7 @@ class Places:
 
     def _set_floor(self, fix: Fix) -> None:
         floor = self._floors.get(fix.target)
-        margin = FLOOR_MARGIN if self._site.dimensions == 3 and fix.zone_probability is None else 0.0
+        margin = FLOOR_MARGIN_METRES if self._site.dimensions == 3 and fix.zone_probability is None else 0.0
         if not (floor and floor.heights[0] - margin <= fix.z < floor.heights[1] + margin):
             floor = self._floors[fix.target] = self._site.floor_at(fix.z) or self._site.floors[0]
         fix.floor = floor.name
@@ -49,7 +49,7 @@ class Places:
             self._zones.shift_clock(seconds)
 
     def forget(self, target: str, time: float) -> list[Crossing]:
-        """A lost target leaves its zones."""
+        """Drop a lost target, which leaves all its zones."""
         self._floors.pop(target, None)
         return self._zones.forget(target, time) if self._zones else []
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 import scipy  # Its parts load when first used, so a site of timed radios does not wait for them.
@@ -13,29 +12,21 @@ from rangefix.engine.settings import Site
 from rangefix.engine.site.polygons import Polygon
 from rangefix.solve.geometry import Floats
 
-Cells = NDArray[Any]
-"""By level, row and column."""
+Cells = NDArray[np.int32]  # By level, row and column, as are all of a plan's tables.
 
-CELLS_PER_SPACING = 6
-"""Between neighbouring sensors. Finer cells gain nothing, since errors are about half of that distance."""
-LEAST_CELL, ROOM_CELL = 0.4, 0.6
-"""Metres. Where there are zones a cell is at most the second, so that a corridor has some."""
-MAX_CELLS, MAX_ENTRIES = 1_000_000, 8_000_000
-"""In the grid, and in the grid times the sensors. Beyond either the cells grow."""
-USUAL_SPACING = 4.0
-"""Metres between sensors, where there are too few to tell. The outline is also at least this wide."""
-FRINGE = 3
-"""Cells beyond the sensors' outline, over which the prior falls to nothing."""
-BOUNDED_PRIOR, BOUNDED_SPACINGS = 0.3, 2.0
-"""Inside `site.bounds`, up to that far from the sensors, the prior is at least this."""
-WALL = 0.5
-"""Metres. A narrower gap between rooms is a wall, and a sensor that near to a room is in it."""
-TILED = 0.6
-"""Rooms that hold every sensor and this share of their outline are the whole floor. A U-shaped one has about 0.7."""
-NESTED = 0.5
-"""A zone with more than this share inside larger ones is a part of a room, and has no walls."""
-STOREY = 2.8
-"""Metres between the levels of a 3D site with no floors."""
+CELLS_PER_SPACING = 6  # Between neighbouring sensors. Finer cells gain nothing, as errors are about half the spacing.
+MIN_CELL_METRES = 0.4  # However close the sensors are. Smaller cells cost more in each update.
+ROOM_CELL_METRES = 0.6  # The largest cell on a site with zones, so that a corridor has some.
+MAX_CELLS = 1_000_000  # In the grid, to bound memory and time. Beyond it the cells grow.
+MAX_ENTRIES = 8_000_000  # The same for the cells times the sensors.
+USUAL_SPACING_METRES = 4.0  # Between sensors, where there are too few to tell. The outline is at least this wide too.
+FRINGE_CELLS = 3  # Beyond the sensors' outline, the prior falls to zero over this many: three sigmas of a Gaussian.
+BOUNDED_PRIOR = 0.3  # The least prior inside `site.bounds`, where the user says that targets can be.
+BOUNDED_SPACINGS = 2.0  # How far past the sensors the grid follows bounds and zones, so that vast ones cost little.
+WALL_METRES = 0.5  # A narrower gap between rooms is a wall, and a sensor this near to a room is in it.
+TILED_SHARE = 0.6  # Rooms with every sensor and this share of their outline are the whole floor. A U has about 0.7.
+NESTED_SHARE = 0.5  # A zone with more than this share inside larger ones is a part of a room, and has no walls.
+STOREY_METRES = 2.8  # Between the levels of a 3D site with no floors: a usual storey.
 
 
 class Plan:
@@ -48,16 +39,12 @@ class Plan:
         self.spacing = _spacing(sensors, self.sensor_levels)
         self._lay_out()
         shape = (len(self.heights), len(self.ys), len(self.xs))
-        self.zones: Cells = np.zeros(shape, np.int32)
-        """The smallest zone at each cell's centre."""
-        self.uniform: Cells = np.ones(shape, np.bool_)
-        """Whether that zone is the same all over the cell."""
-        self.rooms: Cells = np.zeros(shape, np.int32)
-        """The zone whose walls are around the cell."""
+        self.zones: Cells = np.zeros(shape, np.int32)  # The smallest zone at each cell's centre.
+        self.uniform: NDArray[np.bool_] = np.ones(shape, np.bool_)  # Whether that zone is the same all over the cell.
+        self.rooms: Cells = np.zeros(shape, np.int32)  # The zone whose walls are around the cell.
         self.labels: Cells = np.zeros(shape, np.int32)
-        """The zone that the cell's probability counts for. Unlike `zones`, it shares out the walls' own cells."""
-        self.prior: Cells = np.zeros(shape, np.float32)
-        """How likely a target is to be in the cell, as a share of the likeliest."""
+        """The zone that the cell's probability counts for. Unlike in `zones`, a wall's cells go to the nearest."""
+        self.prior: NDArray[np.float32] = np.zeros(shape, np.float32)  # Of a target's being there; the likeliest has 1.
         self._polygons = [Polygon(zone.polygon) for zone in site.zones]
         for level in range(len(self.heights)):
             self._draw_zones(level)
@@ -75,7 +62,7 @@ class Plan:
         row, column = self.cell_at(x, y)
         near = np.unique(self.rooms[level, max(row - 1, 0) : row + 2, max(column - 1, 0) : column + 2])
         depths = {int(room): self._polygons[room - 1].depth(x, y) for room in near if room}
-        return max((room for room in depths if depths[room] > -WALL), key=depths.__getitem__, default=0)
+        return max((room for room in depths if depths[room] > -WALL_METRES), key=depths.__getitem__, default=0)
 
     def cell_in_room(self, level: int, x: float, y: float) -> tuple[int, int]:
         """The nearest cell that is on the point's own side of any wall."""
@@ -87,9 +74,9 @@ class Plan:
 
     def _lay_out(self) -> None:
         site, points = self._site, self._sensors[:, :2]
-        cell = max(self.spacing / CELLS_PER_SPACING, LEAST_CELL)
-        cell = min(cell, ROOM_CELL) if site.zones else cell
-        margin = FRINGE * max(self.spacing / CELLS_PER_SPACING, LEAST_CELL) + _widening(points)
+        cell = max(self.spacing / CELLS_PER_SPACING, MIN_CELL_METRES)
+        cell = min(cell, ROOM_CELL_METRES) if site.zones else cell
+        margin = FRINGE_CELLS * max(self.spacing / CELLS_PER_SPACING, MIN_CELL_METRES) + _widening(points)
         far = max(margin, BOUNDED_SPACINGS * self.spacing)
         low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
         least, most = points.min(axis=0) - far, points.max(axis=0) + far
@@ -123,12 +110,12 @@ class Plan:
             rows = slice(*np.searchsorted(self.ys, [bottom - half, top + half]))
             columns = slice(*np.searchsorted(self.xs, [left - half, right + half]))
             x, y = np.meshgrid(self.xs[columns], self.ys[rows])
-            inside = polygon.holds(x, y)
+            inside = polygon.contains_each(x, y)
             self.zones[level, rows, columns][inside] = index + 1
             for dx, dy in ((-half, -half), (-half, half), (half, -half), (half, half)):
-                self.uniform[level, rows, columns] &= polygon.holds(x + dx, y + dy) == inside
+                self.uniform[level, rows, columns] &= polygon.contains_each(x + dx, y + dy) == inside
             rooms = self.rooms[level, rows, columns]
-            if np.count_nonzero(rooms[inside]) <= NESTED * inside.sum():
+            if np.count_nonzero(rooms[inside]) <= NESTED_SHARE * inside.sum():
                 rooms[inside] = index + 1
 
     def _draw_prior(self, level: int) -> None:
@@ -140,7 +127,7 @@ class Plan:
             prior = np.maximum(prior, BOUNDED_PRIOR * np.isfinite([corner[:2] for corner in bounds]).all())
         if zoned.any():
             gaps, nearest = scipy.ndimage.distance_transform_edt(~zoned, return_indices=True)
-            reach = math.ceil(WALL / 2 / self.cell)
+            reach = math.ceil(WALL_METRES / 2 / self.cell)
             # What lies near a room, yet is not near the open ground, is a wall between two.
             walls = ~zoned & (scipy.ndimage.distance_transform_edt(np.pad(gaps <= reach, 1))[1:-1, 1:-1] > reach + 0.5)
             for table in (self.labels[level], self.rooms[level]):
@@ -149,7 +136,7 @@ class Plan:
             tiled = all(self.room_at(level, x, y) for x, y in own)
             if tiled and len(own):
                 outline = self._outline(own) == 1.0
-                tiled = zoned[outline].sum() >= TILED * outline.sum()
+                tiled = zoned[outline].sum() >= TILED_SHARE * outline.sum()
             prior = np.where(zoned, 1.0, 0.0 if tiled else prior)
         self.prior[level] = prior if prior.any() else 1.0
 
@@ -159,19 +146,18 @@ class Plan:
         ring = max(_widening(points), 0.01 * self.cell) * np.column_stack([np.cos(turns), np.sin(turns)])
         centre = points.mean(axis=0)
         outside = np.zeros((len(self.ys), len(self.xs)))
-        for a, b, c in scipy.spatial.ConvexHull(
-            (points[:, None] - centre + ring).reshape(-1, 2), qhull_options="QJ"
-        ).equations:
+        hull = scipy.spatial.ConvexHull((points[:, None] - centre + ring).reshape(-1, 2), qhull_options="QJ")
+        for a, b, c in hull.equations:
             outside = np.maximum(outside, a * (self.xs - centre[0]) + b * (self.ys[:, None] - centre[1]) + c)
         outside /= max(self.spacing / CELLS_PER_SPACING, self.cell)
-        return np.where(outside < FRINGE, np.exp(-0.5 * outside**2), 0.0)
+        return np.where(outside < FRINGE_CELLS, np.exp(-0.5 * outside**2), 0.0)
 
 
 def _levels(site: Site, sensors: Floats) -> Floats:
     heights: Sequence[float] = [floor.target_height for floor in site.floors] or [site.target_height]
     if site.dimensions == 3 and not site.floors:
         low, high = sensors[:, 2].min(), sensors[:, 2].max()
-        count = int(np.clip(np.ceil((high - low) / STOREY), 1, len(sensors)))
+        count = int(np.clip(np.ceil((high - low) / STOREY_METRES), 1, len(sensors)))
         heights = (low + (np.arange(count) + 0.5) * (high - low) / count).tolist()
         if site.bounds:
             heights = np.unique(np.clip(heights, site.bounds[0][2], site.bounds[1][2])).tolist()
@@ -185,11 +171,11 @@ def _spacing(sensors: Floats, levels: NDArray[np.int64]) -> float:
         points = np.unique(sensors[levels == level, :2], axis=0)
         gaps.append(scipy.spatial.KDTree(points).query(points, 3)[0][:, 1:].ravel())
     known = [gap for gap in np.concatenate(gaps) if math.isfinite(gap)]
-    return max(float(np.median(known)), LEAST_CELL) if known else USUAL_SPACING
+    return max(float(np.median(known)), MIN_CELL_METRES) if known else USUAL_SPACING_METRES
 
 
 def _widening(points: Floats) -> float:
     """What to add on each side of sensors that are few or in a line, for an outline that holds a room."""
     centred = points - points.mean(axis=0)
     across = np.linalg.eigh(centred.T @ centred)[1][:, 0]
-    return max(USUAL_SPACING - float(np.ptp(centred @ across)), 0.0) / 2
+    return max(USUAL_SPACING_METRES - float(np.ptp(centred @ across)), 0.0) / 2

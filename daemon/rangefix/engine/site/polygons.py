@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-GRID_CELLS = 64  # along each axis
+GRID_CELLS = 64  # Along each axis of the index. More leave fewer polygons to test, but take more memory.
 
 
 class Polygon:
@@ -28,8 +28,8 @@ class Polygon:
                 inside = not inside
         return inside
 
-    def holds(self, x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.bool_]:
-        """`contains`, for arrays of points."""
+    def contains_each(self, x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """As `contains`, for arrays of points."""
         inside = np.zeros(x.shape, np.bool_)
         for x0, y0, x1, y1 in self._sides:
             if y0 != y1:
@@ -73,7 +73,7 @@ class Grid:
                     self._cells.setdefault((column, row), []).append(index)
 
     def near(self, x: float, y: float) -> Sequence[int]:
-        """Indices of polygons, in rising order."""
+        """The indices of the polygons that may contain the point, in rising order."""
         return self._cells.get(self._cell(x, y), ())
 
     def _cell(self, x: float, y: float) -> tuple[float, float]:
