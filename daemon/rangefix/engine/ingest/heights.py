@@ -1,7 +1,7 @@
-"""Whether ranges fit a 2D site far better with its sensors at another height above the targets.
+"""Checks whether ranges fit a 2D site far better with its sensors at another height above the targets.
 
-A wrong height lengthens near ranges much and far ones little, for every sensor alike. That is the site's fault, and no
-sensor's.
+A wrong height lengthens near ranges much and far ones little, for every sensor alike. That is a mistake in the
+configuration, and no sensor is faulty.
 """
 
 import math
@@ -14,38 +14,37 @@ from rangefix.engine.events import Notice
 from rangefix.engine.settings import Point, Site
 from rangefix.solve.geometry import Floats, extent
 
-LEAST_PLACES, MOST_PLACES, PLACE_SHARE = 6, 40, 0.07
-"""It looks at the ranges from that many places, which are this share of the sensors' extent apart."""
-WIDTH = 8
-"""The nearest sensors of each place."""
-RISES = np.array([0.0, -3.0, -2.0, -1.5, -1.0, -0.5, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 6.5, 8.0])
-"""Metres by which the sensors are tried higher."""
-CLEARLY_BETTER, LEAST_MISFIT = 1.6, 0.04
-"""The misfit must fall by that factor, from at least this many metres, though a common offset is allowed for."""
-SOMEWHAT_BETTER, OFFSET_MISFITS = 1.15, 6.0
-"""In a small room such an offset hides most of a wrong height. So that factor will do if the rise takes away most of an
-offset of over this many times the misfit. To excuse a sensor, the rise need only fit about as well."""
-LEAST_SPARE, ROOM_HEIGHT = 2, 4.0
-"""A sensor could be accused before there are enough places to warn. So fewer excuse it, if they have that many ranges
-beyond what is fitted, the misfit falls further, and the rise is no more than this."""
-STEPS = 6
+MIN_PLACES = 6  # For a warning. Fewer can already suppress offset alerts, which might otherwise fire first.
+MAX_PLACES = 40  # The newest are kept. More make each check slower.
+PLACE_SPACING_SHARE = 0.07  # Of the sensors' extent: how far apart places must be. Nearer ones repeat each other.
+NEAREST_SENSORS = 8  # Used at each place, since a wrong height shows most in short ranges.
+# The rises that are tried: how much higher the sensors may be. The first is the site as it is configured.
+RISES_METRES = np.array([0.0, -3.0, -2.0, -1.5, -1.0, -0.5, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 6.5, 8.0])
+CLEAR_FACTOR = 1.6  # A rise must cut the misfit by this, with a common offset fitted too; by more with few places.
+MIN_MISFIT_METRES = 0.04  # A site that fits better than this has too little misfit to go by.
+OFFSET_MISFITS = 6.0  # A common offset of this many times the misfit may hide a wrong height, as in a small room.
+# A rise that removes most of such an offset need cut the misfit only by this. With few places it may add as much.
+SLIGHT_FACTOR = 1.15
+MIN_SPARE_RANGES = 2  # Beyond the unknowns of the fit. With none to spare, any height would fit.
+EARLY_RISE_METRES = 4.0  # The largest rise that is tried with under `MIN_PLACES`: the height of a room.
+ITERATIONS = 6  # Of reweighted Gauss–Newton for each rise. A fixed few bound the cost of a check.
 
 
 class HeightCheck:
     """`wrong` says whether the heights seem wrong."""
 
     def __init__(self, site: Site) -> None:
-        self._site, self._apart = site, PLACE_SHARE * extent(np.array(list(site.sensors.values())))
-        self._places: deque[tuple[Point, Floats]] = deque(maxlen=MOST_PLACES)
-        self._seen = self._next = 0
-        self.wrong = self._told = False
+        self._site, self._spacing = site, PLACE_SPACING_SHARE * extent(np.array(list(site.sensors.values())))
+        self._places: deque[tuple[Point, Floats]] = deque(maxlen=MAX_PLACES)
+        self._seen = self._next_check = 0
+        self.wrong = self._warned = False
 
     def wants(self, position: Point) -> bool:
-        """Those of a new place, and any while it excuses the sensors on too few places to warn."""
-        return self._site.dimensions == 2 and (self._is_new(position) or (self.wrong and not self._told))
+        """Whether to `add` this place: a new one, or any while the heights seem wrong on too few places to warn."""
+        return self._site.dimensions == 2 and (self._is_new(position) or (self.wrong and not self._warned))
 
     def _is_new(self, position: Point) -> bool:
-        return all(math.dist(position, old) > self._apart for old, _ in self._places)
+        return all(math.dist(position, old) > self._spacing for old, _ in self._places)
 
     def add(self, position: Point, ranges: Mapping[str, float]) -> list[Notice]:
         """Take the ranges as they were reported at a place. Checks grow rarer once there are enough places to warn."""
@@ -54,30 +53,31 @@ class HeightCheck:
         )
         if len(rows) < 4:
             return []
-        held = [*self._places, (position, np.array(rows[:WIDTH] + [(math.nan, *position)] * (WIDTH - len(rows))))]
+        padding = [(math.nan, *position)] * (NEAREST_SENSORS - len(rows))
+        held = [*self._places, (position, np.array(rows[:NEAREST_SENSORS] + padding))]
         if self._is_new(position):
             self._places.append(held[-1])
             self._seen += 1
-            if self._seen < self._next:
+            if self._seen < self._next_check:
                 return []
-            self._next = self._seen + 1 + self._seen // 3 * (self._seen > LEAST_PLACES)
-        if sum(np.isfinite(rows[:, 0]).sum() - 2 for _, rows in self._places) - 2 < LEAST_SPARE:
+            self._next_check = self._seen + 1 + self._seen // 3 * (self._seen > MIN_PLACES)
+        if sum(np.isfinite(rows[:, 0]).sum() - 2 for _, rows in self._places) - 2 < MIN_SPARE_RANGES:
             return []
         places, table = np.array([place for place, _ in held]), np.array([rows for _, rows in held])
-        (misfits, offsets), few = _misfits(places, table), self._seen < LEAST_PLACES
+        (misfits, offsets), few = _misfits(places, table), self._seen < MIN_PLACES
         if few:
-            misfits[RISES > ROOM_HEIGHT] = math.inf
-        best, factor = misfits.argmin(), CLEARLY_BETTER * math.sqrt(max(LEAST_PLACES / self._seen, 1.0))
-        margin = SOMEWHAT_BETTER if few else 1.0 / SOMEWHAT_BETTER
-        instead = (misfits < margin * misfits[0]) & (2.0 * np.abs(offsets) < abs(offsets[0]))
-        self.wrong = bool(misfits[0] > max(factor * misfits[best], LEAST_MISFIT))
-        self.wrong |= bool(abs(offsets[0]) > OFFSET_MISFITS * misfits[0] and instead.any())
-        before, self._told = self._told, self.wrong and not few
-        if before or not self._told:
+            misfits[RISES_METRES > EARLY_RISE_METRES] = math.inf
+        best, factor = misfits.argmin(), CLEAR_FACTOR * math.sqrt(max(MIN_PLACES / self._seen, 1.0))
+        margin = SLIGHT_FACTOR if few else 1.0 / SLIGHT_FACTOR
+        explains_offset = (misfits < margin * misfits[0]) & (2.0 * np.abs(offsets) < abs(offsets[0]))
+        self.wrong = bool(misfits[0] > max(factor * misfits[best], MIN_MISFIT_METRES))
+        self.wrong |= bool(abs(offsets[0]) > OFFSET_MISFITS * misfits[0] and explains_offset.any())
+        before, self._warned = self._warned, self.wrong and not few
+        if before or not self._warned:
             return []
         # Ranges cannot tell sensors above the targets from ones as far below.
         lift = float(np.median((table[..., 3] - places[:, 2:])[np.isfinite(table[..., 0])]))
-        rise = abs(lift + float(RISES[best])) - abs(lift)
+        rise = abs(lift + float(RISES_METRES[best])) - abs(lift)
         way = "higher above" if rise > 0 else "nearer to"
         message = (
             f"the ranges fit far better with the sensors about {abs(rise):.1f} m {way} "
@@ -89,20 +89,22 @@ class HeightCheck:
 def _misfits(positions: Floats, rows: Floats) -> tuple[Floats, Floats]:
     """For each rise, the mean residual and the offset, fitted with the places. Arrays: (rises, places, ranges)."""
     present = ~np.isnan(rows[..., 0])
-    ranges, lifts = np.nan_to_num(rows[..., 0]), rows[..., 3] - positions[:, 2:] + RISES[:, None, None]
-    points, offsets = np.tile(positions[:, :2], (len(RISES), 1, 1)), np.zeros((len(RISES), 1, 1))
-    for step in range(STEPS + 1):
+    ranges, lifts = np.nan_to_num(rows[..., 0]), rows[..., 3] - positions[:, 2:] + RISES_METRES[:, None, None]
+    points, offsets = np.tile(positions[:, :2], (len(RISES_METRES), 1, 1)), np.zeros((len(RISES_METRES), 1, 1))
+    for step in range(ITERATIONS + 1):
         arrows = points[:, :, None] - rows[..., 1:3]
         distances = np.sqrt((arrows**2).sum(axis=3) + lifts**2 + 1e-12)
         errors = (ranges - distances - offsets) * present
         misfits: Floats = np.abs(errors).sum(axis=(1, 2)) / present.sum()
-        if step == STEPS:
+        if step == ITERATIONS:
             break
         weights = present / (np.abs(errors) + misfits[:, None, None] + 1e-9)
-        slopes = arrows / distances[..., None]
-        leaning = (slopes * weights[..., None]).swapaxes(2, 3)
-        gains = np.linalg.solve(leaning @ slopes + 1e-3 * weights.sum(axis=2)[..., None, None] * np.eye(2), leaning)
-        left = (1.0 - (slopes @ gains.sum(axis=3, keepdims=True))[..., 0]) * weights
+        jacobians = arrows / distances[..., None]
+        weighted = (jacobians * weights[..., None]).swapaxes(2, 3)
+        gains = np.linalg.solve(
+            weighted @ jacobians + 1e-3 * weights.sum(axis=2)[..., None, None] * np.eye(2), weighted
+        )
+        left = (1.0 - (jacobians @ gains.sum(axis=3, keepdims=True))[..., 0]) * weights
         change = (left * errors).sum(axis=(1, 2), keepdims=True) / (left.sum(axis=(1, 2), keepdims=True) + 1e-9)
         offsets += change
         points += (gains @ (errors - change)[..., None])[..., 0]

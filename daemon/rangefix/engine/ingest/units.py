@@ -1,4 +1,4 @@
-"""Whether ranges fit a site better in some unit other than metres."""
+"""Checks whether ranges fit a site better in some unit other than metres."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,20 +8,17 @@ from rangefix.engine.events import Notice
 from rangefix.engine.settings import METRES_PER_UNIT, Site, Unit
 from rangefix.solve.geometry import Floats, extent
 
-MAX_SNAPSHOTS = 5
-"""More would take longer and say the same."""
-MAX_SENSORS = 12
-GOOD_FIT = 0.04
-"""A misfit, as a share of the sensors' extent, that a radio's noise explains."""
-WILD = 0.3
-"""A range counts as off by no more than this share, so that one outlier does not decide."""
-CLEARLY_BETTER = 2.5
-HEADROOM = 3.0
-"""Metres that a target may be below or above the sensors. Unbounded, depth would explain any long ranges."""
-GRID = np.stack(np.meshgrid(*[np.linspace(-1, 1, 21)] * 2), axis=-1).reshape(-1, 2)
-ZOOMS = (1.0, 0.15, 0.02)
-CHECK_TICKS, MISREAD_TICKS = 60, 5
-WORDS = {"cm": "centimetres", "mm": "millimetres", "km": "kilometres", "ft": "feet", "in": "inches"}
+MAX_SNAPSHOTS = 5  # Targets in one check. More would take longer and give the same answer.
+MAX_SENSORS = 12  # Of each target, to bound the cost of the grid search.
+GOOD_FIT_SHARE = 0.04  # Of the sensors' extent: a misfit that a radio's noise explains.
+MAX_ERROR_SHARE = 0.3  # Of that extent: the most that a range counts as off by, so that one outlier does not decide.
+CLEAR_FACTOR = 2.5  # Another unit must fit this many times better than metres. Less risks a false warning.
+HEADROOM_METRES = 3.0  # How far below or above the sensors a target may be. Unbounded, depth explains any long ranges.
+GRID = np.stack(np.meshgrid(*[np.linspace(-1, 1, 21)] * 2), axis=-1).reshape(-1, 2)  # The points that are tried.
+ZOOMS = (1.0, 0.15, 0.02)  # The grid's size in each pass. Each reaches a little over one step of the pass before.
+CHECK_TICKS = 60  # Between checks while the unit is right, since it seldom changes.
+MISREAD_TICKS = 5  # Between checks while it is wrong, so that a correction is soon noticed.
+UNIT_NAMES = {"cm": "centimetres", "mm": "millimetres", "km": "kilometres", "ft": "feet", "in": "inches"}
 
 
 class UnitCheck:
@@ -64,15 +61,15 @@ def likely_unit(site: Site, snapshots: Sequence[Mapping[str, float]], scale: flo
         return float(np.median([_misfit(site, at, ranges * METRES_PER_UNIT[unit]) for at, ranges in problems]))
 
     in_metres = misfit("m")
-    if in_metres <= 2 * GOOD_FIT:
+    if in_metres <= 2 * GOOD_FIT_SHARE:
         return "m"
     least, best = min((misfit(unit), unit) for unit in METRES_PER_UNIT)
-    return best if least <= GOOD_FIT and in_metres > CLEARLY_BETTER * least else "m"
+    return best if least <= GOOD_FIT_SHARE and in_metres > CLEAR_FACTOR * least else "m"
 
 
 def unit_warning(unit: Unit) -> str:
     return (
-        f"the ranges fit the sensors' positions only as {WORDS[unit]}: send metres, "
+        f"the ranges fit the sensors' positions only as {UNIT_NAMES[unit]}: send metres, "
         f'set unit = "{unit}" in [[sources]], or correct the positions'
     )
 
@@ -82,12 +79,12 @@ def _misfit(site: Site, sensors: Floats, ranges: Floats) -> float:
     size = extent(sensors)
     heights = np.array([site.target_height])
     if site.dimensions == 3:
-        heights = np.linspace(sensors[:, 2].min() - HEADROOM, sensors[:, 2].max() + HEADROOM, 9)
+        heights = np.linspace(sensors[:, 2].min() - HEADROOM_METRES, sensors[:, 2].max() + HEADROOM_METRES, 9)
     centre, reach = sensors[:, :2].mean(axis=0), size + float(np.median(np.abs(ranges)))
     for zoom in ZOOMS:
         points = centre + zoom * reach * GRID
         flat = ((points[:, None] - sensors[:, :2]) ** 2).sum(axis=2)
         distances = np.sqrt(flat + (heights[:, None, None] - sensors[:, 2]) ** 2)
-        misfits = np.minimum(np.abs(distances - ranges) / size, WILD).mean(axis=2).min(axis=0)
+        misfits = np.minimum(np.abs(distances - ranges) / size, MAX_ERROR_SHARE).mean(axis=2).min(axis=0)
         centre = points[misfits.argmin()]
     return float(misfits.min())
