@@ -19,14 +19,12 @@ from rangefix.wire.limits import MAX_LENGTH, MAX_PAYLOAD, MIN_SIGMA, Refused
 
 T = TypeVar("T")
 
-EVIDENCE_FORMAT = 2
-"""Format 1 is read too, so that the monitor can be upgraded first. It has no sightings."""
-SENSORS_A_PAGE = 100
-"""With the longest ids, a page stays within the payload limit."""
-MAX_FIGURE = 1e30
+EVIDENCE_FORMAT = 2  # Format 1, which has no observations, is read too, so that the monitor can be upgraded first.
+SENSORS_PER_MESSAGE = 100  # With the longest ids, a message stays within the payload limit.
+MAX_MAGNITUDE = 1e30  # Of any number that is read: beyond all real values, yet its square is finite.
 
 
-class _Page(Struct):
+class _EvidencePart(Struct):
     format: int
     evidence: Evidence
 
@@ -48,46 +46,46 @@ def _reader(shape: type[T]) -> Callable[[bytes], T]:
 read_alert = _reader(Alert)
 read_presence = _reader(Presence)
 _read_fix = _reader(Fix)
-_read_page = _reader(_Page)
+_read_part = _reader(_EvidencePart)
 
 
 def read_fix(payload: bytes) -> Fix:
     fix = _read_fix(payload)
-    plain = is_finite(fix) and max(map(abs, (fix.x, fix.y, *fix.covariance))) < MAX_FIGURE
+    plain = is_finite(fix) and max(map(abs, (fix.x, fix.y, *fix.covariance))) < MAX_MAGNITUDE
     if not plain or len(fix.covariance) not in (4, 9) or len(fix.target) > MAX_ID:
         raise _foreign()
     return fix
 
 
 def write_evidence(prefix: str, worker: str, evidence: Evidence) -> list[Message]:
-    """Always MessagePack. The monitor treats each page as a source of its own."""
+    """Encode it as MessagePack, in parts. The monitor treats each part as a source of its own."""
     rest = iter(evidence.sensors.items())
     messages: list[Message] = []
-    while (sensors := dict(islice(rest, SENSORS_A_PAGE))) or not messages:
-        page = _Page(EVIDENCE_FORMAT, Evidence(evidence.scale, sensors))
-        messages.append(Message(f"{topics.evidence(prefix, worker)}/{len(messages)}", msgspec.msgpack.encode(page)))
+    while (sensors := dict(islice(rest, SENSORS_PER_MESSAGE))) or not messages:
+        part = _EvidencePart(EVIDENCE_FORMAT, Evidence(evidence.scale, sensors))
+        messages.append(Message(f"{topics.evidence(prefix, worker)}/{len(messages)}", msgspec.msgpack.encode(part)))
     return messages
 
 
 def read_evidence(payload: bytes) -> Evidence:
-    page = _read_page(payload)
-    if not 1 <= page.format <= EVIDENCE_FORMAT:
-        raise Refused("malformed", f"evidence of format {page.format}: upgrade the monitor first")
-    if not (isfinite(page.evidence.scale) and all(map(_is_sane, page.evidence.sensors.values()))):
+    part = _read_part(payload)
+    if not 1 <= part.format <= EVIDENCE_FORMAT:
+        raise Refused("malformed", f"evidence of format {part.format}: upgrade the monitor first")
+    if not (isfinite(part.evidence.scale) and all(map(_is_sane, part.evidence.sensors.values()))):
         raise _foreign()
-    return page.evidence
+    return part.evidence
 
 
-def _is_sane(said: SensorStatistics) -> bool:
-    counts = (said.heard, said.missed, said.rate, said.period, said.impossible, *said.statuses)
-    lengths = (said.error, said.offset, said.own_offset, said.noise, said.impossible_range, said.scale or 0.0)
-    within = all(0 <= x < MAX_FIGURE for x in counts) and all(abs(x) < MAX_LENGTH**2 for x in lengths)
-    sightings = len(said.observations) <= 2 * MAX_OBSERVATIONS and all(map(_is_sane_sighting, said.observations))
-    return within and sightings and MIN_SIGMA**2 < said.nominal < MAX_LENGTH**2 and len(said.radio) <= MAX_ID
+def _is_sane(stats: SensorStatistics) -> bool:
+    counts = (stats.heard, stats.missed, stats.rate, stats.period, stats.impossible, *stats.statuses)
+    lengths = (stats.error, stats.offset, stats.own_offset, stats.noise, stats.impossible_range, stats.scale or 0.0)
+    within = all(0 <= x < MAX_MAGNITUDE for x in counts) and all(abs(x) < MAX_LENGTH**2 for x in lengths)
+    sane = len(stats.observations) <= 2 * MAX_OBSERVATIONS and all(map(_is_sane_observation, stats.observations))
+    return within and sane and MIN_SIGMA**2 < stats.nominal < MAX_LENGTH**2 and len(stats.radio) <= MAX_ID
 
 
-def _is_sane_sighting(each: Observation) -> bool:
-    return all(abs(x) < MAX_FIGURE for x in astuple(each)) and 0 <= each.cell < CELLS and each.variance >= 0
+def _is_sane_observation(each: Observation) -> bool:
+    return all(abs(x) < MAX_MAGNITUDE for x in astuple(each)) and 0 <= each.cell < CELLS and each.variance >= 0
 
 
 def _foreign() -> Refused:
