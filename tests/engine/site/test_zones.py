@@ -1,20 +1,14 @@
+"""When a target enters and leaves a zone."""
+
 import math
-import subprocess
-import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from rangefix.engine.events import Crossing, Fix
-from rangefix.engine.settings import Origin, Site, Zone
-from rangefix.engine.site.geodesy import Projection
-from rangefix.engine.site.places import Places
-from rangefix.engine.site.polygons import Grid, Polygon
-
-SIGMAS_IN_ACCURACY = math.sqrt(-2 * math.log(0.05))
+from rangefix.engine.events import Crossing
+from rangefix.engine.settings import Site, Zone
+from tests.support.fixes import SIGMAS_IN_ACCURACY, fix, places
 
 
 def box(name, left, bottom, right, top, **more):
@@ -22,15 +16,6 @@ def box(name, left, bottom, right, top, **more):
 
 
 WEST, EAST = box("west", 0, 0, 5, 5), box("east", 5, 0, 10, 5)
-
-
-def places(*zones, **site):
-    return Places(Site({}, zones=zones, **site))
-
-
-def fix(time, x, y=2.5, z=0.0, accuracy=0.2, quality="good", dimensions=2):
-    covariance = (np.eye(dimensions) * (accuracy / SIGMAS_IN_ACCURACY) ** 2).ravel().tolist()
-    return Fix("t", time, x, y, z, 0.0, 0.0, accuracy, covariance, quality, 4, 4, [])
 
 
 def moves(crossings):
@@ -42,12 +27,6 @@ def wobble(count, step, memory, accuracy):
     keep = math.exp(-step / memory)
     kicks = np.random.default_rng(0).normal(0, accuracy / SIGMAS_IN_ACCURACY, count)
     return lfilter([math.sqrt(1 - keep**2)], [1, -keep], kicks)
-
-
-def test_a_plain_site_leaves_fixes_alone():
-    fixes = [fix(0, 1)]
-    assert places().annotate(fixes) == []
-    assert fixes == [fix(0, 1)]
 
 
 def test_a_walk_crosses_each_border_once_and_promptly():
@@ -129,36 +108,3 @@ def test_a_reload_leaves_only_the_zones_that_are_gone():
     assert moves(site.reconfigure(Site({}), 4.0)) == ["leave west"]
     site.annotate([last := fix(5, 2)])
     assert last.zone is None
-
-
-@given(st.floats(-1, 5), st.floats(-1, 5), st.sampled_from([0.0, 5e6]))
-def test_a_concave_polygon_is_the_union_of_its_parts(x, y, shift):
-    corners = [(0, 0), (4, 0), (4, 1), (1, 1), (1, 4), (0, 4), (0, 0)]
-    polygon = Polygon([(a + shift, b + shift) for a, b in corners])
-    depth = polygon.depth(x + shift, y + shift)
-    outside = min(math.hypot(max(-x, x - w, 0), max(-y, y - h, 0)) for w, h in [(4, 1), (1, 4)])
-    assert max(-depth, 0) == pytest.approx(outside, abs=1e-6)
-    assert polygon.area == 7
-    assert depth <= 0 or Grid([polygon]).near(x + shift, y + shift) == [0]
-
-
-@pytest.mark.parametrize(("rotation", "x", "y"), [(0, 0, 1), (90, -1, 0), (180, 0, -1), (-90, 1, 0)])
-def test_rotation_is_the_bearing_of_the_y_axis(rotation, x, y):
-    minute_of_latitude = 1852.2  # metres, at 45° on WGS 84
-    north = fix(0, x * minute_of_latitude, y * minute_of_latitude)
-    places(origin=Origin(45, 7, rotation)).annotate([north])
-    assert (north.latitude, north.longitude) == pytest.approx((45 + 1 / 60, 7), abs=1e-6)
-
-
-@given(st.floats(-89, 89), st.floats(-180, 180), st.floats(-360, 360), st.floats(-5e4, 5e4))
-def test_site_coordinates_survive_the_round_trip(latitude, longitude, rotation, x):
-    projection = Projection(Origin(latitude, longitude, rotation))
-    assert projection.to_site(*projection.to_earth(x, 300.0)) == pytest.approx((x, 300.0), abs=1e-3)
-
-
-def test_pyproj_is_not_imported_for_a_site_with_no_origin():
-    code = (
-        "import sys; from rangefix.engine.site.places import Places, Site; Places(Site({})).annotate([]);"
-        "print('pyproj' in sys.modules)"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
