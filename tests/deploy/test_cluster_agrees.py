@@ -44,7 +44,7 @@ def serve(folder, text, reports, workers=()):
             assert trackers[partition].take([(topic, message.payload, False)], now) == []
         for tracker in trackers:
             events += tracker.advance(now)
-            assert judge.take([(each.topic, each.payload, False) for each in tracker.bulletins()], now) == []
+            assert judge.take([(each.topic, each.payload, False) for each in tracker.monitor_messages()], now) == []
         events += judge.advance(now) if workers else []
     return Run(judge, events)
 

@@ -19,17 +19,17 @@ from rangefix.service.compiler import Compiler, needs_strength
 from rangefix.service.continuity.journal import Journal
 from rangefix.service.continuity.logbook import Logbook
 from rangefix.service.credentials import check_credentials
-from rangefix.service.lobby import Lobby
 from rangefix.service.logs import COMPILING, Limiter, Milestones
 from rangefix.service.mqtt.connection import Identity
 from rangefix.service.mqtt.inbox import MAX_STORED_WAIT, MAX_WAIT, Inbox
 from rangefix.service.mqtt.link import Link
 from rangefix.service.mqtt.outbox import Outbox
 from rangefix.service.notify import Notifier
+from rangefix.service.processor import Processor
 from rangefix.service.publisher import Publisher, status_of
-from rangefix.service.pump import Pump
 from rangefix.service.roles import Tracker, decoder_for, role_for
 from rangefix.service.session import Session
+from rangefix.service.startup_buffer import StartupBuffer
 from rangefix.service.store import FORMAT, Saved, Store, state_path
 from rangefix.service.threads import in_thread
 from rangefix.service.web import Web
@@ -37,9 +37,9 @@ from rangefix.service.web.probe import Vitals
 from rangefix.wire.homeassistant import object_id
 
 SAVE_SECONDS = 30.0
-LEAVING_SECONDS = 2.0
+DRAIN_SECONDS = 2.0
 BACKLOG_SECONDS = 10.0
-"""For what is in the inbox at a stop. With the other steps, that stays within the unit's `TimeoutStopSec`."""
+"""How long a stop may spend on queued messages. With the other steps, it stays within the unit's `TimeoutStopSec`."""
 
 log = structlog.get_logger()
 
@@ -51,7 +51,7 @@ class Daemon:
         _check_role(config, role)
         check_credentials(config.mqtt)
         self.stopping, self.reloading, self.serving = asyncio.Event(), asyncio.Event(), asyncio.Event()
-        self.compiler = Compiler(Milestones(self._log_progress), self._tell_progress)
+        self.compiler = Compiler(Milestones(self._log_progress), self._notify_progress)
         self.on_events: Callable[[list[Event]], None] = lambda events: None
         self.dashboard: str | None = None
         self._config, self._role = config, role
@@ -65,11 +65,11 @@ class Daemon:
         self._link = Link(config.mqtt, identity, self._outbox)
         self._store = Store(state_path(config, role))
         self._web = Web(self._http(config), config.engine.site, self)
-        self._pump: Pump | None = None
+        self._processor: Processor | None = None
         self._session: Session | None = None
         self._logbook = Logbook(Journal(None))
         self._failures: Counter[str] = Counter()
-        self._complaints = Limiter(600.0, burst=1)
+        self._log_limiter = Limiter(600.0, burst=1)
         self._saving: asyncio.Future[None] | None = None
 
     async def run(self) -> None:
@@ -79,7 +79,7 @@ class Daemon:
             async with asyncio.TaskGroup() as tasks:
                 work = [tasks.create_task(job) for job in (self._work(), self._feed_watchdog())]
                 await self.stopping.wait()
-                await self._leave()
+                await self._shut_down()
                 for task in work:
                     task.cancel()
         except ExceptionGroup as group:
@@ -88,8 +88,8 @@ class Daemon:
             await self._web.stop()
 
     def vitals(self) -> Vitals:
-        pump, session = self._pump, self._session
-        if pump is None or session is None:
+        processor, session = self._processor, self._session
+        if processor is None or session is None:
             return Vitals(
                 connected=False,
                 unready=self._progress or "loading the solver",
@@ -101,37 +101,42 @@ class Daemon:
         return Vitals(
             connected=not self._link.trouble,
             unready=self._link.trouble or session.trouble,
-            received=pump.received,
-            reports=pump.outcomes(),
-            fixes=pump.fixes,
+            received=processor.received,
+            reports=processor.outcomes(),
+            fixes=processor.fixes,
             dropped=self._outbox.dropped,
             connections=self._link.connections,
-            targets=pump.role.target_count,
-            queue_depth=self._inbox.depth + pump.set_aside.depth,
+            targets=processor.role.target_count,
+            queue_depth=self._inbox.depth + processor.deferred.depth,
             outbox_depth=self._outbox.depth,
             failures=self._failures,
-            latency=pump.latency,
+            latency=processor.latency,
         )
 
     def coverage_of(self, sensor: str) -> Sequence[Patch]:
-        return self._pump.role.coverage_of(sensor) if self._pump else ()
+        return self._processor.role.coverage_of(sensor) if self._processor else ()
 
     def ranges_of(self, target: str) -> Sequence[RangeDetail]:
-        return self._pump.role.ranges_of(target) if self._pump else ()
+        return self._processor.role.ranges_of(target) if self._processor else ()
 
     async def _work(self) -> None:
         config = self._config
         filters = [] if self._role == MONITOR else decoder_for(config, self._role).filters
-        lobby = Lobby(filters, int(config.mqtt.persistent_session), self._inbox)
+        buffer = StartupBuffer(filters, int(config.mqtt.persistent_session), self._inbox)
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._keep_connected(lobby))
-            pump, session = await self._start()
-            lobby.hand_over(session)
+            tasks.create_task(self._keep_connected(buffer))
+            processor, session = await self._start()
+            buffer.hand_over(session)
             self._may_connect.set()
-            for job in (pump.run(), self._keep_saving(pump), self._keep_reloading(session), self._await_strength(pump)):
+            for job in (
+                processor.run(),
+                self._keep_saving(processor),
+                self._keep_reloading(session),
+                self._await_strength(processor),
+            ):
                 tasks.create_task(job)
 
-    async def _start(self) -> tuple[Pump, Session]:
+    async def _start(self) -> tuple[Processor, Session]:
         config, saved = self._config, await in_thread(self._store.load)
         journal = Journal(state_path(config, self._role).with_suffix(".journal"))
         self._logbook = await in_thread(lambda: Logbook(journal))
@@ -140,9 +145,9 @@ class Daemon:
         role = role_for(config, saved.memory, self._role)
         publisher = Publisher(config, self._role, self._outbox, self._logbook)
         publisher.resume(role, saved.unsent)
-        self._pump = pump = Pump(role, self._inbox, self._outbox, publisher)
-        self._session = session = Session(config, pump, self._inbox, self._outbox, self._tell_status)
-        pump.observers += [self._web.observe, self.on_events]
+        self._processor = processor = Processor(role, self._inbox, self._outbox, publisher)
+        self._session = session = Session(config, processor, self._inbox, self._outbox, self._notify_status)
+        processor.observers += [self._web.observe, self.on_events]
         self._web.observe(role.firing())
         gc.freeze()  # Numba's objects would otherwise make each full collection a pause of a tenth of a second.
         log.info(
@@ -152,54 +157,54 @@ class Daemon:
             state=str(self._store.path),
         )
         self._notifier.send("READY=1", f"STATUS={self._status}")
-        return pump, session
+        return processor, session
 
-    async def _keep_connected(self, lobby: Lobby) -> None:
+    async def _keep_connected(self, buffer: StartupBuffer) -> None:
         """A usual start connects last, so that a stored session's ranges stay safe at the broker until then."""
         await self._may_connect.wait()
-        await self._link.keep(lobby, lobby.deliver)
+        await self._link.keep(buffer, buffer.deliver)
 
-    async def _await_strength(self, pump: Pump) -> None:
+    async def _await_strength(self, processor: Processor) -> None:
         """Signal strength may turn up on a site whose config gave no sign of it. The other radios carry on."""
-        await pump.set_aside.bell.wait()
+        await processor.deferred.wakeup.wait()
         await self._add_strength()
 
     async def _add_strength(self) -> None:
-        if self._pump and isinstance(role := self._pump.role, Tracker) and role.uncompiled:
+        if self._processor and isinstance(role := self._processor.role, Tracker) and role.uncompiled:
             await self.compiler.prepare(strength=True)
             role.uncompiled = frozenset()
-            self._inbox.put_back(self._pump.set_aside)
+            self._inbox.put_back(self._processor.deferred)
 
     async def _feed_watchdog(self) -> None:
         while seconds := self._notifier.watchdog_seconds:
             self._notifier.send("WATCHDOG=1")
             await asyncio.sleep(seconds / 3)
 
-    async def _keep_saving(self, pump: Pump) -> None:
+    async def _keep_saving(self, processor: Processor) -> None:
         while True:
             with suppress(TimeoutError):
-                await asyncio.wait_for(pump.alerted.wait(), SAVE_SECONDS)
-            pump.alerted.clear()
-            await self._outbox.drain(LEAVING_SECONDS / 4)
-            await self._save(pump)
+                await asyncio.wait_for(processor.alerted.wait(), SAVE_SECONDS)
+            processor.alerted.clear()
+            await self._outbox.drain(DRAIN_SECONDS / 4)
+            await self._save(processor)
 
-    async def _save(self, pump: Pump) -> None:
+    async def _save(self, processor: Processor) -> None:
         while self._saving and not self._saving.done():
             await asyncio.wait([self._saving])
-        saved = Saved(FORMAT, pump.role.export(), pump.publisher.unsent_alerts())
+        saved = Saved(FORMAT, processor.role.export(), processor.publisher.unsent_alerts())
         self._saving = in_thread(lambda: self._store.save(saved))
-        with self._surviving_the_disk():
+        with self._logging_disk_errors():
             await self._saving
-        with self._surviving_the_disk():
+        with self._logging_disk_errors():
             self._logbook.tidy()
 
     @contextmanager
-    def _surviving_the_disk(self) -> Iterator[None]:
+    def _logging_disk_errors(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
             self._failures["save_state"] += 1
-            if self._complaints.admit("save") is not None:
+            if self._log_limiter.admit("save") is not None:
                 log.error("cannot save the state; running on", path=str(self._store.path), cause=error.strerror)
 
     async def _keep_reloading(self, session: Session) -> None:
@@ -230,19 +235,19 @@ class Daemon:
             log.warning(warning)
         log.info("reloaded", sensors=len(config.engine.site.sensors))
 
-    async def _leave(self) -> None:
+    async def _shut_down(self) -> None:
         self._notifier.send("STOPPING=1")
-        if (pump := self._pump) and (session := self._session):
-            pump.publisher.take_leave()
-            await self._outbox.drain(LEAVING_SECONDS)
+        if (processor := self._processor) and (session := self._session):
+            processor.publisher.take_leave()
+            await self._outbox.drain(DRAIN_SECONDS)
             self._link.retire()
             if session.connection:
                 session.connection.close(politely=True)
             deadline = time.monotonic() + BACKLOG_SECONDS
             while self._inbox.depth and time.monotonic() < deadline:
-                pump.turn()
+                processor.process_batch()
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._save(pump), 2 * LEAVING_SECONDS)
+                await asyncio.wait_for(self._save(processor), 2 * DRAIN_SECONDS)
         unsolved = self.vitals().queue_depth
         log.info("stopped", **({"unsolved": unsolved} if unsolved else {}))
 
@@ -253,14 +258,14 @@ class Daemon:
     def _log_progress(self, done: str) -> None:
         log.info(COMPILING, done=done, dashboard=self.dashboard)
 
-    def _tell_progress(self) -> None:
+    def _notify_progress(self) -> None:
         self._may_connect.set()
         if self._progress:
             self._notifier.progress(self._progress)
         else:
             self._notifier.send(f"STATUS={self._status}")
 
-    def _tell_status(self, status: str) -> None:
+    def _notify_status(self, status: str) -> None:
         self._status = status
         self._notifier.send(f"STATUS={status}")
         self.serving.set()

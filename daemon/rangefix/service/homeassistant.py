@@ -99,12 +99,12 @@ class HomeAssistant:
                 case Presence():
                     messages += self._on_presence(event, now)
                 case Forgotten():
-                    messages += self._let_go(event.target, now) if event.target in self._trackers else []
+                    messages += self._release(event.target, now) if event.target in self._trackers else []
                 case Alert():
                     messages += self._on_alert(event)
         if self._left_over and now >= self._grace_ends:
             for target in sorted(self._left_over):
-                messages += self._let_go(target, now)
+                messages += self._release(target, now)
             self._left_over.clear()
         return messages
 
@@ -127,7 +127,7 @@ class HomeAssistant:
             messages += [self._discovery.config(Entity("problem", sensor), self._site), self._problem(sensor)]
         for target, tracker in self._trackers.items():
             tracker.states = []
-            messages += self._configs(target) + self._news(target, tracker)
+            messages += self._configs(target) + self._updates(target, tracker)
         return messages
 
     def _entities(self, target: str) -> list[Entity]:
@@ -136,7 +136,7 @@ class HomeAssistant:
     def _configs(self, target: str) -> list[Message]:
         return [self._discovery.config(entity, self._site) for entity in self._entities(target)]
 
-    def _news(self, target: str, tracker: _Tracker) -> list[Message]:
+    def _updates(self, target: str, tracker: _Tracker) -> list[Message]:
         """The target's attributes, and the states that have changed."""
         before, present = tracker.states, tracker.present
         tracker.states = [self._discovery.state(entity, present, tracker.fix) for entity in self._entities(target)]
@@ -173,22 +173,22 @@ class HomeAssistant:
         if target not in self._trackers:
             if not self._belongs(Entity("tracker", target)):
                 return []
-            messages = self._make_way()
+            messages = self._evict_unlisted()
             if not (target in self._named or self._has_room()):
                 return messages
             self._left_over.discard(target)
             messages += self._configs(target)
         states = self._trackers[target].states if target in self._trackers else []
         tracker = self._trackers[target] = _Tracker(present, fix, now, states)
-        return messages + self._news(target, tracker)
+        return messages + self._updates(target, tracker)
 
-    def _make_way(self) -> list[Message]:
-        """With no room left, one stranger that is away loses its entities."""
+    def _evict_unlisted(self) -> list[Message]:
+        """At the limit, remove the entities of one absent target that the config does not ask for."""
         if len(self._trackers) < MAX_TRACKERS:
             return []
         away = (target for target, tracker in self._trackers.items() if not tracker.present)
-        stranger = next((target for target in away if not self._roster.asks_for(target)), None)
-        return [] if stranger is None else self._let_go(stranger, self._clock())
+        unlisted = next((target for target in away if not self._roster.asks_for(target)), None)
+        return [] if unlisted is None else self._release(unlisted, self._clock())
 
     def _has_room(self) -> bool:
         full = len(self._trackers) >= MAX_TRACKERS
@@ -197,8 +197,8 @@ class HomeAssistant:
             log.warning("further targets get no Home Assistant tracker; narrow [targets]", limit=MAX_TRACKERS)
         return not full
 
-    def _let_go(self, target: str, now: float) -> list[Message]:
-        """A target that the config asks for is merely away; a passing one loses its tracker."""
+    def _release(self, target: str, now: float) -> list[Message]:
+        """Mark a target as away if the config asks for it, and otherwise remove its entities."""
         if not self._roster.asks_for(target):
             return [message for entity in self._entities(target) for message in self._remove(entity)]
         tracker = self._trackers.get(target)

@@ -23,10 +23,10 @@ from rangefix.wire.packets import Delivery
 from rangefix.wire.peers import read_evidence, read_fix, read_presence, write_evidence
 from rangefix.wire.status import Statuses
 
-Strays = list[tuple[Delivery, Refused]]
-"""Messages that a role had no use for."""
+Rejected = list[tuple[Delivery, Refused]]
+"""The messages that a role did not use, each with the reason."""
 UNCOMPILED = Refused("skipped", "its kernels are not compiled yet")
-"""Such a message is to be offered again."""
+"""A message that is rejected for this reason is queued again after the compilation."""
 NO_PARTITION = MAX_PARTITIONS
 """For a worker that has none, since a decoder with no partitions reads them all."""
 
@@ -49,7 +49,7 @@ class Role(Protocol):
     def target_count(self) -> int: ...
     @property
     def patience(self) -> float: ...
-    def take(self, deliveries: list[Delivery], now: float) -> Strays: ...
+    def take(self, deliveries: list[Delivery], now: float) -> Rejected: ...
     def advance(self, now: float) -> list[Event]: ...
     def next_due(self) -> float: ...
     def reload(self, config: Config, now: float) -> list[Event]: ...
@@ -61,11 +61,11 @@ class Role(Protocol):
     def ranges_of(self, target: str) -> Sequence[RangeDetail]: ...
     def coverage_of(self, sensor: str) -> Sequence[Patch]: ...
 
-    def recap(self, now: float) -> list[Event]:
+    def retained_states(self, now: float) -> list[Event]:
         """The retained states, for a broker that may have lost them."""
 
-    def bulletins(self) -> list[Message]:
-        """What there is for a cluster's monitor."""
+    def monitor_messages(self) -> list[Message]:
+        """The messages that a worker has to send to its cluster's monitor."""
 
 
 class Tracker(Engine):
@@ -78,33 +78,33 @@ class Tracker(Engine):
         self._worker = worker
         self._listen(config)
 
-    def take(self, deliveries: list[Delivery], now: float) -> Strays:
-        decode, submit, strays = self._decoder.decode, self.submit, []
+    def take(self, deliveries: list[Delivery], now: float) -> Rejected:
+        decode, submit, rejected = self._decoder.decode, self.submit, []
         for delivery in deliveries:
             try:
                 if (report := decode(*delivery)).radio in self.uncompiled:
-                    strays.append((delivery, UNCOMPILED))
+                    rejected.append((delivery, UNCOMPILED))
                 else:
                     submit(report, now)
             except Refused as refusal:
                 if status := self._statuses.read(*delivery[:2]):
                     self.note_status(*status)
-                    strays.append((delivery, Refused("skipped", "a sensor's status")))
+                    rejected.append((delivery, Refused("skipped", "a sensor's status")))
                     continue
                 if refusal.peer:
                     self.note_peer(refusal.peer)
-                strays.append((delivery, refusal.with_traceback(None)))
-        return strays
+                rejected.append((delivery, refusal.with_traceback(None)))
+        return rejected
 
     def reload(self, config: Config, now: float) -> list[Event]:
         self._listen(config)
         return self.reconfigure(config.engine, now)
 
-    def recap(self, now: float) -> list[Event]:
+    def retained_states(self, now: float) -> list[Event]:
         self.repeat_presence()
         return [*self.health(now)]
 
-    def bulletins(self) -> list[Message]:
+    def monitor_messages(self) -> list[Message]:
         return []
 
     def _listen(self, config: Config) -> None:
@@ -114,24 +114,24 @@ class Tracker(Engine):
 
 
 class Worker(Tracker):
-    """A tracker of some partitions. It tells its evidence, and keeps its own alerts to itself."""
+    """A tracker of some partitions. It sends its evidence to the monitor, and publishes no alerts."""
 
     def __init__(self, config: Config, memory: Memory, name: str) -> None:
         super().__init__(config, memory, name)
         self._name, self._prefix = name, config.mqtt.prefix
-        self._told: Evidence | None = None
+        self._sent_evidence: Evidence | None = None
         self._partition_of: dict[str, int] = {}
-        """Of each target that is held, as its first message showed."""
+        """The partition of each tracked target, taken from the topic of its first message."""
 
-    def take(self, deliveries: list[Delivery], now: float) -> Strays:
+    def take(self, deliveries: list[Delivery], now: float) -> Rejected:
         held = self.target_count
-        strays = super().take(deliveries, now)
+        rejected = super().take(deliveries, now)
         if self.target_count > held:
             self._note_partitions(deliveries)
-        return strays
+        return rejected
 
     def advance(self, now: float) -> list[Event]:
-        return self._spoken(super().advance(now))
+        return self._for_publishing(super().advance(now))
 
     def reload(self, config: Config, now: float) -> list[Event]:
         """Targets whose partition has gone to another worker leave at once, before that one has them enter."""
@@ -140,18 +140,18 @@ class Worker(Tracker):
         if moved:
             self._tables.state.targets["arrived"][moved] = -math.inf
             self._sweep(now)
-        return self._spoken(events + self._take_events())
+        return self._for_publishing(events + self._take_events())
 
-    def recap(self, now: float) -> list[Event]:
-        return self._spoken(super().recap(now))
+    def retained_states(self, now: float) -> list[Event]:
+        return self._for_publishing(super().retained_states(now))
 
     def firing(self) -> list[Alert]:
         return []
 
-    def bulletins(self) -> list[Message]:
-        if self.evidence is self._told:
+    def monitor_messages(self) -> list[Message]:
+        if self.evidence is self._sent_evidence:
             return []
-        self._told = self.evidence
+        self._sent_evidence = self.evidence
         return write_evidence(self._prefix, self._name, self.evidence)
 
     def _note_partitions(self, deliveries: list[Delivery]) -> None:
@@ -161,7 +161,7 @@ class Worker(Tracker):
                 if number.isdecimal() and self.holds(target := self._decoder.decode(topic, payload, retained).target):
                     self._partition_of[target] = int(number)
 
-    def _spoken(self, events: list[Event]) -> list[Event]:
+    def _for_publishing(self, events: list[Event]) -> list[Event]:
         for event in events:
             if type(event) is Forgotten:
                 self._partition_of.pop(event.target, None)
@@ -169,7 +169,7 @@ class Worker(Tracker):
         return [replace(each, worker=self._name) if type(each) is Presence else each for each in ours]
 
 
-class Overseer(Monitor):
+class ClusterMonitor(Monitor):
     """The workers' evidence in, alerts out. Their fixes and presence pass through for the dashboard."""
 
     def __init__(self, config: Config, memory: Memory) -> None:
@@ -183,20 +183,20 @@ class Overseer(Monitor):
         self.target_count = 0
         self.patience = 0.0
         self._due = 0.0
-        self._passing: list[Event] = []
+        self._forwarded: list[Event] = []
 
-    def take(self, deliveries: list[Delivery], now: float) -> Strays:
-        strays = []
+    def take(self, deliveries: list[Delivery], now: float) -> Rejected:
+        rejected = []
         for delivery in deliveries:
             try:
                 self._take_one(*delivery[:2])
                 self.tally["used"] += 1
             except Refused as refusal:
-                strays.append((delivery, refusal.with_traceback(None)))
-        return strays
+                rejected.append((delivery, refusal.with_traceback(None)))
+        return rejected
 
     def advance(self, now: float) -> list[Event]:
-        events, self._passing = self._passing, []
+        events, self._forwarded = self._forwarded, []
         if now >= self._due:
             self._due = max(self._due + TICK, now + TICK / 2)
             events += self.judge(now)
@@ -221,10 +221,10 @@ class Overseer(Monitor):
     def ranges_of(self, target: str) -> Sequence[RangeDetail]:
         return ()
 
-    def recap(self, now: float) -> list[Event]:
+    def retained_states(self, now: float) -> list[Event]:
         return [*self.health(now)]
 
-    def bulletins(self) -> list[Message]:
+    def monitor_messages(self) -> list[Message]:
         return []
 
     def _take_one(self, topic: str, payload: bytes) -> None:
@@ -232,9 +232,9 @@ class Overseer(Monitor):
         if kind == "evidence":
             self.merge(name, read_evidence(payload))
         elif kind == "fixes":
-            self._passing.append(read_fix(payload))
+            self._forwarded.append(read_fix(payload))
         elif kind == "targets":
-            self._passing.append(read_presence(payload) if payload else Forgotten(topics.unescape(name)))
+            self._forwarded.append(read_presence(payload) if payload else Forgotten(topics.unescape(name)))
         else:
             raise Refused("bad_topic", "the topic is not a worker's")
 
@@ -242,4 +242,4 @@ class Overseer(Monitor):
 def role_for(config: Config, memory: Memory, name: str | None) -> Role:
     if name is None:
         return Tracker(config, memory)
-    return Overseer(config, memory) if name == MONITOR else Worker(config, memory, name)
+    return ClusterMonitor(config, memory) if name == MONITOR else Worker(config, memory, name)

@@ -1,4 +1,4 @@
-"""The daemon's stay on one connection: what it subscribes to, and whether the broker passes its messages on."""
+"""The daemon's MQTT session: what it subscribes to, and whether the broker forwards its messages."""
 
 import asyncio
 import time
@@ -13,38 +13,44 @@ from rangefix.service.mqtt.inbox import Inbox
 from rangefix.service.mqtt.outbox import Outbox
 from rangefix.service.mqtt.proof import ECHO_SECONDS, Echo
 from rangefix.service.mqtt.visit import subscribe_all
-from rangefix.service.pump import Pump
+from rangefix.service.processor import Processor
 from rangefix.wire import topics
 from rangefix.wire.packets import Delivery
 
 AUDIT_SECONDS = 2.0
-"""For the broker to deliver what it retains."""
+"""How long the broker is given to deliver its retained messages."""
 RECHECK_SECONDS = 0.1
-"""Between looks at whether the pump has come that far."""
-UNHEARD = "the broker has not passed on the daemon's own status: check its ACL"
+"""The interval between checks that the processor has reached those messages."""
+NO_ECHO = "the broker has not passed on the daemon's own status: check its ACL"
 
 log = structlog.get_logger()
 
 
 class Session:
-    """`on_status` is told of each change, in words."""
+    """`on_status` is called with a line of text whenever the state of the connection changes."""
 
     def __init__(
-        self, config: Config, pump: Pump, inbox: Inbox, outbox: Outbox, on_status: Callable[[str], None]
+        self, config: Config, processor: Processor, inbox: Inbox, outbox: Outbox, on_status: Callable[[str], None]
     ) -> None:
         self.connection: Connection | None = None
-        self._config, self._pump, self._inbox, self._outbox, self._on_status = config, pump, inbox, outbox, on_status
-        self._publisher = pump.publisher
+        self._config, self._processor, self._inbox, self._outbox, self._on_status = (
+            config,
+            processor,
+            inbox,
+            outbox,
+            on_status,
+        )
+        self._publisher = processor.publisher
         self._qos = int(config.mqtt.persistent_session)
         self._echo = Echo(self._publisher.online)
         self._timers: list[asyncio.TimerHandle] = []
         self._subscribing = asyncio.Lock()
-        self._may_search = True
+        self._may_subscribe_to_extras = True
 
     @property
     def trouble(self) -> str:
-        """Why a connection does not serve; empty if it does."""
-        return "" if self._echo.heard.is_set() else UNHEARD
+        """Why the connection is unusable; empty if it works."""
+        return "" if self._echo.heard.is_set() else NO_ECHO
 
     def deliver(self, deliveries: list[Delivery]) -> None:
         self._echo.listen(deliveries)  # The inbox may shed it.
@@ -52,7 +58,7 @@ class Session:
 
     async def arrive(self, connection: Connection) -> None:
         async with self._subscribing:
-            role, publisher = self._pump.role, self._publisher
+            role, publisher = self._processor.role, self._publisher
             self._drop_others_partitions(connection)
             await subscribe_all(connection, role.filters, self._qos)
             self._echo = Echo(publisher.online)
@@ -64,9 +70,12 @@ class Session:
             audited = [*publisher.audit_filters, *await self._subscribe_to_extras(connection)]
             self.connection = connection
             connection.let_gather(role.patience)
-        self._pump.emit(role.recap(self._pump.now()))
+        self._processor.emit(role.retained_states(self._processor.now()))
         later = asyncio.get_running_loop().call_later
-        self._timers = [later(AUDIT_SECONDS, self._end_audit, connection, audited), later(ECHO_SECONDS, self._doubt)]
+        self._timers = [
+            later(AUDIT_SECONDS, self._end_audit, connection, audited),
+            later(ECHO_SECONDS, self._check_echo),
+        ]
         self._on_status(f"connected to {connection.endpoint}")
 
     def depart(self) -> None:
@@ -78,19 +87,21 @@ class Session:
         self.connection = None
 
     async def reload(self, config: Config) -> None:
-        pump, publisher = self._pump, self._publisher
+        processor, publisher = self._processor, self._publisher
         async with self._subscribing:
-            ranges, others = set(pump.role.filters), {*publisher.filters, *pump.role.optional_filters}
-            events = pump.role.reload(config, pump.now())
-            publisher.reconfigure(config, pump.role.firing())
+            ranges, others = set(processor.role.filters), {*publisher.filters, *processor.role.optional_filters}
+            events = processor.role.reload(config, processor.now())
+            publisher.reconfigure(config, processor.role.firing())
             self._config = config
-            pump.emit(events)
+            processor.emit(events)
             if connection := self.connection:
-                connection.let_gather(pump.role.patience)
-                extras = pump.role.optional_filters
-                connection.unsubscribe(sorted((ranges | others) - {*pump.role.filters, *publisher.filters, *extras}))
+                connection.let_gather(processor.role.patience)
+                extras = processor.role.optional_filters
+                connection.unsubscribe(
+                    sorted((ranges | others) - {*processor.role.filters, *publisher.filters, *extras})
+                )
                 try:
-                    await subscribe_all(connection, sorted(set(pump.role.filters) - ranges), self._qos)
+                    await subscribe_all(connection, sorted(set(processor.role.filters) - ranges), self._qos)
                     await subscribe_all(connection, sorted({*publisher.filters, *extras} - others))
                 except ServiceError as error:
                     log.error("a new topic is not heard", cause=str(error))
@@ -100,16 +111,16 @@ class Session:
         mqtt, workers = self._config.mqtt, self._config.cluster.workers.values()
         if mqtt.persistent_session:
             everyones = {topics.partition(mqtt.prefix, number) for worker in workers for number in worker.partitions}
-            connection.unsubscribe(sorted(everyones - set(self._pump.role.filters)))
+            connection.unsubscribe(sorted(everyones - set(self._processor.role.filters)))
 
     async def _subscribe_to_extras(self, connection: Connection) -> list[str]:
         """Some brokers hang up on a subscription that they forbid. These are not worth a second connection."""
-        if not self._may_search:
+        if not self._may_subscribe_to_extras:
             return []
-        self._may_search = False
+        self._may_subscribe_to_extras = False
         filters = self._publisher.home.former_filters
-        await connection.subscribe([*filters, *self._pump.role.optional_filters])
-        self._may_search = True
+        await connection.subscribe([*filters, *self._processor.role.optional_filters])
+        self._may_subscribe_to_extras = True
         return filters
 
     def _end_audit(self, connection: Connection, audited: list[str], due: float | None = None) -> None:
@@ -122,7 +133,7 @@ class Session:
         self._publisher.end_audit()
         self._outbox.flush()
 
-    def _doubt(self) -> None:
+    def _check_echo(self) -> None:
         if self.trouble:
-            log.error(UNHEARD, topic=self._publisher.online.topic)
-            self._on_status(UNHEARD)
+            log.error(NO_ECHO, topic=self._publisher.online.topic)
+            self._on_status(NO_ECHO)

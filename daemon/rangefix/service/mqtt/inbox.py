@@ -9,7 +9,7 @@ from rangefix.wire.packets import Delivery
 MAX_WAIT, MAX_STORED_WAIT = 1.0, 60.0
 """Seconds that a message may wait. The second is for a stored session, whose backlog is wanted whole."""
 KEPT_WAIT, KEPT_WORK = 0.1, 2.0
-"""After that, what is kept arrived within the first of the newest message, and can be solved within the second."""
+"""Seconds. Shedding keeps what arrived within `KEPT_WAIT` of the newest message and can be solved in `KEPT_WORK`."""
 MAX_MESSAGES = 200_000
 MAX_BYTES = 32 << 20
 SLICE = 512
@@ -19,15 +19,16 @@ SLICE = 512
 class Inbox:
     """Times are those of the monotonic clock."""
 
-    def __init__(self, patience: float = MAX_WAIT) -> None:
+    def __init__(self, max_wait: float = MAX_WAIT) -> None:
         self.received = self.shed = self.depth = 0
-        self.bell = asyncio.Event()
+        self.wakeup = asyncio.Event()
+        """Set whenever messages are added."""
         self._slices: deque[tuple[float, list[Delivery], int]] = deque()
         self._bytes = 0
-        self._patience, self._opened = patience, 0.0
+        self._max_wait, self._opened = max_wait, 0.0
 
     def open(self) -> None:
-        """Work begins. Until now nothing has waited because of overload."""
+        """Mark the start of processing. Time spent in the queue before this does not count as overload."""
         self._opened = time.monotonic()
 
     def put(self, deliveries: list[Delivery]) -> None:
@@ -54,7 +55,7 @@ class Inbox:
     def take(self, most: int = SLICE, cost: float = 0.0) -> tuple[float, list[Delivery]] | None:
         """Some of the oldest messages still worth solving at `cost` seconds each, with when they arrived."""
         slices = self._slices
-        if slices and time.monotonic() - max(slices[0][0], self._opened) > self._patience:
+        if slices and time.monotonic() - max(slices[0][0], self._opened) > self._max_wait:
             newest = slices[-1][0]
             while newest - slices[0][0] > KEPT_WAIT:
                 self.shed += len(self._pop(SLICE)[1])
@@ -70,7 +71,7 @@ class Inbox:
     def _keep_limits(self) -> None:
         while self.depth > MAX_MESSAGES or self._bytes > MAX_BYTES:
             self.shed += len(self._pop(SLICE)[1])
-        self.bell.set()
+        self.wakeup.set()
 
     def _pop(self, most: int) -> tuple[float, list[Delivery]]:
         arrived, part, size = self._slices.popleft()

@@ -1,4 +1,4 @@
-"""Hears ranges while the solver compiles, and hands the connection to the session once there is one."""
+"""Queues ranges while the solver compiles, and hands the connection to the session once there is one."""
 
 import asyncio
 from typing import Any
@@ -10,8 +10,8 @@ from rangefix.service.session import Session
 from rangefix.wire.packets import Delivery
 
 
-class Lobby:
-    """The link's guest. It publishes nothing, so the daemon is not `online` before it can give fixes."""
+class StartupBuffer:
+    """The link's connection handler. It publishes nothing, so the daemon is not `online` before it can give fixes."""
 
     def __init__(self, filters: list[str], qos: int, inbox: Inbox) -> None:
         self._filters, self._qos, self._inbox = filters, qos, inbox
