@@ -20,10 +20,10 @@ from rangefix.engine.settings import Point
 from rangefix.errors import InputError, ServiceError, first_cause
 from rangefix.service import logs
 from rangefix.service.mqtt.connection import Connection
+from rangefix.service.mqtt.delivery_check import Denied, publish_and_verify, publish_summary
 from rangefix.service.mqtt.link import Link
 from rangefix.service.mqtt.outbox import MAX_IN_FLIGHT, Outbox
-from rangefix.service.mqtt.proof import Denied, account, publish_with_proof
-from rangefix.service.mqtt.visit import LEAVING_SECONDS, check_broker, visitor
+from rangefix.service.mqtt.temporary import DRAIN_SECONDS, check_broker, temporary_identity
 from rangefix.service.threads import in_thread
 from rangefix.wire.encode import Encoder, Message
 from rangefix.wire.serial import FORMATS, MAX_LINE, Garbled, anchor_places, format_of
@@ -66,34 +66,35 @@ class _Bridge:
         self._counts: Counter[str] = Counter()
         self._limiter = logs.Limiter(60.0, burst=3)
         self._connected = asyncio.Event()
-        self._proven: bool | None = None
+        self._verified: bool | None = None
         self._foreign: Counter[str] = Counter()
         self._anchors: set[str] = set()
 
-    async def arrive(self, connection: Connection) -> None:
+    async def on_connect(self, connection: Connection) -> None:
         self._connected.set()
 
-    def depart(self) -> None:
+    def on_disconnect(self) -> None:
         self._connected.clear()
 
     async def run(self) -> None:
         await check_broker(self._mqtt)
         try:
             async with asyncio.TaskGroup() as tasks:
-                link = Link(self._mqtt, visitor("bridge"), self._outbox)
+                link = Link(self._mqtt, temporary_identity("bridge"), self._outbox)
                 linking, reading = (
-                    tasks.create_task(link.keep(self, lambda _: None)),
+                    tasks.create_task(link.run(self, lambda _: None)),
                     tasks.create_task(self._forward()),
                 )
                 on_stop(reading.cancel)
                 await asyncio.wait([reading])
-                sent = await self._outbox.drain(LEAVING_SECONDS)
+                sent = await self._outbox.drain(DRAIN_SECONDS)
                 linking.cancel()
         except ExceptionGroup as group:
             raise first_cause(group) from None
         counts = self._counts
+        summary = publish_summary(counts["published"], bool(self._verified))
         print(
-            f"{account(counts['published'], bool(self._proven))} Skipped {counts['garbled']:,} garbled lines, "
+            f"{summary} Skipped {counts['garbled']:,} garbled lines, "
             f"{counts['other']:,} with no ranges, and {counts['offline']:,} while the broker was away.",
             file=sys.stderr,
         )
@@ -110,7 +111,7 @@ class _Bridge:
             if not (self._counts["published"] or self._counts["offline"]):
                 self._doubt_format(text)
             if self._outbox.depth >= MAX_IN_FLIGHT and self._connected.is_set():
-                await self._outbox.drain(LEAVING_SECONDS)
+                await self._outbox.drain(DRAIN_SECONDS)
 
     async def _take(self, line: str) -> str:
         """Return what became of the line."""
@@ -134,17 +135,17 @@ class _Bridge:
     async def _publish(self, message: Message) -> bool:
         if not self._connected.is_set():
             return False
-        if self._proven is not None:
+        if self._verified is not None:
             self._outbox.event(message)
             self._outbox.flush()
             return True
         try:
-            self._proven = await publish_with_proof(self._mqtt, message, "bridge")
+            self._verified = await publish_and_verify(self._mqtt, message, "bridge")
         except Denied:
             raise
         except ServiceError:
             return False
-        if not self._proven:
+        if not self._verified:
             log.warning("the first report never came back from the broker: check its ACL", topic=message.topic)
         return True
 

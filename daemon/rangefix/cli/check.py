@@ -19,7 +19,7 @@ from rangefix.engine.settings import Floor, Settings, Site
 from rangefix.errors import InputError
 from rangefix.files.text import shown
 from rangefix.service.credentials import check_credentials
-from rangefix.service.mqtt.visit import subscribe_all, visit
+from rangefix.service.mqtt.temporary import subscribe_all, temporary_connection
 from rangefix.service.web.access import Access
 from rangefix.service.web.floor_plan import read_floor_plans
 from rangefix.study import layout
@@ -135,7 +135,7 @@ async def _listen(document: Document, settings: Settings, seconds: float) -> Non
         for topic, payload, retained in deliveries:
             hearing.take(topic, payload, retained, time.time())
 
-    async with visit(document.mqtt, "check", deliver) as connection:
+    async with temporary_connection(document.mqtt, "check", deliver) as connection:
         await subscribe_all(connection, hearing.filters)
         if hearing.other_filters:
             await connection.subscribe(hearing.other_filters, 0)

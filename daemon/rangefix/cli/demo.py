@@ -20,7 +20,7 @@ from rangefix.errors import PortTaken, first_cause
 from rangefix.service import logs
 from rangefix.service.broker import embedded_broker, free_port
 from rangefix.service.daemon import Daemon
-from rangefix.service.mqtt.visit import Sender, visit
+from rangefix.service.mqtt.temporary import Sender, temporary_connection
 from rangefix.study import demo_home, demo_site
 from rangefix.wire.encode import Encoder
 
@@ -71,7 +71,7 @@ async def _simulate(config: Config, daemon: Daemon, script: Script, seconds: flo
     print(f"Dashboard: {daemon.dashboard}")
     print(f"Broker:    {broker}  (try: mosquitto_sub -p {broker.port} -v -t 'rangefix/fixes/#')", flush=True)
     encoder = Encoder(config.mqtt.prefix)
-    async with visit(config.mqtt, "demo") as connection:
+    async with temporary_connection(config.mqtt, "demo") as connection:
         sender, start = Sender(connection), time.time()
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):

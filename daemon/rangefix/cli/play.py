@@ -12,8 +12,8 @@ from msgspec.structs import replace
 from rangefix.cli.common import add_config, load_config, positive, serve
 from rangefix.config import Config
 from rangefix.engine.reports import Report
-from rangefix.service.mqtt.proof import account, publish_with_proof
-from rangefix.service.mqtt.visit import Sender, visit
+from rangefix.service.mqtt.delivery_check import publish_and_verify, publish_summary
+from rangefix.service.mqtt.temporary import Sender, temporary_connection
 from rangefix.wire.encode import Encoder
 from rangefix.wire.recording import read_reports
 
@@ -33,8 +33,8 @@ def main(args: argparse.Namespace) -> int:
 
 
 async def _play(config: Config, reports: Iterable[Report], speed: float) -> None:
-    encoder, count, proven = Encoder(config.mqtt.prefix, config.mqtt.encoding), 0, False
-    async with visit(config.mqtt, "play") as connection:
+    encoder, count, verified = Encoder(config.mqtt.prefix, config.mqtt.encoding), 0, False
+    async with temporary_connection(config.mqtt, "play") as connection:
         sender, first, start = Sender(connection), None, time.time()
         for report in reports:
             assert report.time is not None
@@ -49,7 +49,7 @@ async def _play(config: Config, reports: Iterable[Report], speed: float) -> None
             if count:
                 await sender.send(message)
             else:
-                proven = await publish_with_proof(config.mqtt, message, "play")
+                verified = await publish_and_verify(config.mqtt, message, "play")
             count += 1
         await sender.finish()
-    print(account(count, proven), file=sys.stderr)
+    print(publish_summary(count, verified), file=sys.stderr)

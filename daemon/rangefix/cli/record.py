@@ -19,7 +19,7 @@ from rangefix.service import logs
 from rangefix.service.listener import Listener
 from rangefix.service.mqtt.connection import Connection
 from rangefix.service.mqtt.link import Link
-from rangefix.service.mqtt.visit import check_broker, subscribe_all, visitor
+from rangefix.service.mqtt.temporary import check_broker, subscribe_all, temporary_identity
 from rangefix.wire.limits import Refused
 from rangefix.wire.packets import Delivery
 from rangefix.wire.recording import RecordingWriter, print_warning
@@ -45,7 +45,7 @@ async def _record(config: Config, args: argparse.Namespace) -> None:
     await check_broker(config.mqtt)
     file = _create(args.out)
     recorder = _Recorder(config, file, args.sigma, stopping)
-    link = asyncio.create_task(Link(config.mqtt, visitor("record")).keep(recorder, recorder.deliver))
+    link = asyncio.create_task(Link(config.mqtt, temporary_identity("record")).run(recorder, recorder.deliver))
     link.add_done_callback(lambda _: stopping.set())
     with suppress(TimeoutError):
         await asyncio.wait_for(stopping.wait(), args.seconds)
@@ -90,10 +90,10 @@ class _Recorder:
         )
         self._listener = Listener(config, self._write, self._refuse)
 
-    async def arrive(self, connection: Connection) -> None:
+    async def on_connect(self, connection: Connection) -> None:
         await subscribe_all(connection, self._listener.filters)
 
-    def depart(self) -> None:
+    def on_disconnect(self) -> None:
         """Each delivery has been flushed."""
 
     def deliver(self, deliveries: list[Delivery]) -> None:

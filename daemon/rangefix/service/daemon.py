@@ -162,7 +162,7 @@ class Daemon:
     async def _keep_connected(self, buffer: StartupBuffer) -> None:
         """A usual start connects last, so that a stored session's ranges stay safe at the broker until then."""
         await self._may_connect.wait()
-        await self._link.keep(buffer, buffer.deliver)
+        await self._link.run(buffer, buffer.deliver)
 
     async def _await_strength(self, processor: Processor) -> None:
         """Signal strength may turn up on a site whose config gave no sign of it. The other radios carry on."""
@@ -238,11 +238,11 @@ class Daemon:
     async def _shut_down(self) -> None:
         self._notifier.send("STOPPING=1")
         if (processor := self._processor) and (session := self._session):
-            processor.publisher.take_leave()
+            processor.publisher.announce_offline()
             await self._outbox.drain(DRAIN_SECONDS)
-            self._link.retire()
+            self._link.stop_reconnecting()
             if session.connection:
-                session.connection.close(politely=True)
+                session.connection.close(graceful=True)
             deadline = time.monotonic() + BACKLOG_SECONDS
             while self._inbox.depth and time.monotonic() < deadline:
                 processor.process_batch()

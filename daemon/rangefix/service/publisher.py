@@ -27,7 +27,7 @@ def status_of(config: Config, role: str | None, state: bytes) -> Message:
 
 
 class Publisher:
-    """In a cluster the workers speak of targets, and the monitor of sensors."""
+    """In a cluster the workers publish the targets' topics, and the monitor the sensors'."""
 
     def __init__(self, config: Config, role: str | None, outbox: Outbox, logbook: Logbook) -> None:
         self._prefix = prefix = config.mqtt.prefix
@@ -37,19 +37,21 @@ class Publisher:
         self._keeps_backlog = config.mqtt.persistent_session
         self._sensors, self._lost_after = config.engine.site.sensors, config.engine.tracking.lost_after
         self.online, self._offline = status_of(config, role, b"online"), status_of(config, role, b"offline")
-        self.home = Discoveries(config, self.online.topic, logbook, targets=self._of_targets, sensors=self._of_sensors)
+        self.discovery = Discoveries(
+            config, self.online.topic, logbook, targets=self._of_targets, sensors=self._of_sensors
+        )
         self._announcer, self._pairing = Announcer(logbook, outbox, self._encoder, self._sensors), Pairing(logbook)
         self._config, self._logbook = config, logbook
-        self._leaving = False
+        self._stopping = False
         self.audit_filters = [f"{prefix}/targets/+"] if self._of_targets else []
-        """To subscribe to for a moment, to learn what the broker retains."""
+        """Subscribed to briefly on each connection, to learn what the broker retains."""
         if self._of_sensors:
             self.audit_filters += [f"{prefix}/alerts/+/+", f"{prefix}/sensors/+"]
         self._audited = tuple(each.partition("+")[0] for each in self.audit_filters)
 
     @property
     def filters(self) -> list[str]:
-        return [self.online.topic, *self.home.filters]
+        return [self.online.topic, *self.discovery.filters]
 
     def resume(self, role: Role, unsent: list[Alert]) -> None:
         """Go on from where the last run stopped. `unsent` is from the state file."""
@@ -67,32 +69,31 @@ class Publisher:
             self._retain(filter(None, (self._encoder.encode(each) for each in events if isinstance(each, kinds))))
         if fixes and self._of_targets:
             self._outbox.stream(self._encoder.encode_fixes(self._fresh(fixes, now)))
-        self._retain(self.home.observe(events))
+        self._retain(self.discovery.observe(events))
         return len(fixes)
 
     def unsent_alerts(self) -> list[Alert]:
         return self._announcer.unsent_alerts()
 
-    def greet(self, firing: Iterable[Alert]) -> None:
-        """Begin a connection, and an audit of what the broker retains."""
+    def on_connect(self, firing: Iterable[Alert]) -> None:
+        """Announce the daemon as online, and begin the audit: a comparison with what the broker retains."""
         self._outbox.state(self.online)
         self._announcer.begin_audit()
         self._pairing.wait(self._lost_after)
-        self._retain(self.home.announce(firing))
+        self._retain(self.discovery.announce(firing))
 
     def end_audit(self) -> None:
         self._announcer.end_audit()
 
-    def part(self) -> None:
-        """The connection is gone."""
+    def on_disconnect(self) -> None:
         self._pairing.hold()
 
-    def take_leave(self) -> None:
-        self._leaving = True
+    def announce_offline(self) -> None:
+        self._stopping = True
         self._outbox.state(self._offline)
 
     def wants(self, topic: str) -> bool:
-        return topic == self.online.topic or topic.startswith(self._audited) or self.home.wants(topic)
+        return topic == self.online.topic or topic.startswith(self._audited) or self.discovery.wants(topic)
 
     def receive(self, topic: str, payload: bytes, retained: bool, role: Role) -> list[Event]:
         """Put right what an earlier run, or an earlier connection's will, has left at the broker.
@@ -100,10 +101,10 @@ class Publisher:
         Returns any alert that the role has taken over from there.
         """
         if topic == self.online.topic:
-            if payload == self._offline.payload and not (retained or self._leaving):
+            if payload == self._offline.payload and not (retained or self._stopping):
                 self._outbox.state(self.online)
         elif not topic.startswith(self._audited):
-            self._retain(self.home.receive(topic, payload))
+            self._retain(self.discovery.receive(topic, payload))
         elif retained and payload:
             with suppress(Refused):
                 return self._audit(topic, payload, role)
@@ -116,7 +117,7 @@ class Publisher:
             self._retain(Message(topics.health(self._prefix, name), b"", 1, True) for name in gone)
         self._announcer.reconfigure(self._sensors)
         self._serve(config)
-        self._retain(self.home.reconfigure(config, firing))
+        self._retain(self.discovery.reconfigure(config, firing))
 
     def _serve(self, config: Config) -> None:
         """An earlier run's targets are of unknown partitions. If any is gone, none can wait to be placed here."""
@@ -132,7 +133,7 @@ class Publisher:
             alert = read_alert(payload)
             if topic == topics.alert(self._prefix, alert.sensor, alert.kind) and self._announcer.audit(alert):
                 role.adopt(alert)
-                self._retain(self.home.observe([alert]))
+                self._retain(self.discovery.observe([alert]))
                 return [alert]
         elif kind == "targets":
             if read_presence(payload).worker in (self._worker, None) and not role.holds(topics.unescape(name)):

@@ -9,10 +9,10 @@ import structlog
 from rangefix.config import Config
 from rangefix.errors import ServiceError
 from rangefix.service.mqtt.connection import Connection
+from rangefix.service.mqtt.delivery_check import ECHO_SECONDS, Echo
 from rangefix.service.mqtt.inbox import Inbox
 from rangefix.service.mqtt.outbox import Outbox
-from rangefix.service.mqtt.proof import ECHO_SECONDS, Echo
-from rangefix.service.mqtt.visit import subscribe_all
+from rangefix.service.mqtt.temporary import subscribe_all
 from rangefix.service.processor import Processor
 from rangefix.wire import topics
 from rangefix.wire.packets import Delivery
@@ -56,20 +56,21 @@ class Session:
         self._echo.listen(deliveries)  # The inbox may shed it.
         self._inbox.put(deliveries)
 
-    async def arrive(self, connection: Connection) -> None:
+    async def on_connect(self, connection: Connection) -> None:
         async with self._subscribing:
             role, publisher = self._processor.role, self._publisher
             self._drop_others_partitions(connection)
             await subscribe_all(connection, role.filters, self._qos)
             self._echo = Echo(publisher.online)
             refused = await connection.subscribe([publisher.online.topic])
-            publisher.greet(role.firing())
+            publisher.on_connect(role.firing())
             self._outbox.flush()
-            if refused := refused + await connection.subscribe([*publisher.home.filters, *publisher.audit_filters]):
+            refused += await connection.subscribe([*publisher.discovery.filters, *publisher.audit_filters])
+            if refused:
                 log.warning("the broker refused a subscription, so stale retained messages may stay", filters=refused)
             audited = [*publisher.audit_filters, *await self._subscribe_to_extras(connection)]
             self.connection = connection
-            connection.let_gather(role.patience)
+            connection.set_read_delay(role.patience)
         self._processor.emit(role.retained_states(self._processor.now()))
         later = asyncio.get_running_loop().call_later
         self._timers = [
@@ -78,10 +79,10 @@ class Session:
         ]
         self._on_status(f"connected to {connection.endpoint}")
 
-    def depart(self) -> None:
+    def on_disconnect(self) -> None:
         for timer in self._timers:
             timer.cancel()
-        self._publisher.part()
+        self._publisher.on_disconnect()
         if self.connection:
             self._on_status("waiting for the broker")
         self.connection = None
@@ -95,7 +96,7 @@ class Session:
             self._config = config
             processor.emit(events)
             if connection := self.connection:
-                connection.let_gather(processor.role.patience)
+                connection.set_read_delay(processor.role.patience)
                 extras = processor.role.optional_filters
                 connection.unsubscribe(
                     sorted((ranges | others) - {*processor.role.filters, *publisher.filters, *extras})
@@ -118,7 +119,7 @@ class Session:
         if not self._may_subscribe_to_extras:
             return []
         self._may_subscribe_to_extras = False
-        filters = self._publisher.home.former_filters
+        filters = self._publisher.discovery.former_filters
         await connection.subscribe([*filters, *self._processor.role.optional_filters])
         self._may_subscribe_to_extras = True
         return filters

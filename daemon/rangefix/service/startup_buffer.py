@@ -5,7 +5,7 @@ from typing import Any
 
 from rangefix.service.mqtt.connection import Connection
 from rangefix.service.mqtt.inbox import Inbox
-from rangefix.service.mqtt.visit import subscribe_all
+from rangefix.service.mqtt.temporary import subscribe_all
 from rangefix.service.session import Session
 from rangefix.wire.packets import Delivery
 
@@ -26,7 +26,7 @@ class StartupBuffer:
         else:
             self._inbox.put(deliveries)
 
-    async def arrive(self, connection: Connection) -> None:
+    async def on_connect(self, connection: Connection) -> None:
         if not self._session.done():
             await subscribe_all(connection, self._filters, self._qos)
             holding = asyncio.create_task(connection.hold())
@@ -37,8 +37,8 @@ class StartupBuffer:
                     holding.result()
             finally:
                 holding.cancel()
-        await self._session.result().arrive(connection)
+        await self._session.result().on_connect(connection)
 
-    def depart(self) -> None:
+    def on_disconnect(self) -> None:
         if self._session.done():
-            self._session.result().depart()
+            self._session.result().on_disconnect()

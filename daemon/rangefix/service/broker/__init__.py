@@ -13,7 +13,7 @@ from rangefix.errors import InputError, PortTaken, ServiceError
 from rangefix.service.broker.client import Client, Door
 from rangefix.service.broker.codec import Login
 from rangefix.service.credentials import mqtt_login
-from rangefix.service.mqtt.pipe import describe
+from rangefix.service.mqtt.buffered_client import describe
 
 
 @asynccontextmanager

@@ -31,7 +31,7 @@ class Refusal(NamedTuple):
     """A CONNACK's code, before MQTT 5 and in it."""
 
     old: int
-    modern: int
+    mqtt5: int
 
 
 BAD_PROTOCOL, FULL, BAD_LOGIN = Refusal(1, 0x84), Refusal(3, 0x88), Refusal(5, 0x87)
@@ -56,7 +56,7 @@ class Client(asyncio.Protocol):
         self._session: Session | None = None
         self._will: Publication | None = None
         self._unread, self._answers = bytearray(), bytearray()
-        self._modern = self._paused = self._woken = False
+        self._mqtt5 = self._paused = self._woken = False
         self._patience, self._heard = LOGIN_SECONDS, self._loop.time()
         self._window, self._largest, self._number = MAX_IN_FLIGHT, math.inf, 0
 
@@ -124,7 +124,7 @@ class Client(asyncio.Protocol):
             if start + length > len(data):
                 break
             self._heard = self._loop.time()
-            body = Reader(bytes(data[start : start + length]), self._modern)
+            body = Reader(bytes(data[start : start + length]), self._mqtt5)
             if self._session:
                 self._obey(self._session, data[at] >> 4, data[at] & 15, body)
             else:
@@ -133,20 +133,20 @@ class Client(asyncio.Protocol):
         del data[:at]
 
     def _log_in(self, body: Reader) -> None:
-        modern = PROTOCOLS.get((body.text(), body.number(1)))
-        if modern is None:
+        mqtt5 = PROTOCOLS.get((body.text(), body.number(1)))
+        if mqtt5 is None:
             return self._refuse(BAD_PROTOCOL)
-        self._modern = body.modern = modern
+        self._mqtt5 = body.mqtt5 = mqtt5
         login = codec.read_login(body)
         if not self._door.admits(login):
             return self._refuse(BAD_LOGIN)
         name = login.client_id or f"auto-{secrets.token_hex(8)}"
-        lifetime = login.properties.get(Property.SESSION_EXPIRY, 0 if modern or login.clean else math.inf)
+        lifetime = login.properties.get(Property.SESSION_EXPIRY, 0 if mqtt5 or login.clean else math.inf)
         joined = self._hub.join(name, self, login.clean, lifetime)
         return self._welcome(login, *joined) if joined else self._refuse(FULL)
 
     def _refuse(self, refusal: Refusal) -> None:
-        self._answers += packet(Kind.CONNACK, bytes([0, refusal.modern, 0] if self._modern else [0, refusal.old]))
+        self._answers += packet(Kind.CONNACK, bytes([0, refusal.mqtt5, 0] if self._mqtt5 else [0, refusal.old]))
         self.evict()
 
     def _welcome(self, login: Login, session: Session, resumed: bool) -> None:
@@ -163,7 +163,7 @@ class Client(asyncio.Protocol):
             properties += bytes([Property.ASSIGNED_ID]) + codec.string(session.name)
         self._answers += packet(Kind.CONNACK, bytes([resumed, 0]) + self._block(properties))
         for number, message in session.in_flight.items():
-            self._answers += codec.write_publication(message, number, self._modern, again=True)
+            self._answers += codec.write_publication(message, number, self._mqtt5, again=True)
 
     def _obey(self, session: Session, kind: int, flags: int, body: Reader) -> None:
         match kind:
@@ -183,7 +183,7 @@ class Client(asyncio.Protocol):
                 while body:
                     self._hub.unsubscribe(session, body.text())
                     count += 1
-                self._answers += packet(Kind.UNSUBACK, number + self._block() + bytes(count * self._modern))
+                self._answers += packet(Kind.UNSUBACK, number + self._block() + bytes(count * self._mqtt5))
             case Kind.PINGREQ:
                 self._answers += packet(Kind.PINGRESP)
             case Kind.DISCONNECT:
@@ -222,11 +222,11 @@ class Client(asyncio.Protocol):
         self._number = self._number % 0xFFFF + 1
         while self._number in session.in_flight:
             self._number = self._number % 0xFFFF + 1
-        content = codec.write_publication(message, self._number, self._modern, again=False)
+        content = codec.write_publication(message, self._number, self._mqtt5, again=False)
         if len(content) <= self._largest:
             self._answers += content
             if message.qos:
                 session.in_flight[self._number] = message
 
     def _block(self, properties: bytes = b"") -> bytes:
-        return codec.block(properties) if self._modern else b""
+        return codec.block(properties) if self._mqtt5 else b""

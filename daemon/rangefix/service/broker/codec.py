@@ -78,9 +78,9 @@ class Login(NamedTuple):
 class Reader:
     """Takes a packet's body apart. Whatever is missing or malformed is a `ProtocolError`."""
 
-    def __init__(self, body: bytes, modern: bool) -> None:
+    def __init__(self, body: bytes, mqtt5: bool) -> None:
         self._body, self._at = body, 0
-        self.modern = modern
+        self.mqtt5 = mqtt5
         """Whether it is MQTT 5."""
 
     def __bool__(self) -> bool:
@@ -127,10 +127,10 @@ class Reader:
 
     def properties(self) -> tuple[bytes, dict[int, int]]:
         """All of them, and the values of those that are numbers."""
-        if not self.modern:
+        if not self.mqtt5:
             return b"", {}
         block, numbers = self.take(self.length()), dict[int, int]()
-        inner = Reader(block, modern=True)
+        inner = Reader(block, mqtt5=True)
         while inner:
             name = inner.number(1)
             if name in STRING_COUNTS:
@@ -197,7 +197,7 @@ def block(properties: bytes) -> bytes:
     return packed_length(len(properties)) + properties
 
 
-def write_publication(message: Publication, number: int, modern: bool, again: bool) -> bytes:
+def write_publication(message: Publication, number: int, mqtt5: bool, again: bool) -> bytes:
     head = string(message.topic) + (number.to_bytes(2) if message.qos else b"")
-    properties = block(message.properties) if modern else b""
+    properties = block(message.properties) if mqtt5 else b""
     return packet(Kind.PUBLISH, head + properties + message.payload, again << 3 | message.qos << 1 | message.retain)

@@ -1,1 +1,1 @@
-"""The way to the broker and back."""
+"""The MQTT client: connections, reconnection, and the queues in each direction."""

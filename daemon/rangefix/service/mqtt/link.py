@@ -17,22 +17,22 @@ from rangefix.service.mqtt.connection import Connection, Identity
 from rangefix.service.mqtt.outbox import Outbox
 from rangefix.wire.packets import Delivery
 
-FIRST_PAUSE, LONGEST_PAUSE = 0.1, 2.0
-"""Seconds between attempts. The longest leaves time to be back within five of the broker's return."""
-BRIEF = 5.0
-"""A connection that lasts less does not reset the pause."""
-COMPLAINT_SECONDS = 300.0
+MIN_BACKOFF_SECONDS, MAX_BACKOFF_SECONDS = 0.1, 2.0
+"""The wait between attempts. The longest still reconnects within five seconds of the broker's return."""
+STABLE_SECONDS = 5.0
+"""A connection that ends sooner than this does not reset the backoff."""
+LOG_SECONDS = 300.0
 
 log = structlog.get_logger()
 
 
-class Guest(Protocol):
-    """What lives on the link."""
+class ConnectionHandler(Protocol):
+    """Is told when the link connects and disconnects."""
 
-    async def arrive(self, connection: Connection) -> None:
+    async def on_connect(self, connection: Connection) -> None:
         """Subscribe and announce. Raise `ServiceError` to give the connection up."""
 
-    def depart(self) -> None:
+    def on_disconnect(self) -> None:
         """The connection is gone."""
 
 
@@ -42,45 +42,45 @@ class Link:
     def __init__(self, settings: MqttSettings, identity: Identity, outbox: Outbox | None = None) -> None:
         self.trouble = "connecting to the broker"
         self.connections = 0
-        self._retired = False
+        self._stopping = False
         self._outbox = outbox or Outbox()
         self._settings, self._identity = settings, identity
-        self._complaints = Limiter(COMPLAINT_SECONDS, burst=1)
+        self._log_limiter = Limiter(LOG_SECONDS, burst=1)
 
-    async def keep(self, guest: Guest, deliver: Callable[[list[Delivery]], None]) -> None:
-        """Runs until cancelled or retired."""
-        endpoints, pause = self._settings.endpoints, FIRST_PAUSE
+    async def run(self, handler: ConnectionHandler, deliver: Callable[[list[Delivery]], None]) -> None:
+        """Connect and reconnect, until cancelled or until the connection ends after `stop_reconnecting`."""
+        endpoints, backoff = self._settings.endpoints, MIN_BACKOFF_SECONDS
         for endpoint in itertools.cycle(endpoints):
             connection, began = Connection(self._settings, endpoint, self._identity), None
             connection.accepted = partial(self._outbox.attach, connection)
             try:
                 await connection.open(deliver)
-                await guest.arrive(connection)
+                await handler.on_connect(connection)
                 self.trouble, began = "", time.monotonic()
                 self.connections += 1
                 log.info("connected", broker=str(endpoint))
                 await connection.hold()
             except (ServiceError, InputError) as error:
-                if self._retired:
+                if self._stopping:
                     return
                 self.trouble = "the broker is not connected"
-                brief = began is None or time.monotonic() - began < BRIEF
-                self._complain(str(error), lost=began is not None, brief=brief)
-                pause = min(2 * pause, LONGEST_PAUSE) if brief else FIRST_PAUSE
+                brief = began is None or time.monotonic() - began < STABLE_SECONDS
+                self._log_failure(str(error), lost=began is not None, brief=brief)
+                backoff = min(2 * backoff, MAX_BACKOFF_SECONDS) if brief else MIN_BACKOFF_SECONDS
             finally:
                 self._outbox.detach()
-                guest.depart()
+                handler.on_disconnect()
                 connection.close()
-            await asyncio.sleep(random.uniform(0.5, 1.0) * pause / len(endpoints))
+            await asyncio.sleep(random.uniform(0.5, 1.0) * backoff / len(endpoints))
 
-    def retire(self) -> None:
-        """The end of the present connection is meant, and is the last."""
-        self._retired = True
+    def stop_reconnecting(self) -> None:
+        """Have `run` return quietly when the present connection ends."""
+        self._stopping = True
 
-    def _complain(self, cause: str, lost: bool, brief: bool) -> None:
+    def _log_failure(self, cause: str, lost: bool, brief: bool) -> None:
         if lost:
-            self._complaints = Limiter(COMPLAINT_SECONDS, burst=1)
-            twin = {"hint": f"is another daemon using the client id {self._identity.client_id}?"} if brief else {}
-            log.warning("connection lost; reconnecting", cause=cause, **twin)
-        elif self._complaints.admit(cause) is not None:
+            self._log_limiter = Limiter(LOG_SECONDS, burst=1)
+            hint = {"hint": f"is another daemon using the client id {self._identity.client_id}?"} if brief else {}
+            log.warning("connection lost; reconnecting", cause=cause, **hint)
+        elif self._log_limiter.admit(cause) is not None:
             log.error("cannot connect; retrying", cause=cause)

@@ -21,7 +21,7 @@ MAX_STATES = 200_000
 MAX_IN_FLIGHT = 64
 
 
-class _Letter(NamedTuple):
+class _Pending(NamedTuple):
     message: Message
     done: Callable[[], None] | None = None
     """Called once it has been acknowledged or dropped."""
@@ -32,12 +32,12 @@ class Outbox:
 
     def __init__(self) -> None:
         self.dropped = 0
-        self._alerts: deque[_Letter] = deque()
-        self._events: deque[_Letter] = deque()
+        self._alerts: deque[_Pending] = deque()
+        self._events: deque[_Pending] = deque()
         self._states: OrderedDict[str, Message] = OrderedDict()
-        self._in_flight: dict[int, tuple[deque[_Letter] | None, _Letter]] = {}
+        self._in_flight: dict[int, tuple[deque[_Pending] | None, _Pending]] = {}
         self._connection: Connection | None = None
-        self._moved = asyncio.Event()
+        self._progressed = asyncio.Event()
 
     @property
     def depth(self) -> int:
@@ -50,13 +50,13 @@ class Outbox:
     def detach(self) -> None:
         """What was not acknowledged goes back to the front."""
         self._connection = None
-        for queue, letter in reversed(self._in_flight.values()):
+        for queue, pending in reversed(self._in_flight.values()):
             if queue is not None:
-                queue.appendleft(letter)
+                queue.appendleft(pending)
             else:
-                self._states.setdefault(letter.message.topic, letter.message)
+                self._states.setdefault(pending.message.topic, pending.message)
         self._in_flight.clear()
-        self._moved.set()
+        self._progressed.set()
 
     def stream(self, messages: list[Message]) -> None:
         if self._connection and self._connection.backlog < MAX_BACKLOG:
@@ -65,10 +65,10 @@ class Outbox:
             self.dropped += len(messages)
 
     def alert(self, message: Message, done: Callable[[], None] | None = None) -> None:
-        self._append(self._alerts, MAX_ALERTS, _Letter(message, done))
+        self._append(self._alerts, MAX_ALERTS, _Pending(message, done))
 
     def event(self, message: Message, done: Callable[[], None] | None = None) -> None:
-        self._append(self._events, MAX_EVENTS, _Letter(message, done))
+        self._append(self._events, MAX_EVENTS, _Pending(message, done))
 
     def state(self, message: Message) -> None:
         self._states[message.topic] = message
@@ -78,7 +78,7 @@ class Outbox:
 
     def flush(self) -> None:
         if self._connection:
-            self._launch(self._connection)
+            self._send_queued(self._connection)
             self._connection.flush()
 
     async def drain(self, seconds: float) -> bool:
@@ -87,25 +87,25 @@ class Outbox:
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 while self.depth and self._connection:
-                    self._moved.clear()
-                    await self._moved.wait()
+                    self._progressed.clear()
+                    await self._progressed.wait()
         return not self.depth
 
-    def _launch(self, connection: Connection) -> None:
+    def _send_queued(self, connection: Connection) -> None:
         while len(self._in_flight) < MAX_IN_FLIGHT and (self._alerts or self._events or self._states):
             queue = self._alerts or self._events or None
-            letter = queue.popleft() if queue else _Letter(self._states.popitem(last=False)[1])
-            self._in_flight[connection.publish(letter.message)] = (queue, letter)
+            pending = queue.popleft() if queue else _Pending(self._states.popitem(last=False)[1])
+            self._in_flight[connection.publish(pending.message)] = (queue, pending)
 
     def _acknowledged(self, number: int) -> None:
-        if (flight := self._in_flight.pop(number, None)) and (done := flight[1].done):
+        if (sent := self._in_flight.pop(number, None)) and (done := sent[1].done):
             done()
-        self._moved.set()
+        self._progressed.set()
         if not self._in_flight and self.depth:
             asyncio.get_running_loop().call_soon(self.flush)
 
-    def _append(self, queue: deque[_Letter], limit: int, letter: _Letter) -> None:
-        queue.append(letter)
+    def _append(self, queue: deque[_Pending], limit: int, pending: _Pending) -> None:
+        queue.append(pending)
         if len(queue) > limit:
             if done := queue.popleft().done:
                 done()

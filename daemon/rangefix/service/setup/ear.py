@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack, suppress
 from rangefix.config.mqtt import MqttSettings
 from rangefix.errors import InputError, ServiceError
 from rangefix.service.broker import embedded_broker
-from rangefix.service.mqtt.visit import subscribe_all, visit
+from rangefix.service.mqtt.temporary import subscribe_all, temporary_connection
 from rangefix.study.hearing import Hearing
 from rangefix.wire.packets import Delivery
 
@@ -49,7 +49,7 @@ class Ear:
         async with AsyncExitStack() as stack:
             if embedded:
                 await stack.enter_async_context(embedded_broker(settings))
-            connection = await stack.enter_async_context(visit(settings, "setup", self._deliver))
+            connection = await stack.enter_async_context(temporary_connection(settings, "setup", self._deliver))
             await subscribe_all(connection, hearing.filters)
             if hearing.other_filters:
                 await connection.subscribe(hearing.other_filters, 0)

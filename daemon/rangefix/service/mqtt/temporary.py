@@ -1,4 +1,4 @@
-"""A connection for a command that runs for a while and then leaves."""
+"""A temporary connection, for a command that runs for a while and then exits."""
 
 import asyncio
 import secrets
@@ -12,11 +12,11 @@ from rangefix.service.mqtt.outbox import MAX_IN_FLIGHT, Outbox
 from rangefix.wire.encode import Message
 from rangefix.wire.packets import Delivery
 
-LEAVING_SECONDS = 10.0
+DRAIN_SECONDS = 10.0
 
 
-def visitor(purpose: str, modern: bool = False) -> Identity:
-    return Identity(f"rangefix-{purpose}-{secrets.token_hex(4)}", modern=modern)
+def temporary_identity(purpose: str, mqtt5: bool = False) -> Identity:
+    return Identity(f"rangefix-{purpose}-{secrets.token_hex(4)}", mqtt5=mqtt5)
 
 
 async def subscribe_all(connection: Connection, filters: Sequence[str], qos: int = 0) -> None:
@@ -27,16 +27,16 @@ async def subscribe_all(connection: Connection, filters: Sequence[str], qos: int
 
 
 @asynccontextmanager
-async def visit(
+async def temporary_connection(
     settings: MqttSettings,
     purpose: str,
     deliver: Callable[[list[Delivery]], None] = lambda _: None,
-    modern: bool = False,
+    mqtt5: bool = False,
 ) -> AsyncIterator[Connection]:
-    """Connects to the first node that will have it. If the connection breaks, the block ends in a `ServiceError`."""
+    """Connect to the first node that accepts. If the connection breaks, the block ends in a `ServiceError`."""
     failures = []
     for endpoint in settings.endpoints:
-        connection = Connection(settings, endpoint, visitor(purpose, modern))
+        connection = Connection(settings, endpoint, temporary_identity(purpose, mqtt5))
         try:
             await connection.open(deliver)
             break
@@ -52,12 +52,12 @@ async def visit(
     except BaseExceptionGroup as group:
         raise first_cause(group) from None
     finally:
-        connection.close(politely=True)
+        connection.close(graceful=True)
 
 
 async def check_broker(settings: MqttSettings) -> None:
     """Fail at once on a wrong address or login, before a command that would go on retrying."""
-    async with visit(settings, "check"):
+    async with temporary_connection(settings, "check"):
         pass
 
 
@@ -72,8 +72,8 @@ class Sender:
         self._outbox.event(message)
         self._outbox.flush()
         while self._outbox.depth >= MAX_IN_FLIGHT:
-            await self._outbox.drain(LEAVING_SECONDS)
+            await self._outbox.drain(DRAIN_SECONDS)
 
     async def finish(self) -> None:
-        if not await self._outbox.drain(LEAVING_SECONDS):
+        if not await self._outbox.drain(DRAIN_SECONDS):
             raise ServiceError(f"the broker did not acknowledge the last {self._outbox.depth} messages")

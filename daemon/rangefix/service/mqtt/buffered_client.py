@@ -16,34 +16,34 @@ from rangefix.wire.packets import Delivery, ProtocolError, Splitter
 
 CHUNK = 1 << 16
 READS_AT_ONCE = 32
-"""Then the loop gets a turn. Reading outruns solving, so a backlog gathers in the inbox, where it shows."""
-GATHER_SECONDS = 0.002
-"""Under steady traffic the socket is left to fill for this long, since a batch costs little more than one message."""
+"""Reads before the event loop runs again. Reading outruns solving, so a backlog builds in the inbox, where it shows."""
+MIN_READ_DELAY = 0.002
+"""Seconds that the socket is left to fill under steady traffic, since a batch costs little more than one message."""
 SEND_BUFFER = 1 << 18
-"""The kernel's, kept small since what waits there goes stale unseen."""
+"""Bytes in the kernel's send buffer. It is kept small, since messages go stale there without being counted."""
 
 
-class Pipe(Client):
-    """Connect on any thread, then `attach` on the loop's, and use only that one."""
+class BufferedClient(Client):
+    """Connect on any thread, then `attach` on the loop's, and from then on use it only there."""
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
         self.failure = ""
-        self.patience = 0.0
-        """Seconds for which messages may gather, if that is longer than usual."""
+        self.read_delay = 0.0
+        """Seconds that the socket may be left to fill, if that is more than `MIN_READ_DELAY`."""
         self._splitter = Splitter()
         self._for_paho = b""
         self._unsent = bytearray()
         self._sending = b""
-        self._leaving = False
+        self._disconnecting = False
         self._last_read = 0.0
         self._listening = False
         self._timer: asyncio.TimerHandle | None = None
-        self._events: asyncio.AbstractEventLoop | None = None
+        self._event_loop: asyncio.AbstractEventLoop | None = None
 
     def attach(self, deliver: Callable[[list[Delivery]], None], closed: Callable[[], None]) -> None:
         self._deliver, self._closed = deliver, closed
-        self._events = asyncio.get_running_loop()
+        self._event_loop = asyncio.get_running_loop()
         stream: Any = self.socket()
         self._stream = stream
         self._descriptor = self._stream.fileno()
@@ -66,27 +66,27 @@ class Pipe(Client):
         self._unsent += packets
 
     def flush(self) -> None:
-        if self._events is None:
+        if self._event_loop is None:
             return
         if self.want_write():
             self.loop_write()
-        if not self._send() and self._events:
-            self._events.add_writer(self._descriptor, self._resume)
+        if not self._send() and self._event_loop:
+            self._event_loop.add_writer(self._descriptor, self._resume)
 
-    def close(self, *, politely: bool = False) -> None:
-        """Only a polite close keeps the broker from publishing the will."""
-        if politely and self._events:
-            self._leaving = True
+    def close(self, *, graceful: bool = False) -> None:
+        """A graceful close sends DISCONNECT, which keeps the broker from publishing the will."""
+        if graceful and self._event_loop:
+            self._disconnecting = True
             self.disconnect()
         self._detach()
         if stream := self.socket():
             stream.close()
 
     def _detach(self) -> None:
-        if events := self._events:
-            self._events, self._listening = None, False
-            events.remove_reader(self._descriptor)
-            events.remove_writer(self._descriptor)
+        if loop := self._event_loop:
+            self._event_loop, self._listening = None, False
+            loop.remove_reader(self._descriptor)
+            loop.remove_writer(self._descriptor)
             self._closed()
 
     def _fail(self, cause: str) -> None:
@@ -97,7 +97,7 @@ class Pipe(Client):
         chunks: list[bytes] = []
         cause, again, answered = "", True, False
         try:
-            while len(chunks) < READS_AT_ONCE and not cause and self._events:
+            while len(chunks) < READS_AT_ONCE and not cause and self._event_loop:
                 chunks.append(super()._sock_recv(CHUNK))
                 cause = "" if chunks[-1] else "the broker closed the connection"
                 if len(chunks[-1]) < CHUNK and type(self._stream) is socket.socket:  # TLS gives a record at a time.
@@ -114,37 +114,37 @@ class Pipe(Client):
             cause = "what answers there is not an MQTT broker"
         if cause:
             self._fail(cause)
-        elif again and self._events:
-            self._events.call_soon(self._read)
+        elif again and self._event_loop:
+            self._event_loop.call_soon(self._read)
         elif answered:  # The broker may be waiting for us.
             self._listen()
-        elif self._events:
-            self._gather(self._events, bool(chunks))
+        elif self._event_loop:
+            self._schedule_read(self._event_loop, bool(chunks))
 
-    def _gather(self, events: asyncio.AbstractEventLoop, heard: bool) -> None:
-        """While data keeps coming, read by the clock. Watching the socket in between would cost more than the read.
+    def _schedule_read(self, loop: asyncio.AbstractEventLoop, heard: bool) -> None:
+        """While data keeps coming, read on a timer. Watching the socket in between would cost more than the read.
 
-        There is no patience while an acknowledgement is awaited, since more may be waiting to go out.
+        `read_delay` does not apply while an acknowledgement is awaited, since more may be waiting to go out.
         """
-        now, seconds = events.time(), max(GATHER_SECONDS, 0.0 if self._out_messages else self.patience)
+        now, seconds = loop.time(), max(MIN_READ_DELAY, 0.0 if self._out_messages else self.read_delay)
         steady = heard and now - self._last_read < 2 * seconds
         self._last_read = now if heard else self._last_read
         if not steady:
             self._listen()
         elif self._timer is None:
             if self._listening:
-                self._listening = not events.remove_reader(self._descriptor)
-            self._timer = events.call_later(seconds, self._poll)
+                self._listening = not loop.remove_reader(self._descriptor)
+            self._timer = loop.call_later(seconds, self._poll)
 
     def _poll(self) -> None:
         self._timer = None
-        if self._events:
+        if self._event_loop:
             self._read()
 
     def _listen(self) -> None:
-        if self._events and not self._listening:
+        if self._event_loop and not self._listening:
             self._listening = True
-            self._events.add_reader(self._descriptor, self._read)
+            self._event_loop.add_reader(self._descriptor, self._read)
 
     def _take(self, data: bytes) -> bool:
         """Return whether the data held more than deliveries at QoS 0."""
@@ -163,8 +163,8 @@ class Pipe(Client):
         return answer
 
     def _resume(self) -> None:
-        if self._send() and self._events:
-            self._events.remove_writer(self._descriptor)
+        if self._send() and self._event_loop:
+            self._event_loop.remove_writer(self._descriptor)
 
     def _send(self) -> bool:
         """Return whether all is sent. TLS and WebSockets must be offered the same bytes again after a refusal."""
@@ -193,7 +193,7 @@ class Pipe(Client):
 
     def _sock_send(self, buf: bytes | bytearray) -> int:
         self._unsent += buf
-        if self._leaving:
+        if self._disconnecting:
             self._send()
         return len(buf)
 

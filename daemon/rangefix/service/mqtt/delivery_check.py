@@ -1,4 +1,4 @@
-"""Evidence that the broker passes a client's messages on. Under MQTT 3.1.1 it acknowledges even those that it drops."""
+"""Checks that the broker forwards a client's messages. Under MQTT 3.1.1 it acknowledges even those that it drops."""
 
 import asyncio
 from contextlib import suppress
@@ -6,7 +6,7 @@ from contextlib import suppress
 from rangefix.config.mqtt import MqttSettings
 from rangefix.errors import ServiceError
 from rangefix.service.mqtt.connection import Connection
-from rangefix.service.mqtt.visit import Sender, visit
+from rangefix.service.mqtt.temporary import Sender, temporary_connection
 from rangefix.wire.encode import Message
 from rangefix.wire.packets import Delivery
 
@@ -34,19 +34,19 @@ class Echo:
                 ):
                     self.heard.set()
 
-    async def comes(self) -> bool:
+    async def wait(self) -> bool:
         with suppress(TimeoutError):
             await asyncio.wait_for(self.heard.wait(), ECHO_SECONDS)
         return self.heard.is_set()
 
 
-async def publish_with_proof(settings: MqttSettings, message: Message, purpose: str) -> bool:
+async def publish_and_verify(settings: MqttSettings, message: Message, purpose: str) -> bool:
     """Publish a report, once, and return whether it is known to have been passed on. Raises `Denied` if it was not.
 
     A gateway's login may write ranges but not read them, so the broker is first asked in MQTT 5, where it must say.
     """
     try:
-        async with visit(settings, purpose, modern=True) as connection:
+        async with temporary_connection(settings, purpose, mqtt5=True) as connection:
             if refusal := await connection.ask_to_publish(message):
                 raise Denied(f"{connection.endpoint}: the broker refuses {message.topic} ({refusal}): check its ACL")
             return True
@@ -54,7 +54,7 @@ async def publish_with_proof(settings: MqttSettings, message: Message, purpose: 
         raise
     except ServiceError:
         echo = Echo(message, anywhere=True)
-        async with visit(settings, purpose, echo.listen) as connection:
+        async with temporary_connection(settings, purpose, echo.listen) as connection:
             return await _publish_and_listen(connection, settings.prefix, message, echo)
 
 
@@ -64,12 +64,12 @@ async def _publish_and_listen(connection: Connection, prefix: str, message: Mess
     sender = Sender(connection)
     await sender.send(message)
     await sender.finish()
-    return len(refused) < 2 and await echo.comes()
+    return len(refused) < 2 and await echo.wait()
 
 
-def account(count: int, proven: bool) -> str:
-    """What became of the reports, for the user."""
+def publish_summary(count: int, verified: bool) -> str:
+    """A sentence that tells the user how many reports were sent, and whether the broker is known to forward them."""
     reports = f"{count:,} report{'s' * (count != 1)}"
-    if proven or not count:
+    if verified or not count:
         return f"Published {reports}."
     return f"Sent {reports}, but the first never came back: the broker's ACL may have dropped them."
