@@ -19,7 +19,7 @@ from rangefix.engine.core import Engine
 from rangefix.engine.events import Fix
 from rangefix.engine.reports import MAX_ID, Report
 from rangefix.errors import InputError
-from rangefix.service.broker.client import Client, Door
+from rangefix.service.broker.client import Broker, Client
 from rangefix.service.broker.codec import Kind, packet, string
 from rangefix.service.continuity.journal import Journal
 from rangefix.service.continuity.logbook import Logbook
@@ -148,16 +148,16 @@ def mqtt_packets(_folder):
             return [each for chunk in chunks for each in splitter.feed(chunk)], splitter.others
 
     async def serve(data):
-        door, sent = Door(lambda login: login.password != b"no"), bytearray()
+        broker, sent = Broker(lambda login: login.password != b"no"), bytearray()
         for stream in data.split(b"\xff\xff"):
             transport = SimpleNamespace(write=sent.extend, is_closing=bool, get_write_buffer_size=int)
             transport.abort = lambda transport=transport: setattr(transport, "is_closing", lambda: True)
-            client = Client(door)
+            client = Client(broker)
             client.connection_made(transport)
             client.data_received(stream)
-        for client in [*door.waiting, *door.inside]:
+        for client in [*broker.pending, *broker.connected]:
             client.close()
-        assert not {*door.waiting, *door.inside}
+        assert not {*broker.pending, *broker.connected}
         assert split(bytes(sent)) is not None
 
     loop = asyncio.new_event_loop()
@@ -166,7 +166,7 @@ def mqtt_packets(_folder):
         assert split(data) == split(data[: len(data) // 2], data[len(data) // 2 :])
         loop.run_until_complete(serve(data))
 
-    def visit(level, flags, none):
+    def conversation(level, flags, none):
         login = string("MQTT") + bytes([level, flags, 0, 9]) + none + string("id") + none + string("a/w") * 4
         return b"".join(
             [
@@ -178,7 +178,7 @@ def mqtt_packets(_folder):
             ]
         )
 
-    old, new = visit(4, 0xCC, b""), visit(5, 0xEE, b"\0")
+    old, new = conversation(4, 0xCC, b""), conversation(5, 0xEE, b"\0")
     return parse, [old + b"\xff\xff" + new, new + packet(Kind.DISCONNECT, b"\4"), publish_packet("a", bytes(200))]
 
 

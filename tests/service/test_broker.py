@@ -13,7 +13,7 @@ from paho.mqtt.properties import Properties
 
 from rangefix.config.mqtt import MqttSettings
 from rangefix.service.broker import client as connections
-from rangefix.service.broker import embedded_broker, hub
+from rangefix.service.broker import embedded_broker, router
 from rangefix.service.broker.codec import Kind, packet, string
 from tests.support.client import Client, Traffic, retained
 from tests.support.command import Daemon
@@ -21,7 +21,7 @@ from tests.support.sites import HALL, TARGETS, write_config
 from tests.support.waiting import free_port, program, wait_for
 
 VERSIONS = {"31": paho.MQTTv31, "311": paho.MQTTv311, "5": paho.MQTTv5}
-WELCOME = b"\x20\x02\x00\x00"
+ACCEPTED = b"\x20\x02\x00\x00"
 
 
 @pytest.fixture
@@ -77,13 +77,13 @@ def test_a_client_that_vanishes_has_its_will_published(port):
     with Client(port, "will") as witness:
         stream, answer = bare(port, flags=0x06, keepalive=1, tail=string("will") + string("gone"))
         with stream:
-            assert answer == WELCOME
+            assert answer == ACCEPTED
             witness.expect_raw("will", b"gone")
             assert stream.recv(1) == b""
 
 
 def test_an_absent_session_keeps_the_newest_of_its_qos_1_messages(port, monkeypatch):
-    monkeypatch.setattr(hub, "MAX_ABSENT_BYTES", 3 * (hub.OVERHEAD + 2))
+    monkeypatch.setattr(router, "MAX_ABSENT_BYTES", 3 * (router.OVERHEAD + 2))
     with Client(port, "will") as sender:
         stream, _ = bare(port, "away", flags=0x04, tail=string("will") + string("gone"))
         with stream:
@@ -99,7 +99,7 @@ def test_an_absent_session_keeps_the_newest_of_its_qos_1_messages(port, monkeypa
 
 
 def test_a_client_that_reads_nothing_loses_messages_and_holds_nobody_up(port, monkeypatch):
-    monkeypatch.setattr(hub, "MAX_QUEUED_BYTES", 1 << 20)
+    monkeypatch.setattr(router, "MAX_QUEUED_BYTES", 1 << 20)
     stream, _ = bare(port)
     with stream, Client(port, "end") as sender:
         stream.sendall(packet(Kind.SUBSCRIBE, b"\0\1" + string("#") + b"\0", flags=2))
@@ -115,8 +115,8 @@ def test_a_client_that_reads_nothing_loses_messages_and_holds_nobody_up(port, mo
 
 
 def test_failed_and_idle_connections_lock_nobody_out(port, monkeypatch):
-    monkeypatch.setattr(hub, "MAX_SESSIONS", 2)
-    monkeypatch.setattr(connections, "MAX_WAITING", 2)
+    monkeypatch.setattr(router, "MAX_SESSIONS", 2)
+    monkeypatch.setattr(connections, "MAX_PENDING", 2)
     with ExitStack() as stack:
         idle = [stack.enter_context(socket.create_connection(("127.0.0.1", port), timeout=60)) for _ in range(5)]
         assert idle[0].recv(1) == b""

@@ -10,7 +10,7 @@ from contextlib import asynccontextmanager
 from rangefix.config.http import is_loopback
 from rangefix.config.mqtt import MqttSettings
 from rangefix.errors import InputError, PortTaken, ServiceError
-from rangefix.service.broker.client import Client, Door
+from rangefix.service.broker.client import Broker, Client
 from rangefix.service.broker.codec import Login
 from rangefix.service.credentials import mqtt_login
 from rangefix.service.mqtt.buffered_client import describe
@@ -29,14 +29,14 @@ async def embedded_broker(settings: MqttSettings) -> AsyncIterator[None]:
             "login; set mqtt.username and mqtt.password_file, or mqtt.allow_anonymous = true"
         )
 
-    def admits(login: Login) -> bool:
+    def authenticate(login: Login) -> bool:
         """The daemon's own login, or anyone if it has no password."""
         offered = login.username + b"\0" + login.password
         return not password or hmac.compare_digest(offered, f"{username}\0{password}".encode())
 
-    door = Door(admits)
+    broker = Broker(authenticate)
     try:
-        server = await asyncio.get_running_loop().create_server(lambda: Client(door), endpoint.host, endpoint.port)
+        server = await asyncio.get_running_loop().create_server(lambda: Client(broker), endpoint.host, endpoint.port)
     except OSError as error:
         failure = PortTaken if error.errno == errno.EADDRINUSE else ServiceError
         raise failure(f"cannot serve MQTT at {endpoint}: {describe(error).rpartition(': ')[2]}") from None
@@ -44,7 +44,7 @@ async def embedded_broker(settings: MqttSettings) -> AsyncIterator[None]:
         yield
     finally:
         server.close()
-        for client in [*door.waiting, *door.inside]:
+        for client in [*broker.pending, *broker.connected]:
             client.close()
 
 

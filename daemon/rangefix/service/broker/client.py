@@ -9,17 +9,17 @@ from typing import NamedTuple, cast
 
 from rangefix.service.broker import codec
 from rangefix.service.broker.codec import Kind, Login, Property, Publication, Reader, packet
-from rangefix.service.broker.hub import Hub, Session
+from rangefix.service.broker.router import Router, Session
 from rangefix.wire.packets import ProtocolError, long_length
 
 PROTOCOLS = {("MQIsdp", 3): False, ("MQTT", 4): False, ("MQTT", 5): True}
 """By name and level: whether it is MQTT 5."""
 MAX_PACKET = 1 << 20
-MAX_WAITING = 256
+MAX_PENDING = 256
 """Connections that have not logged in. Past this the oldest is closed, so that they can never lock a client out."""
 LOGIN_SECONDS = 10.0
 KEEPALIVE_GRACE = 1.5
-"""The standard's: a client that is silent for this many of its keepalive periods is gone."""
+"""As MQTT specifies, a client that is silent for this many of its keepalive periods is disconnected."""
 MAX_IN_FLIGHT = 64
 WRITE_BYTES = 1 << 16
 MAX_UNREAD = 4 << 20
@@ -28,9 +28,9 @@ REFUSED, WITH_WILL = 0x80, 0x04
 
 
 class Refusal(NamedTuple):
-    """A CONNACK's code, before MQTT 5 and in it."""
+    """A CONNACK's return code, in MQTT 3 and in MQTT 5."""
 
-    old: int
+    mqtt3: int
     mqtt5: int
 
 
@@ -38,44 +38,44 @@ BAD_PROTOCOL, FULL, BAD_LOGIN = Refusal(1, 0x84), Refusal(3, 0x88), Refusal(5, 0
 
 
 @dataclass
-class Door:
-    """What all connections share."""
+class Broker:
+    """The state that all connections share. `pending` holds those that have not logged in, oldest first."""
 
-    admits: Callable[[Login], bool]
-    hub: Hub = field(default_factory=Hub)
-    waiting: dict["Client", None] = field(default_factory=dict)
-    inside: set["Client"] = field(default_factory=set)
+    authenticate: Callable[[Login], bool]
+    router: Router = field(default_factory=Router)
+    pending: dict["Client", None] = field(default_factory=dict)
+    connected: set["Client"] = field(default_factory=set)
 
 
 class Client(asyncio.Protocol):
-    """Nothing of the broker's is touched until the login has been accepted."""
+    """One connection. It cannot reach the router until its login has been accepted."""
 
-    def __init__(self, door: Door) -> None:
-        self._door, self._hub = door, door.hub
+    def __init__(self, broker: Broker) -> None:
+        self._broker, self._router = broker, broker.router
         self._loop = asyncio.get_running_loop()
         self._session: Session | None = None
         self._will: Publication | None = None
         self._unread, self._answers = bytearray(), bytearray()
         self._mqtt5 = self._paused = self._woken = False
-        self._patience, self._heard = LOGIN_SECONDS, self._loop.time()
+        self._timeout, self._last_packet = LOGIN_SECONDS, self._loop.time()
         self._window, self._largest, self._number = MAX_IN_FLIGHT, math.inf, 0
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
-        self._timer = self._loop.call_later(LOGIN_SECONDS, self._check_pulse)
-        self._door.waiting[self] = None
-        if len(self._door.waiting) > MAX_WAITING:
-            next(iter(self._door.waiting)).evict()
+        self._timer = self._loop.call_later(LOGIN_SECONDS, self._check_keepalive)
+        self._broker.pending[self] = None
+        if len(self._broker.pending) > MAX_PENDING:
+            next(iter(self._broker.pending)).evict()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._timer.cancel()
-        self._door.waiting.pop(self, None)
-        self._door.inside.discard(self)
+        self._broker.pending.pop(self, None)
+        self._broker.connected.discard(self)
         if session := self._session:
             self._session = None
-            self._hub.leave(session)
+            self._router.leave(session)
             if self._will:
-                self._hub.publish(self._will, session)
+                self._router.publish(self._will, session)
 
     def data_received(self, data: bytes) -> None:
         self._unread += data
@@ -108,12 +108,12 @@ class Client(asyncio.Protocol):
             self._transport.abort()
         self.connection_lost(None)
 
-    def _check_pulse(self) -> None:
-        left = self._heard + self._patience - self._loop.time()
+    def _check_keepalive(self) -> None:
+        left = self._last_packet + self._timeout - self._loop.time()
         if left <= 0:
             self.evict()
         elif left < math.inf:
-            self._timer = self._loop.call_later(left, self._check_pulse)
+            self._timer = self._loop.call_later(left, self._check_keepalive)
 
     def _take_packets(self) -> None:
         data, at = self._unread, 0
@@ -123,10 +123,10 @@ class Client(asyncio.Protocol):
                 raise ProtocolError
             if start + length > len(data):
                 break
-            self._heard = self._loop.time()
+            self._last_packet = self._loop.time()
             body = Reader(bytes(data[start : start + length]), self._mqtt5)
             if self._session:
-                self._obey(self._session, data[at] >> 4, data[at] & 15, body)
+                self._handle_packet(self._session, data[at] >> 4, data[at] & 15, body)
             else:
                 self._log_in(body)
             at = start + length
@@ -138,26 +138,26 @@ class Client(asyncio.Protocol):
             return self._refuse(BAD_PROTOCOL)
         self._mqtt5 = body.mqtt5 = mqtt5
         login = codec.read_login(body)
-        if not self._door.admits(login):
+        if not self._broker.authenticate(login):
             return self._refuse(BAD_LOGIN)
         name = login.client_id or f"auto-{secrets.token_hex(8)}"
         lifetime = login.properties.get(Property.SESSION_EXPIRY, 0 if mqtt5 or login.clean else math.inf)
-        joined = self._hub.join(name, self, login.clean, lifetime)
-        return self._welcome(login, *joined) if joined else self._refuse(FULL)
+        joined = self._router.join(name, self, login.clean, lifetime)
+        return self._accept(login, *joined) if joined else self._refuse(FULL)
 
     def _refuse(self, refusal: Refusal) -> None:
-        self._answers += packet(Kind.CONNACK, bytes([0, refusal.mqtt5, 0] if self._mqtt5 else [0, refusal.old]))
+        self._answers += packet(Kind.CONNACK, bytes([0, refusal.mqtt5, 0] if self._mqtt5 else [0, refusal.mqtt3]))
         self.evict()
 
-    def _welcome(self, login: Login, session: Session, resumed: bool) -> None:
-        del self._door.waiting[self]
-        self._door.inside.add(self)
+    def _accept(self, login: Login, session: Session, resumed: bool) -> None:
+        del self._broker.pending[self]
+        self._broker.connected.add(self)
         self._session, self._will = session, login.will
         self._window = min(login.properties.get(Property.RECEIVE_MAXIMUM) or MAX_IN_FLIGHT, MAX_IN_FLIGHT)
         self._largest = login.properties.get(Property.MAXIMUM_PACKET) or math.inf
-        self._patience = KEEPALIVE_GRACE * login.keepalive or math.inf
+        self._timeout = KEEPALIVE_GRACE * login.keepalive or math.inf
         self._timer.cancel()
-        self._check_pulse()
+        self._check_keepalive()
         properties = bytes([Property.SHARED_AVAILABLE, 0, Property.MAXIMUM_PACKET]) + MAX_PACKET.to_bytes(4)
         if not login.client_id:
             properties += bytes([Property.ASSIGNED_ID]) + codec.string(session.name)
@@ -165,10 +165,10 @@ class Client(asyncio.Protocol):
         for number, message in session.in_flight.items():
             self._answers += codec.write_publication(message, number, self._mqtt5, again=True)
 
-    def _obey(self, session: Session, kind: int, flags: int, body: Reader) -> None:
+    def _handle_packet(self, session: Session, kind: int, flags: int, body: Reader) -> None:
         match kind:
             case Kind.PUBLISH:
-                self._pass_on(session, *codec.read_publication(flags, body))
+                self._handle_publish(session, *codec.read_publication(flags, body))
             case Kind.PUBACK:
                 session.in_flight.pop(body.number(2), None)
             case Kind.PUBREL:
@@ -176,12 +176,12 @@ class Client(asyncio.Protocol):
                 self._answers += packet(Kind.PUBCOMP, number)
             case Kind.SUBSCRIBE:
                 number, wanted = body.take(2), codec.read_subscriptions(body)
-                codes = [each.qos if self._hub.subscribe(session, name, each) else REFUSED for name, each in wanted]
+                codes = [each.qos if self._router.subscribe(session, name, each) else REFUSED for name, each in wanted]
                 self._answers += packet(Kind.SUBACK, number + self._block() + bytes(codes))
             case Kind.UNSUBSCRIBE:
                 number, _, count = body.take(2), body.properties(), 0
                 while body:
-                    self._hub.unsubscribe(session, body.text())
+                    self._router.unsubscribe(session, body.text())
                     count += 1
                 self._answers += packet(Kind.UNSUBACK, number + self._block() + bytes(count * self._mqtt5))
             case Kind.PINGREQ:
@@ -193,9 +193,9 @@ class Client(asyncio.Protocol):
             case _:
                 raise ProtocolError
 
-    def _pass_on(self, session: Session, message: Publication, number: bytes) -> None:
+    def _handle_publish(self, session: Session, message: Publication, number: bytes) -> None:
         if message.qos < 2 or number not in session.unreleased:
-            self._hub.publish(message, session)
+            self._router.publish(message, session)
         if message.qos == 2:
             session.unreleased.add(number)
         if message.qos:
@@ -212,13 +212,13 @@ class Client(asyncio.Protocol):
             if len(self._answers) >= WRITE_BYTES:
                 self.wake()
                 break
-            self._launch(session, session.pop())
+            self._send(session, session.pop())
         answers, self._answers = self._answers, bytearray()
         self._transport.write(answers)
         if self._transport.get_write_buffer_size() > MAX_UNREAD:
             self.evict()
 
-    def _launch(self, session: Session, message: Publication) -> None:
+    def _send(self, session: Session, message: Publication) -> None:
         self._number = self._number % 0xFFFF + 1
         while self._number in session.in_flight:
             self._number = self._number % 0xFFFF + 1

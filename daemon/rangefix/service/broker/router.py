@@ -1,4 +1,4 @@
-"""What the broker holds: sessions, their subscriptions and queues, and retained messages."""
+"""The broker's routing state: sessions, their subscriptions and queues, and retained messages."""
 
 import math
 import time
@@ -61,7 +61,7 @@ class Session:
         return message
 
 
-class Hub:
+class Router:
     """Passes each publication to the sessions that subscribe to it."""
 
     def __init__(self) -> None:
@@ -69,7 +69,7 @@ class Hub:
         self._subscribers = Matcher()
         self._retained: dict[str, Publication] = {}
         self._retained_bytes = 0
-        self._complaints = Limiter(300.0, burst=1)
+        self._log_limiter = Limiter(300.0, burst=1)
 
     def join(self, name: str, peer: Peer, clean: bool, lifetime: float) -> tuple[Session, bool] | None:
         """The client's session and whether it had one; None if there is no room."""
@@ -81,7 +81,7 @@ class Hub:
         if not resumed and len(self._sessions) >= MAX_SESSIONS:
             oldest = min(self._sessions.values(), key=lambda session: session.left)
             if oldest.peer:
-                self._complain("the embedded broker refuses new clients", limit=MAX_SESSIONS)
+                self._warn("the embedded broker refuses new clients", limit=MAX_SESSIONS)
                 return None
             self._end(oldest)
         session = self._sessions.setdefault(name, Session(name))
@@ -140,7 +140,7 @@ class Hub:
         session.queued_bytes += _size(message)
         while session.queued_bytes > (MAX_QUEUED_BYTES if session.peer else MAX_ABSENT_BYTES):
             session.pop()
-            self._complain("the embedded broker drops messages for a client that is slow or away", client=session.name)
+            self._warn("the embedded broker drops messages for a client that is slow or away", client=session.name)
         if session.peer:
             session.peer.wake()
 
@@ -150,7 +150,7 @@ class Hub:
         if not message.payload:
             return
         if self._retained_bytes + _size(message) > MAX_RETAINED_BYTES:
-            self._complain("the embedded broker has no room to retain more", topic=message.topic)
+            self._warn("the embedded broker has no room to retain more", topic=message.topic)
             return
         self._retained[message.topic] = message
         self._retained_bytes += _size(message)
@@ -167,8 +167,8 @@ class Hub:
             self.unsubscribe(session, name)
         del self._sessions[session.name]
 
-    def _complain(self, message: str, **details: object) -> None:
-        if self._complaints.admit(message) is not None:
+    def _warn(self, message: str, **details: object) -> None:
+        if self._log_limiter.admit(message) is not None:
             log.warning(message, **details)
 
 
