@@ -22,7 +22,7 @@ from rangefix.errors import InputError
 from rangefix.service.broker.client import Broker, Client
 from rangefix.service.broker.codec import Kind, packet, string
 from rangefix.service.continuity.journal import Journal
-from rangefix.service.continuity.logbook import Logbook
+from rangefix.service.continuity.journal_state import JournalState
 from rangefix.service.store import FORMAT, Saved, Store
 from rangefix.wire import serial
 from rangefix.wire.decode import Decoder, Refused
@@ -212,10 +212,10 @@ def state_files(folder):
             store.load()
             assert store.path == path
             path.write_bytes(data)
-        logbook = Logbook(Journal(path))
-        logbook.announce_under("ha")
-        again = Logbook(Journal(path))
-        assert (again.alerts, again.unsent) == (logbook.alerts, logbook.unsent)
+        journal_state = JournalState(Journal(path))
+        journal_state.add_discovery_prefix("ha")
+        again = JournalState(Journal(path))
+        assert (again.alerts, again.unsent) == (journal_state.alerts, journal_state.unsent)
 
     released = Store(RELEASED_STATE).load()
     alert = msgspec.json.encode(released.unsent[0])

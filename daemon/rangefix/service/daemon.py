@@ -17,7 +17,7 @@ from rangefix.engine.events import Event, Patch, RangeDetail
 from rangefix.errors import InputError, first_cause
 from rangefix.service.compiler import Compiler, needs_strength
 from rangefix.service.continuity.journal import Journal
-from rangefix.service.continuity.logbook import Logbook
+from rangefix.service.continuity.journal_state import JournalState
 from rangefix.service.credentials import check_credentials
 from rangefix.service.logs import COMPILING, Limiter, Milestones
 from rangefix.service.mqtt.connection import Identity
@@ -67,7 +67,7 @@ class Daemon:
         self._web = Web(self._http(config), config.engine.site, self)
         self._processor: Processor | None = None
         self._session: Session | None = None
-        self._logbook = Logbook(Journal(None))
+        self._journal_state = JournalState(Journal(None))
         self._failures: Counter[str] = Counter()
         self._log_limiter = Limiter(600.0, burst=1)
         self._saving: asyncio.Future[None] | None = None
@@ -139,11 +139,11 @@ class Daemon:
     async def _start(self) -> tuple[Processor, Session]:
         config, saved = self._config, await in_thread(self._store.load)
         journal = Journal(state_path(config, self._role).with_suffix(".journal"))
-        self._logbook = await in_thread(lambda: Logbook(journal))
+        self._journal_state = await in_thread(lambda: JournalState(journal))
         if self._role != MONITOR:
             await self.compiler.prepare(needs_strength(config, saved.memory))
         role = role_for(config, saved.memory, self._role)
-        publisher = Publisher(config, self._role, self._outbox, self._logbook)
+        publisher = Publisher(config, self._role, self._outbox, self._journal_state)
         publisher.resume(role, saved.unsent)
         self._processor = processor = Processor(role, self._inbox, self._outbox, publisher)
         self._session = session = Session(config, processor, self._inbox, self._outbox, self._notify_status)
@@ -196,7 +196,7 @@ class Daemon:
         with self._logging_disk_errors():
             await self._saving
         with self._logging_disk_errors():
-            self._logbook.tidy()
+            self._journal_state.compact()
 
     @contextmanager
     def _logging_disk_errors(self) -> Iterator[None]:

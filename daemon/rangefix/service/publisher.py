@@ -7,10 +7,10 @@ from contextlib import suppress
 from rangefix.config import Config
 from rangefix.config.cluster import MONITOR
 from rangefix.engine.events import Alert, Crossing, Event, Fix, Forgotten, Presence, SensorHealth
-from rangefix.service.continuity.announcer import Announcer
 from rangefix.service.continuity.discovery import Discoveries
-from rangefix.service.continuity.logbook import Logbook
-from rangefix.service.continuity.pairing import Pairing
+from rangefix.service.continuity.event_sender import EventSender
+from rangefix.service.continuity.journal_state import JournalState
+from rangefix.service.continuity.zone_recovery import ZoneRecovery
 from rangefix.service.mqtt.outbox import Outbox
 from rangefix.service.roles import Role
 from rangefix.wire import topics
@@ -29,7 +29,7 @@ def status_of(config: Config, role: str | None, state: bytes) -> Message:
 class Publisher:
     """In a cluster the workers publish the targets' topics, and the monitor the sensors'."""
 
-    def __init__(self, config: Config, role: str | None, outbox: Outbox, logbook: Logbook) -> None:
+    def __init__(self, config: Config, role: str | None, outbox: Outbox, journal_state: JournalState) -> None:
         self._prefix = prefix = config.mqtt.prefix
         self._worker = None if role == MONITOR else role
         self._of_targets, self._of_sensors = role != MONITOR, self._worker is None
@@ -38,10 +38,13 @@ class Publisher:
         self._sensors, self._lost_after = config.engine.site.sensors, config.engine.tracking.lost_after
         self.online, self._offline = status_of(config, role, b"online"), status_of(config, role, b"offline")
         self.discovery = Discoveries(
-            config, self.online.topic, logbook, targets=self._of_targets, sensors=self._of_sensors
+            config, self.online.topic, journal_state, targets=self._of_targets, sensors=self._of_sensors
         )
-        self._announcer, self._pairing = Announcer(logbook, outbox, self._encoder, self._sensors), Pairing(logbook)
-        self._config, self._logbook = config, logbook
+        self._sender, self._zone_recovery = (
+            EventSender(journal_state, outbox, self._encoder, self._sensors),
+            ZoneRecovery(journal_state),
+        )
+        self._config, self._journal_state = config, journal_state
         self._stopping = False
         self.audit_filters = [f"{prefix}/targets/+"] if self._of_targets else []
         """Subscribed to briefly on each connection, to learn what the broker retains."""
@@ -55,16 +58,16 @@ class Publisher:
 
     def resume(self, role: Role, unsent: list[Alert]) -> None:
         """Go on from where the last run stopped. `unsent` is from the state file."""
-        for alert in self._announcer.resume(role.firing(), unsent):
+        for alert in self._sender.resume(role.firing(), unsent):
             role.adopt(alert)
-        self._serve(self._config)
+        self._update_partitions(self._config)
 
     def publish(self, events: list[Event], now: float) -> int:
         """Queue the events' messages, and return how many of them are fixes."""
-        events = self._pairing.follow(events, now)
+        events = self._zone_recovery.reconcile(events, now)
         fixes = [event for event in events if type(event) is Fix]
         if len(fixes) < len(events):
-            self._announcer.announce([event for event in events if isinstance(event, Alert | Crossing)])
+            self._sender.send([event for event in events if isinstance(event, Alert | Crossing)])
             kinds = SensorHealth | Presence | Forgotten if self._of_targets else SensorHealth
             self._retain(filter(None, (self._encoder.encode(each) for each in events if isinstance(each, kinds))))
         if fixes and self._of_targets:
@@ -73,20 +76,20 @@ class Publisher:
         return len(fixes)
 
     def unsent_alerts(self) -> list[Alert]:
-        return self._announcer.unsent_alerts()
+        return self._sender.unsent_alerts()
 
     def on_connect(self, firing: Iterable[Alert]) -> None:
         """Announce the daemon as online, and begin the audit: a comparison with what the broker retains."""
         self._outbox.state(self.online)
-        self._announcer.begin_audit()
-        self._pairing.wait(self._lost_after)
+        self._sender.begin_audit()
+        self._zone_recovery.start_timeout(self._lost_after)
         self._retain(self.discovery.announce(firing))
 
     def end_audit(self) -> None:
-        self._announcer.end_audit()
+        self._sender.end_audit()
 
     def on_disconnect(self) -> None:
-        self._pairing.hold()
+        self._zone_recovery.cancel_timeout()
 
     def announce_offline(self) -> None:
         self._stopping = True
@@ -115,23 +118,23 @@ class Publisher:
         self._lost_after = config.engine.tracking.lost_after
         if self._of_sensors:
             self._retain(Message(topics.health(self._prefix, name), b"", 1, True) for name in gone)
-        self._announcer.reconfigure(self._sensors)
-        self._serve(config)
+        self._sender.reconfigure(self._sensors)
+        self._update_partitions(config)
         self._retain(self.discovery.reconfigure(config, firing))
 
-    def _serve(self, config: Config) -> None:
-        """An earlier run's targets are of unknown partitions. If any is gone, none can wait to be placed here."""
+    def _update_partitions(self, config: Config) -> None:
+        """The partitions of an earlier run's targets are unknown, so all leave their zones if any partition moved."""
         if self._worker:
             partitions = frozenset(config.cluster.workers[self._worker].partitions)
-            if not self._logbook.partitions <= partitions:
-                self._announcer.announce([*self._pairing.give_up(time.time())])
-            self._logbook.serve(partitions)
+            if not self._journal_state.partitions <= partitions:
+                self._sender.send([*self._zone_recovery.leave_all(time.time())])
+            self._journal_state.set_partitions(partitions)
 
     def _audit(self, topic: str, payload: bytes, role: Role) -> list[Event]:
         kind, _, name = topic.removeprefix(f"{self._prefix}/").partition("/")
         if kind == "alerts":
             alert = read_alert(payload)
-            if topic == topics.alert(self._prefix, alert.sensor, alert.kind) and self._announcer.audit(alert):
+            if topic == topics.alert(self._prefix, alert.sensor, alert.kind) and self._sender.audit(alert):
                 role.adopt(alert)
                 self._retain(self.discovery.observe([alert]))
                 return [alert]

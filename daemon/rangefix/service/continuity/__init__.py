@@ -1,1 +1,1 @@
-"""What makes one run follow on from the last, for those who subscribe: alerts, zone events and discovery."""
+"""Keeps alerts, zone events and Home Assistant's discovery consistent across restarts."""

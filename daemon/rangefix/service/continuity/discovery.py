@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from rangefix.config import Config
 from rangefix.engine.events import Alert, Event
-from rangefix.service.continuity.logbook import Logbook
+from rangefix.service.continuity.journal_state import JournalState
 from rangefix.service.homeassistant import HomeAssistant
 from rangefix.wire.encode import Message
 
@@ -14,10 +14,17 @@ from rangefix.wire.encode import Message
 class Discoveries:
     """Entities are announced under one prefix at most. Any that are found under a former one are removed."""
 
-    def __init__(self, config: Config, status_topic: str, logbook: Logbook, *, targets: bool, sensors: bool) -> None:
-        self._status_topic, self._logbook, self._targets, self._sensors = status_topic, logbook, targets, sensors
+    def __init__(
+        self, config: Config, status_topic: str, journal_state: JournalState, *, targets: bool, sensors: bool
+    ) -> None:
+        self._status_topic, self._journal_state, self._targets, self._sensors = (
+            status_topic,
+            journal_state,
+            targets,
+            sensors,
+        )
         self._home = self._build(config)
-        self._take_up(config)
+        self._apply(config)
 
     @property
     def filters(self) -> list[str]:
@@ -25,7 +32,7 @@ class Discoveries:
 
     @property
     def former_filters(self) -> list[str]:
-        """To subscribe to for a moment."""
+        """Subscribed to briefly, to find the entities that remain under former prefixes."""
         return [each for former in self._former.values() for each in former.filters if each.endswith("/config")]
 
     def announce(self, firing: Iterable[Alert]) -> list[Message]:
@@ -48,18 +55,18 @@ class Discoveries:
 
     def reconfigure(self, config: Config, firing: Iterable[Alert]) -> list[Message]:
         before, after = self._settings, config.homeassistant
-        self._take_up(config)
+        self._apply(config)
         if before.enabled and after.enabled and before.discovery_prefix == after.discovery_prefix:
             return self._home.reconfigure(config)
         removals = self._home.reconfigure(_turned_off(config, before.discovery_prefix))
         self._home = self._build(config)
         return [*removals, *self.announce(firing)]
 
-    def _take_up(self, config: Config) -> None:
+    def _apply(self, config: Config) -> None:
         self._settings = settings = config.homeassistant
-        prefixes = {*self._logbook.discovery_prefixes, settings.discovery_prefix}
+        prefixes = {*self._journal_state.discovery_prefixes, settings.discovery_prefix}
         if settings.enabled:
-            self._logbook.announce_under(settings.discovery_prefix)
+            self._journal_state.add_discovery_prefix(settings.discovery_prefix)
             prefixes.remove(settings.discovery_prefix)
         self._former = {prefix: self._build(_turned_off(config, prefix)) for prefix in sorted(prefixes)}
 

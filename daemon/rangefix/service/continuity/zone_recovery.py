@@ -1,4 +1,4 @@
-"""Keeps each target's `enter` and `leave` in turn across a restart, after which the engine knows of no target."""
+"""Keeps each target's `enter` and `leave` alternating across a restart, after which the engine knows of no target."""
 
 import math
 import time
@@ -6,31 +6,31 @@ import time
 from msgspec.structs import replace
 
 from rangefix.engine.events import Crossing, Event, Fix, Forgotten, Presence
-from rangefix.service.continuity.logbook import Area, Logbook, area_of
+from rangefix.service.continuity.journal_state import Area, JournalState, area_of
 
 
-class Pairing:
+class ZoneRecovery:
     """A target from an earlier run stays in its zones until it is placed again, or has gone unheard for too long."""
 
-    def __init__(self, logbook: Logbook) -> None:
-        self._unplaced = {target: dict(areas) for target, areas in logbook.inside.items()}
+    def __init__(self, journal_state: JournalState) -> None:
+        self._unplaced = {target: dict(areas) for target, areas in journal_state.inside.items()}
         self._deadline = math.inf
 
-    def wait(self, seconds: float) -> None:
-        """Ranges can be heard from now on. Targets that send none for this long have left."""
+    def start_timeout(self, seconds: float) -> None:
+        """Call on connecting. Targets that then send no range for this long are taken to have left."""
         self._deadline = time.monotonic() + seconds
 
-    def hold(self) -> None:
-        """None can be heard."""
+    def cancel_timeout(self) -> None:
+        """Call on disconnecting, since no range can arrive until the next connection."""
         self._deadline = math.inf
 
-    def give_up(self, now: float) -> list[Crossing]:
+    def leave_all(self, now: float) -> list[Crossing]:
         """The `leave` of every target that is not placed yet, for when some may have gone to another worker."""
         earlier, self._unplaced = self._unplaced, {}
         return _leaves(earlier, dict.fromkeys(earlier, now))
 
-    def follow(self, events: list[Event], now: float) -> list[Event]:
-        """The events without each `enter` that has been said already, and with each `leave` that was missed."""
+    def reconcile(self, events: list[Event], now: float) -> list[Event]:
+        """The events without each `enter` that was published already, and with each `leave` that was missed."""
         if not self._unplaced:
             return events
         placed = {} if time.monotonic() < self._deadline else dict.fromkeys(self._unplaced, now)
@@ -38,13 +38,13 @@ class Pairing:
             if (found := _placing(event, now)) and found[0] in self._unplaced:
                 placed[found[0]] = found[1]
         earlier = {target: self._unplaced.pop(target) for target in placed}
-        news: list[Event] = []
+        kept: list[Event] = []
         for event in events:
             if isinstance(event, Crossing) and area_of(event) in earlier.get(event.target, ()):
                 del earlier[event.target][area_of(event)]
             else:
-                news.append(event)
-        return [*_leaves(earlier, placed), *news]
+                kept.append(event)
+        return [*_leaves(earlier, placed), *kept]
 
 
 def _leaves(entered: dict[str, dict[Area, Crossing]], times: dict[str, float]) -> list[Crossing]:

@@ -1,4 +1,4 @@
-"""What the daemon has told the world, in this run and earlier ones, so that what it says next follows on."""
+"""What the daemon has published, in this run and earlier ones, so that it can carry on after a restart."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -7,23 +7,24 @@ from rangefix.engine.events import Alert, Crossing
 from rangefix.service.continuity.journal import Entry, Journal
 
 MAX_ALERTS = 40_000
-"""Twice what the largest site can have. Those said longest ago go first."""
+"""Twice what the largest site can have. Past it, the alert that changed longest ago is dropped."""
 MAX_PREFIXES = 8
 
-News = Alert | Crossing
+DurableEvent = Alert | Crossing
+"""An event that must reach the broker, even across a restart."""
 Area = tuple[str, str | None]
 """A zone's name and floor."""
 
 
-class Logbook:
-    """Everything here follows from the journal's entries, in order."""
+class JournalState:
+    """The result of replaying the journal's entries in order. Each change is written to the journal too."""
 
     def __init__(self, journal: Journal) -> None:
         self.alerts: dict[tuple[str, str], Alert] = {}
-        """The last word, by sensor and kind."""
+        """The latest state of each alert, by sensor and kind."""
         self.inside: dict[str, dict[Area, Crossing]] = {}
         """By target, each `enter` that has no `leave` yet."""
-        self.unsent: dict[int, News] = {}
+        self.unsent: dict[int, DurableEvent] = {}
         self.discovery_prefixes: list[str] = []
         self.partitions = frozenset[int]()
         self._journal = journal
@@ -32,28 +33,28 @@ class Logbook:
             self._apply(entry)
         self._changed = self._failed = False
 
-    def tell(self, news: Iterable[News]) -> list[int]:
-        """Note what is about to be published, and return a number for each to be given to `sent`."""
-        entries = [_entry(each, number) for number, each in enumerate(news, self._number + 1)]
+    def add_unsent(self, events: Iterable[DurableEvent]) -> list[int]:
+        """Record events that are about to be published, and return a number for each to be given to `mark_sent`."""
+        entries = [_entry(each, number) for number, each in enumerate(events, self._number + 1)]
         self._write(entries)
         return [entry.number for entry in entries]
 
-    def sent(self, number: int) -> None:
+    def mark_sent(self, number: int) -> None:
         self._write([Entry(sent=number)])
 
-    def learn(self, alert: Alert) -> None:
-        """Note an alert that the world has already."""
+    def add_alert(self, alert: Alert) -> None:
+        """Record an alert that has been published already."""
         self._write([Entry(alert=alert)])
 
-    def announce_under(self, discovery_prefix: str) -> None:
+    def add_discovery_prefix(self, discovery_prefix: str) -> None:
         if discovery_prefix not in self.discovery_prefixes:
             self._write([Entry(discovery_prefix=discovery_prefix)])
 
-    def serve(self, partitions: frozenset[int]) -> None:
+    def set_partitions(self, partitions: frozenset[int]) -> None:
         if partitions != self.partitions:
             self._write([Entry(partitions=partitions)])
 
-    def tidy(self) -> None:
+    def compact(self) -> None:
         """Rewrite the journal without its history, and with whatever could not be added. Raises `OSError`."""
         if self._changed:
             self._journal.rewrite(self._entries())
@@ -66,7 +67,7 @@ class Logbook:
             self._apply(entry)
         self._changed = True
         if not self._failed:
-            self._failed = True  # until the next `tidy`, which says why
+            self._failed = True  # until the next `compact`, which says why
             with suppress(OSError):
                 if self._journal.whole:
                     self._journal.add(entries)
@@ -87,8 +88,8 @@ class Logbook:
                 del areas[area_of(crossing)]
             if not areas:
                 del self.inside[crossing.target]
-        if entry.number and (news := entry.alert or entry.crossing):
-            self.unsent[entry.number] = news
+        if entry.number and (event := entry.alert or entry.crossing):
+            self.unsent[entry.number] = event
             self._number = max(self._number, entry.number)
         self.unsent.pop(entry.sent, None)
         if entry.partitions is not None:
@@ -97,8 +98,8 @@ class Logbook:
             self.discovery_prefixes = [*self.discovery_prefixes, entry.discovery_prefix][-MAX_PREFIXES:]
 
     def _entries(self) -> Iterator[Entry]:
-        """The unsent come first, since the last word follows them."""
-        yield from (_entry(news, number) for number, news in self.unsent.items())
+        """Unsent events come first, so that a replay ends with the latest state of each alert and zone."""
+        yield from (_entry(event, number) for number, event in self.unsent.items())
         yield from (Entry(alert=alert) for alert in self.alerts.values())
         yield from (Entry(crossing=each) for areas in self.inside.values() for each in areas.values())
         yield from (Entry(discovery_prefix=prefix) for prefix in self.discovery_prefixes)
@@ -110,5 +111,5 @@ def area_of(crossing: Crossing) -> Area:
     return crossing.zone, crossing.floor
 
 
-def _entry(news: News, number: int) -> Entry:
-    return Entry(alert=news, number=number) if isinstance(news, Alert) else Entry(crossing=news, number=number)
+def _entry(event: DurableEvent, number: int) -> Entry:
+    return Entry(alert=event, number=number) if isinstance(event, Alert) else Entry(crossing=event, number=number)
