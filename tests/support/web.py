@@ -14,7 +14,7 @@ from rangefix.config.http import HttpSettings
 from rangefix.engine.events import Alert, Fix, SensorHealth
 from rangefix.engine.settings import Site
 from rangefix.service.web import Web
-from rangefix.service.web.probe import Vitals
+from rangefix.service.web.stats import DaemonStats
 
 SITE = Site({"a1": (0, 0, 2.5), "a2": (20, 0, 2.5), "a3": (20, 10, 2.5), "a4": (0, 10, 2.5)})
 
@@ -34,15 +34,15 @@ def health(sensor="a1", state="ok", **changes):
     return replace(SensorHealth(sensor, time.time(), state, 50.0, 0.06, 1.002, 0.11, 0.01, 0.0, 5), **changes)
 
 
-class SetProbe:
+class FakeSource:
     """Answers with whatever the test last set."""
 
     def __init__(self):
-        self.now = Vitals(connected=True)
+        self.now = DaemonStats(connected=True)
         self.ranges = {}
         self.coverage = {}
 
-    def vitals(self):
+    def stats(self):
         return self.now
 
     def ranges_of(self, target):
@@ -57,8 +57,8 @@ class Served:
 
     def __init__(self, site=SITE, **settings):
         self.settings = HttpSettings(**{"listen": "127.0.0.1:0", **settings})
-        self.probe = SetProbe()
-        self.web = Web(self.settings, site, self.probe)
+        self.source = FakeSource()
+        self.web = Web(self.settings, site, self.source)
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
 

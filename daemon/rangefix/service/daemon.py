@@ -33,7 +33,7 @@ from rangefix.service.startup_buffer import StartupBuffer
 from rangefix.service.store import FORMAT, Saved, Store, state_path
 from rangefix.service.threads import in_thread
 from rangefix.service.web import Web
-from rangefix.service.web.probe import Vitals
+from rangefix.service.web.stats import DaemonStats
 from rangefix.wire.homeassistant import object_id
 
 SAVE_SECONDS = 30.0
@@ -87,10 +87,10 @@ class Daemon:
         finally:
             await self._web.stop()
 
-    def vitals(self) -> Vitals:
+    def stats(self) -> DaemonStats:
         processor, session = self._processor, self._session
         if processor is None or session is None:
-            return Vitals(
+            return DaemonStats(
                 connected=False,
                 unready=self._progress or "loading the solver",
                 compiled=self.compiler.share,
@@ -98,7 +98,7 @@ class Daemon:
                 reports={("shed", "overload"): self._inbox.shed},
                 queue_depth=self._inbox.depth,
             )
-        return Vitals(
+        return DaemonStats(
             connected=not self._link.trouble,
             unready=self._link.trouble or session.trouble,
             received=processor.received,
@@ -248,7 +248,7 @@ class Daemon:
                 processor.process_batch()
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._save(processor), 2 * DRAIN_SECONDS)
-        unsolved = self.vitals().queue_depth
+        unsolved = self.stats().queue_depth
         log.info("stopped", **({"unsolved": unsolved} if unsolved else {}))
 
     @property

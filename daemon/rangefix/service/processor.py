@@ -14,7 +14,7 @@ from rangefix.service.mqtt.inbox import Inbox
 from rangefix.service.mqtt.outbox import Outbox
 from rangefix.service.publisher import Publisher
 from rangefix.service.roles import UNCOMPILED, Rejected, Role
-from rangefix.service.web.probe import Latency, Outcome
+from rangefix.service.web.stats import Latency, Outcome
 
 CLOCK_SLIP, CLOCK_STEP = 0.001, 0.5
 """Seconds that the wall clock may move against the monotonic one before it is followed, and before that is logged."""

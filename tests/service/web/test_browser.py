@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from rangefix.config.http import FloorPlanSettings
 from rangefix.engine.events import Patch
 from rangefix.engine.settings import Floor, Site, Zone
-from rangefix.service.web.probe import Vitals
+from rangefix.service.web.stats import DaemonStats
 from tests.support.client import Traffic
 from tests.support.command import Daemon
 from tests.support.setup_page import Hand
@@ -101,7 +101,7 @@ def test_the_map_draws_pans_and_zooms(browser):
 def test_a_phone_shows_a_thousand_targets_and_finds_one(browser):
     phone = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
     with Served() as served, opened(browser, served.url, **phone) as page:
-        served.probe.now = Vitals(connected=True, fixes=1000)
+        served.source.now = DaemonStats(connected=True, fixes=1000)
         served.observe(*(fix(f"tag-{number}", number % 40 / 2, number // 40 / 2.5) for number in range(1000)))
         expect(page.locator("#totals")).to_contain_text("1,000")
         page.locator("#search").fill("tag-777")
@@ -166,7 +166,7 @@ def test_a_selected_sensor_shows_where_it_reads_right_is_blocked_and_is_not_hear
         return [sum(data[channel::4]) / 18**2 for channel in range(3)]
 
     with Served() as served, opened(browser, served.url) as page:
-        served.probe.coverage = {"a1": [patch(1, "right"), patch(7, "blocked", 1.3), patch(13, "unheard")]}
+        served.source.coverage = {"a1": [patch(1, "right"), patch(7, "blocked", 1.3), patch(13, "unheard")]}
         page.locator("#sensors").get_by_text("a1").click()
         expect(page.locator("#patches")).to_contain_text("Blocked: 1 place, up to 1.30 m long")
         wait_for(lambda: tint(3)[1] > tint(3)[0] + 20)

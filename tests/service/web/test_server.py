@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from rangefix.errors import InputError, ServiceError
 from rangefix.service.web.floor_plan import MAX_FLOOR_PLAN_BYTES
-from rangefix.service.web.limits import MAX_CONNECTIONS, TIME_SHARE, Pacer
-from rangefix.service.web.probe import Vitals
+from rangefix.service.web.limits import MAX_CONNECTIONS, TIME_SHARE, Throttle
+from rangefix.service.web.stats import DaemonStats
 from tests.support.web import SITE, Served, fix
 
 BOUNDS = ((0, 0), (20, 10))
@@ -37,7 +37,7 @@ def test_a_busy_port_is_a_plain_error(served):
 
 def test_readiness_says_why_not_while_health_stays_up(served):
     assert served.get("/readyz").status == 200
-    served.probe.now = Vitals(connected=False, unready="the broker is not connected")
+    served.source.now = DaemonStats(connected=False, unready="the broker is not connected")
     answer = served.get("/readyz")
     assert (answer.status, answer.text) == (503, "the broker is not connected\n")
     assert served.get("/healthz").status == 200
@@ -114,7 +114,7 @@ def test_a_browser_that_stops_reading_holds_up_neither_others_nor_the_stop(tmp_p
         assert server.json("/ui/targets")["total"] == 1
 
 
-def test_the_pacer_rests_in_proportion_to_its_work():
+def test_the_throttle_rests_in_proportion_to_its_work():
     cost, starts = 0.005, []
 
     def build():
@@ -125,8 +125,8 @@ def test_the_pacer_rests_in_proportion_to_its_work():
         return b""
 
     async def crowd():
-        pacer = Pacer()
-        await asyncio.gather(*(pacer.run(build) for _ in range(3)))
+        throttle = Throttle()
+        await asyncio.gather(*(throttle.run(build) for _ in range(3)))
 
     asyncio.run(crowd())
     assert starts[2] - starts[0] >= 2 * cost / TIME_SHARE

@@ -11,7 +11,7 @@ from rangefix.engine.core import Engine
 from rangefix.engine.reports import Report
 from rangefix.engine.settings import Site
 from rangefix.service.threads import in_thread
-from rangefix.service.web.board import Board
+from rangefix.service.web.site_state import SiteState
 from rangefix.wire.targets import Roster
 
 RECENT_SECONDS, MOST_RECENT = 20.0, 1000
@@ -36,7 +36,7 @@ class Preview:
     """It does nothing until `configure` has a config, which must wait for the solver to be compiled."""
 
     def __init__(self) -> None:
-        self.board = Board(Site({}))
+        self.site_state = SiteState(Site({}))
         self._config: Config | None = None
         self._running: tuple[Engine, Roster] | None = None
         self._recent: deque[tuple[Report, float]] = deque(maxlen=MOST_RECENT)
@@ -46,7 +46,7 @@ class Preview:
         old, self._config = self._config, config
         if old and config and (old.engine, old.targets) == (config.engine, config.targets):
             return
-        self._running, self.board = None, Board(config.engine.site if config else Site({}))
+        self._running, self.site_state = None, SiteState(config.engine.site if config else Site({}))
         if config is None:
             return
         tracking = replace(config.engine.tracking, max_targets=MOST_TARGETS)
@@ -63,7 +63,7 @@ class Preview:
 
     def advance(self, now: float, *, only_if_due: bool = False) -> None:
         if self._running and not (only_if_due and now < self._running[0].next_due()):
-            self.board.observe(self._running[0].advance(now))
+            self.site_state.observe(self._running[0].advance(now))
 
     def _submit(self, report: Report, now: float) -> None:
         if self._running and (name := self._running[1].name_of(report.target)) is not None:

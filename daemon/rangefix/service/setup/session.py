@@ -146,5 +146,5 @@ class Session:
             if report := self.hearing.take(topic, payload, retained, now):
                 is_followed = self.roster.name_of(report.target) is not None
                 self.preview.take(report, now)
-                if self.walk.is_on and (is_followed or report.target in self.preview.board.site.sensors):
+                if self.walk.is_on and (is_followed or report.target in self.preview.site_state.site.sensors):
                     self.walk.take(report, now)

@@ -61,7 +61,7 @@ def state_view(session: Session, match: str) -> View:
         ],
         "heardDevices": len(hearing.devices),
         "devices": list(_devices(session, match, now)),
-        "marks": marks(session.preview.board),
+        "marks": marks(session.preview.site_state),
         "walk": {
             "on": walk.is_on,
             "ranges": walk.ranges,
@@ -86,7 +86,7 @@ def _devices(session: Session, match: str, now: float) -> Iterator[View]:
     listed = nsmallest(MAX_LISTED, found, lambda target: (not is_asked_for(roster, target), order(target)))
     for target in sorted(listed, key=order):
         device, name = devices[target], roster.name_of(target)
-        fix = session.preview.board.fixes.get(name or "")
+        fix = session.preview.site_state.fixes.get(name or "")
         yield {
             "id": target,
             "label": device.name,

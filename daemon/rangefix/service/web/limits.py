@@ -13,24 +13,24 @@ MAX_CONNECTIONS = 128
 IDLE_SECONDS = 75
 """Longer than Prometheus's default scrape interval, so that it can keep its connection."""
 TIME_SHARE = 0.05
-"""The share of the event loop's time that one Pacer may spend."""
+"""The share of the event loop's time that one Throttle may spend."""
 LEAST_PAUSE = 0.004
-"""Seconds between answers, which pays for the parsing and sending that a Pacer does not time."""
+"""Seconds between answers, which pays for the parsing and sending that a Throttle does not time."""
 
 
-class Pacer:
+class Throttle:
     """Builds answers one at a time, and rests after each in proportion to its cost.
 
     The page asks again only when it has its answer, so more or larger pages refresh less often.
     """
 
     def __init__(self) -> None:
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._free_at = 0.0
 
     async def run(self, build: Callable[[], bytes]) -> bytes:
-        """Wait for a turn, then build."""
-        async with self._turn:
+        """Wait until the pause after the previous answer is over, then build."""
+        async with self._lock:
             await asyncio.sleep(self._free_at - time.monotonic())
             began = time.thread_time()
             body = build()

@@ -14,8 +14,8 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from rangefix.engine.events import SensorState
-from rangefix.service.web.board import Board
-from rangefix.service.web.probe import LATENCY_BOUNDS, Latency, Probe, Vitals
+from rangefix.service.web.site_state import SiteState
+from rangefix.service.web.stats import LATENCY_BOUNDS, DaemonStats, Latency, StatsSource
 
 COUNTERS = {
     "received": ("messages_received", "Messages taken from the broker."),
@@ -37,50 +37,50 @@ SENSOR_GAUGES = {
     "outlier_share": ("sensor_outlier_ratio", "The share of the sensor's recent ranges that disagree."),
     "targets": ("sensor_targets", "Targets that the sensor hears."),
 }
-"""Each table maps a field of Vitals or SensorHealth to a metric's name and help."""
+"""Each table maps a field of DaemonStats or SensorHealth to a metric's name and help."""
 
 FAILURES = ("reload", "save_state")
 """These start at zero, since Prometheus sees no increase in a series that first appears at 1."""
 
 
-def build_registry(board: Board, probe: Probe) -> CollectorRegistry:
+def build_registry(site_state: SiteState, source: StatsSource) -> CollectorRegistry:
     """The daemon's metrics, and the usual ones of a process."""
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    registry.register(_DaemonCollector(board, probe))
+    registry.register(_DaemonCollector(site_state, source))
     return registry
 
 
 class _DaemonCollector(Collector):
-    def __init__(self, board: Board, probe: Probe) -> None:
-        self._board = board
-        self._probe = probe
+    def __init__(self, site_state: SiteState, source: StatsSource) -> None:
+        self._site_state = site_state
+        self._source = source
         self._build = GaugeMetricFamily("rangefix_build_info", "The version that runs.", labels=["version"])
         self._build.add_metric([metadata.version("rangefix")], 1)
 
     def collect(self) -> Iterator[Metric]:
-        vitals = self._probe.vitals()
+        stats = self._source.stats()
         yield self._build
-        yield from _daemon(vitals)
-        yield _latency(vitals.latency)
-        yield from _sensors(self._board)
-        yield _alerts(self._board)
+        yield from _daemon(stats)
+        yield _latency(stats.latency)
+        yield from _sensors(self._site_state)
+        yield _alerts(self._site_state)
 
 
-def _daemon(vitals: Vitals) -> Iterator[Metric]:
-    yield GaugeMetricFamily("rangefix_ready", "1 while /readyz answers 200.", not vitals.unready)
+def _daemon(stats: DaemonStats) -> Iterator[Metric]:
+    yield GaugeMetricFamily("rangefix_ready", "1 while /readyz answers 200.", not stats.unready)
     for field, (name, summary) in COUNTERS.items():
-        yield CounterMetricFamily(f"rangefix_{name}", summary, getattr(vitals, field))
+        yield CounterMetricFamily(f"rangefix_{name}", summary, getattr(stats, field))
     for field, (name, summary) in GAUGES.items():
-        yield GaugeMetricFamily(f"rangefix_{name}", summary, getattr(vitals, field))
+        yield GaugeMetricFamily(f"rangefix_{name}", summary, getattr(stats, field))
     reports = CounterMetricFamily(
         "rangefix_reports", "Messages used, refused or shed, and why.", labels=["outcome", "reason"]
     )
-    for labels, count in {("used", ""): 0, **vitals.reports}.items():
+    for labels, count in {("used", ""): 0, **stats.reports}.items():
         reports.add_metric(labels, count)
     yield reports
     failures = CounterMetricFamily("rangefix_failures", "Trouble that the daemon ran on through.", labels=["operation"])
-    for operation, count in {**dict.fromkeys(FAILURES, 0), **vitals.failures}.items():
+    for operation, count in {**dict.fromkeys(FAILURES, 0), **stats.failures}.items():
         failures.add_metric([operation], count)
     yield failures
 
@@ -95,28 +95,28 @@ def _latency(latency: Latency) -> Metric:
     )
 
 
-def _sensors(board: Board) -> Iterator[Metric]:
+def _sensors(site_state: SiteState) -> Iterator[Metric]:
     states = GaugeMetricFamily(
         "rangefix_sensor_state", "1 for the state that the sensor is in, else 0.", labels=["sensor", "state"]
     )
-    for health in board.health.values():
+    for health in site_state.health.values():
         for state in get_args(SensorState):
             states.add_metric([health.sensor, state], health.state == state)
     yield states
     for field, (name, summary) in SENSOR_GAUGES.items():
         gauge = GaugeMetricFamily(f"rangefix_{name}", summary, labels=["sensor"])
-        for health in board.health.values():
+        for health in site_state.health.values():
             gauge.add_metric([health.sensor], getattr(health, field))
         yield gauge
-    if board.health:
-        newest = max(board.health.values(), key=lambda health: health.time)
+    if site_state.health:
+        newest = max(site_state.health.values(), key=lambda health: health.time)
         yield GaugeMetricFamily("rangefix_range_scale", "The learned range scale; 1 is true length.", newest.scale)
 
 
-def _alerts(board: Board) -> Metric:
+def _alerts(site_state: SiteState) -> Metric:
     alerts = GaugeMetricFamily(
         "rangefix_sensor_alert", "1 for each alert that is firing.", labels=["sensor", "kind", "cause"]
     )
-    for alert in board.firing.values():
+    for alert in site_state.firing.values():
         alerts.add_metric([alert.sensor, alert.kind, alert.cause], 1)
     return alerts

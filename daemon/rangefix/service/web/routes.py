@@ -11,11 +11,11 @@ from prometheus_client.exposition import choose_encoder
 from rangefix.service.web import views
 from rangefix.service.web.access import Access
 from rangefix.service.web.answers import StaticFiles, picture
-from rangefix.service.web.board import Board
 from rangefix.service.web.floor_plan import FloorPlans
-from rangefix.service.web.limits import Pacer
+from rangefix.service.web.limits import Throttle
 from rangefix.service.web.metrics import build_registry
-from rangefix.service.web.probe import Probe
+from rangefix.service.web.site_state import SiteState
+from rangefix.service.web.stats import StatsSource
 
 HEALTH_CHECKS = ("/healthz", "/readyz")
 """They tell nothing of the site, and the programs that poll them seldom have a login."""
@@ -24,13 +24,13 @@ HEALTH_CHECKS = ("/healthz", "/readyz")
 class Routes:
     """Checks a request, then answers it. Nothing here changes the daemon."""
 
-    def __init__(self, board: Board, probe: Probe, access: Access, floor_plans: FloorPlans) -> None:
-        self._board = board
-        self._probe = probe
+    def __init__(self, site_state: SiteState, source: StatsSource, access: Access, floor_plans: FloorPlans) -> None:
+        self._site_state = site_state
+        self._source = source
         self._files = StaticFiles("static")
-        self._registry = build_registry(board, probe)
-        self._browsers = Pacer()
-        self._scrapers = Pacer()
+        self._registry = build_registry(site_state, source)
+        self._browsers = Throttle()
+        self._scrapers = Throttle()
         self.configure(access, floor_plans)
 
     def configure(self, access: Access, floor_plans: FloorPlans) -> None:
@@ -53,27 +53,31 @@ class Routes:
             raise web.HTTPMethodNotAllowed(request.method, [hdrs.METH_GET, hdrs.METH_HEAD])
 
     async def _answer(self, request: web.BaseRequest) -> web.Response:
-        board, probe = self._board, self._probe
+        site_state, source = self._site_state, self._source
         match request.path:
             case "/healthz":
                 return web.Response(text="ok\n")
             case "/readyz":
-                unready = probe.vitals().unready
+                unready = source.stats().unready
                 return web.Response(text=f"{unready or 'ready'}\n", status=503 if unready else 200)
             case "/metrics":
                 encode, content_type = choose_encoder(request.headers.get(hdrs.ACCEPT, ""))
                 body = await self._scrapers.run(lambda: encode(self._registry))
                 return web.Response(body=body, headers={hdrs.CONTENT_TYPE: content_type})
             case "/ui/site":
-                return await self._json(lambda: views.site_view(board.site, self.floor_plans, self._revision))
+                return await self._json(lambda: views.site_view(site_state.site, self.floor_plans, self._revision))
             case "/ui/health":
-                return await self._json(lambda: views.health_view(board, probe.vitals(), self._revision, time.time()))
+                return await self._json(
+                    lambda: views.health_view(site_state, source.stats(), self._revision, time.time())
+                )
             case "/ui/targets":
                 match, selected = request.query.get("match", ""), request.query.get("selected", "")
-                return await self._json(lambda: views.targets_view(board, probe, time.time(), match, selected))
+                return await self._json(lambda: views.targets_view(site_state, source, time.time(), match, selected))
             case "/ui/coverage":
                 sensor = request.query.get("sensor", "")
-                return await self._json(lambda: list(probe.coverage_of(sensor)) if sensor in board.site.sensors else [])
+                return await self._json(
+                    lambda: list(source.coverage_of(sensor)) if sensor in site_state.site.sensors else []
+                )
             case "/ui/floor-plan" if plan := self.floor_plans.get(request.query.get("floor", "")):
                 return picture(plan.content, plan.content_type)
         return self._files.answer(request.path)

@@ -15,11 +15,11 @@ from rangefix.engine.settings import Site
 from rangefix.errors import InputError, PortTaken, ServiceError
 from rangefix.service.web.access import Access
 from rangefix.service.web.answers import Handler, secured
-from rangefix.service.web.board import Board
 from rangefix.service.web.floor_plan import read_floor_plans
 from rangefix.service.web.limits import CappedServer
-from rangefix.service.web.probe import Probe
 from rangefix.service.web.routes import Routes
+from rangefix.service.web.site_state import SiteState
+from rangefix.service.web.stats import StatsSource
 
 log = structlog.get_logger()
 
@@ -28,12 +28,12 @@ WILDCARDS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 class Web:
-    """Serves what it is told through `observe` and what it reads from the probe. It runs no timer."""
+    """Serves the events given to `observe`, and what it reads from `source`. It runs no timer."""
 
-    def __init__(self, settings: HttpSettings, site: Site, probe: Probe) -> None:
+    def __init__(self, settings: HttpSettings, site: Site, source: StatsSource) -> None:
         self._settings = settings
-        self._probe = probe
-        self._board = Board(site)
+        self._source = source
+        self._site_state = SiteState(site)
         self._routes: Routes | None = None
         self._listening = AsyncExitStack()
 
@@ -43,7 +43,7 @@ class Web:
         if not settings.listen:
             return None
         host = split_address(settings.listen)[0]
-        self._routes = Routes(self._board, self._probe, Access(settings, host), read_floor_plans(settings))
+        self._routes = Routes(self._site_state, self._source, Access(settings, host), read_floor_plans(settings))
         advice = 'Set http.listen to another address, or to "" for none'
         return await self._listening.enter_async_context(listening(self._routes.handle, settings.listen, advice))
 
@@ -55,11 +55,11 @@ class Web:
     def observe(self, events: Iterable[Event]) -> None:
         """Take in a batch of the engine's events."""
         if self._settings.listen:
-            self._board.observe(events)
+            self._site_state.observe(events)
 
     def reconfigure(self, site: Site, settings: HttpSettings | None = None) -> None:
         """Follow a reloaded config. What cannot be applied is logged, and stays as it was."""
-        self._board.reconfigure(site)
+        self._site_state.reconfigure(site)
         settings = settings or self._settings
         if settings.listen != self._settings.listen:
             log.warning("http.listen changes only on a restart", listen=self._settings.listen)

@@ -6,9 +6,9 @@ from itertools import chain, islice
 from typing import Any
 
 from rangefix.engine.settings import Site
-from rangefix.service.web.board import Board
 from rangefix.service.web.floor_plan import FloorPlans
-from rangefix.service.web.probe import Probe, Vitals
+from rangefix.service.web.site_state import SiteState
+from rangefix.service.web.stats import DaemonStats, StatsSource
 
 MAX_DRAWN = 2000
 """Targets in one answer, which bounds how long it holds up the event loop. A search reaches the rest."""
@@ -33,69 +33,69 @@ def site_view(site: Site, floor_plans: FloorPlans, revision: str) -> View:
     }
 
 
-def health_view(board: Board, vitals: Vitals, revision: str, now: float) -> View:
+def health_view(site_state: SiteState, stats: DaemonStats, revision: str, now: float) -> View:
     """The daemon's state, the sensors and the alerts."""
     return {
         "revision": revision,
         "now": now,
-        "connected": vitals.connected,
-        "unready": vitals.unready,
-        "compiled": vitals.compiled,
-        "received": vitals.received,
-        "fixes": vitals.fixes,
-        "unused": [[reason, count] for (outcome, reason), count in vitals.reports.items() if outcome != "used"],
-        "sensors": list(board.health.values()),
-        "residuals": [[name, list(points)] for name, points in board.residuals.items()],
-        "firing": list(board.firing.values()),
-        "resolved": list(board.resolved),
+        "connected": stats.connected,
+        "unready": stats.unready,
+        "compiled": stats.compiled,
+        "received": stats.received,
+        "fixes": stats.fixes,
+        "unused": [[reason, count] for (outcome, reason), count in stats.reports.items() if outcome != "used"],
+        "sensors": list(site_state.health.values()),
+        "residuals": [[name, list(points)] for name, points in site_state.residuals.items()],
+        "firing": list(site_state.firing.values()),
+        "resolved": list(site_state.resolved),
     }
 
 
-def targets_view(board: Board, probe: Probe, now: float, match: str, selected: str) -> View:
+def targets_view(site_state: SiteState, source: StatsSource, now: float, match: str, selected: str) -> View:
     """The targets whose names hold `match`, and all that is known of the selected one."""
-    names = list(islice(_matching(board, match), MAX_DRAWN + 1))
+    names = list(islice(_matching(site_state, match), MAX_DRAWN + 1))
     truncated = len(names) > MAX_DRAWN
     del names[MAX_DRAWN:]
-    if selected in board.fixes and selected not in names:
+    if selected in site_state.fixes and selected not in names:
         names.append(selected)
     return {
         "now": now,
-        "total": len(board.fixes) + sum(name not in board.fixes for name in board.unfixed),
+        "total": len(site_state.fixes) + sum(name not in site_state.fixes for name in site_state.unfixed),
         "matched": min(len(names), MAX_DRAWN),
         "truncated": truncated,
-        "marks": [_mark(board, name) for name in names if name in board.fixes],
-        "listed": [_summary(board, name) for name in nsmallest(MAX_LISTED, names)],
-        "selected": _detail(board, probe, selected),
+        "marks": [_mark(site_state, name) for name in names if name in site_state.fixes],
+        "listed": [_summary(site_state, name) for name in nsmallest(MAX_LISTED, names)],
+        "selected": _detail(site_state, source, selected),
     }
 
 
-def _matching(board: Board, match: str) -> Iterator[str]:
+def _matching(site_state: SiteState, match: str) -> Iterator[str]:
     """Targets with a current fix come first, so that it is the lost ones that a limit leaves out."""
-    names = chain((name for name in board.fixes if name not in board.unfixed), board.unfixed)
+    names = chain((name for name in site_state.fixes if name not in site_state.unfixed), site_state.unfixed)
     wanted = match.casefold()
     return (name for name in names if wanted in name.casefold()) if wanted else names
 
 
-def _state(board: Board, name: str) -> str:
-    presence = board.unfixed.get(name)
+def _state(site_state: SiteState, name: str) -> str:
+    presence = site_state.unfixed.get(name)
     if presence is None:
-        return board.fixes[name].quality
+        return site_state.fixes[name].quality
     return "lost" if presence.state == "lost" else "unfixed"
 
 
-def marks(board: Board) -> list[tuple[str | int, ...]]:
+def marks(site_state: SiteState) -> list[tuple[str | int, ...]]:
     """Of every target that has a fix."""
-    return [_mark(board, name) for name in board.fixes]
+    return [_mark(site_state, name) for name in site_state.fixes]
 
 
-def _mark(board: Board, name: str) -> tuple[str | int, ...]:
+def _mark(site_state: SiteState, name: str) -> tuple[str | int, ...]:
     """Whole millimetres, since they take a third of the bytes of floats and less time than rounding."""
-    fix = board.fixes[name]
+    fix = site_state.fixes[name]
     covariance = fix.covariance
     yy = covariance[3 if len(covariance) == 4 else 4]
     mark = (
         name,
-        _state(board, name),
+        _state(site_state, name),
         int(fix.x * 1e3),
         int(fix.y * 1e3),
         int(covariance[0] * 1e6),
@@ -105,11 +105,11 @@ def _mark(board: Board, name: str) -> tuple[str | int, ...]:
     return mark if fix.floor is None else (*mark, fix.floor)
 
 
-def _summary(board: Board, name: str) -> View:
-    fix, presence = board.fixes.get(name), board.unfixed.get(name)
+def _summary(site_state: SiteState, name: str) -> View:
+    fix, presence = site_state.fixes.get(name), site_state.unfixed.get(name)
     return {
         "name": name,
-        "state": _state(board, name),
+        "state": _state(site_state, name),
         "reason": presence.reason if presence else "",
         "zone": fix and fix.zone,
         "floor": fix and fix.floor,
@@ -117,7 +117,7 @@ def _summary(board: Board, name: str) -> View:
     }
 
 
-def _detail(board: Board, probe: Probe, name: str) -> View | None:
-    if name not in board.fixes and name not in board.unfixed:
+def _detail(site_state: SiteState, source: StatsSource, name: str) -> View | None:
+    if name not in site_state.fixes and name not in site_state.unfixed:
         return None
-    return _summary(board, name) | {"fix": board.fixes.get(name), "ranges": list(probe.ranges_of(name))}
+    return _summary(site_state, name) | {"fix": site_state.fixes.get(name), "ranges": list(source.ranges_of(name))}

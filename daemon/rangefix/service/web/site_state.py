@@ -13,8 +13,8 @@ HISTORY_POINTS = 120
 """Residuals kept for each sensor: several minutes, at a health event every few seconds."""
 
 
-class Board:
-    """The newest word on each target, sensor and alert."""
+class SiteState:
+    """The latest state of each target, sensor and alert."""
 
     def __init__(self, site: Site) -> None:
         self.site = site

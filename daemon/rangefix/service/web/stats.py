@@ -27,7 +27,7 @@ class Latency:
         self.total += seconds * count
 
 
-class Vitals(Struct, frozen=True, kw_only=True):
+class DaemonStats(Struct, frozen=True, kw_only=True):
     """The daemon's state at one instant. Counts run from its start."""
 
     connected: bool
@@ -35,7 +35,7 @@ class Vitals(Struct, frozen=True, kw_only=True):
     unready: str = ""
     """Why ranges cannot be served yet, in a few plain words with no secret; empty when ready."""
     compiled: float | None = None
-    """How much of the solver is, from 0 to 1, while a first start waits for that."""
+    """The share of the solver that is compiled, from 0 to 1, while a first start waits for the compiler."""
     received: int = 0
     """Messages taken from the broker."""
     reports: Mapping[tuple[Outcome, str], int] = {}
@@ -55,10 +55,10 @@ class Vitals(Struct, frozen=True, kw_only=True):
     latency: Latency = field(default_factory=Latency)
 
 
-class Probe(Protocol):
-    """Both methods are called on the event loop, a few times a second at most."""
+class StatsSource(Protocol):
+    """The daemon, as the web server sees it. It is called on the event loop, a few times a second at most."""
 
-    def vitals(self) -> Vitals:
+    def stats(self) -> DaemonStats:
         """The counters and gauges now."""
 
     def coverage_of(self, sensor: str) -> Sequence[Patch]:
