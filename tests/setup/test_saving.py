@@ -12,7 +12,7 @@ from rangefix.config import load
 from rangefix.config.sources import TargetRules
 from rangefix.errors import InputError
 from rangefix.service.setup.draft import Choice, Plan, Room, Sensor, Storey, chosen
-from rangefix.service.setup.login import Login, settings_for, understood
+from rangefix.service.setup.login import Login, normalise_login, settings_for
 from rangefix.service.setup.site_file import Changed, SiteFile
 from rangefix.wire.targets import Roster
 from tests.conftest import ROOT
@@ -186,7 +186,7 @@ def test_a_stored_password_goes_to_no_other_broker_and_a_new_one_overwrites_none
     )
 
     def login(*words):
-        return understood(Login(*words), file.login, file.login)
+        return normalise_login(Login(*words), file.login, file.login)
 
     assert settings_for(login("home", "me", ""), file.document.mqtt).password_file
     elsewhere = settings_for(login("other:1884", "me", ""), file.document.mqtt)

@@ -109,7 +109,7 @@ class Choice(Struct, frozen=True):
 
 
 def chosen(rules: TargetRules, choice: Choice) -> TargetRules:
-    """The rules with one device's fate changed, and its neighbours' patterns left as they are."""
+    """The rules with one device followed or dropped. Patterns that also match other devices are left alone."""
     pattern = glob.escape(choice.device)
 
     def others(patterns: tuple[str, ...]) -> tuple[str, ...]:

@@ -38,8 +38,8 @@ def has_password(settings: MqttSettings) -> bool:
     return bool(settings.password_file or settings.password_env or settings.endpoints[0].password)
 
 
-def understood(typed: Login, stored: Login, current: Login) -> Login:
-    """With the URL in its one form. A blank password means a known one only for the broker and name that it is of."""
+def normalise_login(typed: Login, stored: Login, current: Login) -> Login:
+    """Put the URL in canonical form. A blank password stands for a known one only with the same broker and user."""
     try:
         endpoint = parse_url(typed.url if "://" in typed.url else f"mqtt://{typed.url.strip()}")
     except ValueError as error:

@@ -18,7 +18,7 @@ from rangefix.errors import InputError
 from rangefix.service.setup import views
 from rangefix.service.setup.draft import Choice, Draft, chosen
 from rangefix.service.setup.login import Login
-from rangefix.service.setup.masks import Masks
+from rangefix.service.setup.redaction import KeyRedactor
 from rangefix.service.setup.session import Session, Stale
 from rangefix.service.setup.site_file import Changed
 from rangefix.service.setup.walk import Lesson, Walk
@@ -39,12 +39,12 @@ class _Edit(Struct):
     draft: Draft
 
 
-class _Tick(Struct):
+class _TargetEdit(Struct):
     targets: TargetRules
     choice: Choice
 
 
-class _Pace(Struct):
+class _WalkAction(Struct):
     action: Literal["start", "stop", "undo", "discard"]
 
 
@@ -61,8 +61,8 @@ class SetupRoutes:
         """The page's address for other machines, if they can reach it."""
         self._session = session
         self._access = Access(HttpSettings(allow_anonymous=True), bound_host)
-        self._files, self._masks = StaticFiles("static", "setup"), Masks()
-        self._covering = asyncio.Lock()
+        self._files, self._redactor = StaticFiles("static", "setup"), KeyRedactor()
+        self._coverage_lock = asyncio.Lock()
 
     async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
         self._admit(request)
@@ -93,7 +93,7 @@ class SetupRoutes:
             case "/api/state":
                 return self._json(views.state_view(session, query.get("match", "")))
             case "/api/coverage":
-                async with self._covering:
+                async with self._coverage_lock:
                     config = session.outcome.config
                     return self._json(
                         config and await in_thread(partial(views.coverage_view, config, query.get("floor", "")))
@@ -120,12 +120,12 @@ class SetupRoutes:
                 content = await _body(request, MAX_FLOOR_PLAN_BYTES)
                 return {"picture": session.file.pictures.upload(content, session.draft.pictures)}
             case "/api/choice":
-                tick = await self._read(request, _Tick)
-                return chosen(tick.targets, tick.choice)
+                change = await self._read(request, _TargetEdit)
+                return chosen(change.targets, change.choice)
             case "/api/walk":
-                return self._pace((await self._read(request, _Pace)).action)
+                return self._control_walk((await self._read(request, _WalkAction)).action)
             case "/api/lesson":
-                return session.walk.tell(await self._read(request, Lesson), session.now())
+                return session.walk.add_lesson(await self._read(request, Lesson), session.now())
             case "/api/survey":
                 return await session.survey(await self._read(request, set[str]))
             case "/api/teach":
@@ -137,7 +137,7 @@ class SetupRoutes:
                 return await session.reopen()
         raise web.HTTPNotFound
 
-    def _pace(self, action: str) -> None:
+    def _control_walk(self, action: str) -> None:
         session = self._session
         if action == "start":
             session.walk.start()
@@ -150,12 +150,12 @@ class SetupRoutes:
 
     async def _read(self, request: web.BaseRequest, shape: type[T]) -> T:
         try:
-            return msgspec.json.decode(self._masks.reveal(await _body(request, MAX_JSON_BYTES)), type=shape)
+            return msgspec.json.decode(self._redactor.restore(await _body(request, MAX_JSON_BYTES)), type=shape)
         except (ValueError, RecursionError) as error:
             raise InputError(f"that cannot be used: {error}") from None
 
     def _json(self, view: Any, status: int = 200) -> web.Response:
-        body = self._masks.hide(msgspec.json.encode(view))
+        body = self._redactor.redact(msgspec.json.encode(view))
         return web.Response(body=body, status=status, content_type="application/json")
 
 

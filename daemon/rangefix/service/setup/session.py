@@ -12,8 +12,8 @@ from rangefix.engine.calibration.survey import Surveyed, survey
 from rangefix.errors import InputError
 from rangefix.files.text import Warn
 from rangefix.service.setup.draft import Draft
-from rangefix.service.setup.ear import Ear
-from rangefix.service.setup.login import Login, settings_for, understood
+from rangefix.service.setup.listener import BrokerListener
+from rangefix.service.setup.login import Login, normalise_login, settings_for
 from rangefix.service.setup.preview import Preview, compile_solver
 from rangefix.service.setup.site_file import Outcome, SiteFile
 from rangefix.service.setup.walk import Walk
@@ -39,7 +39,7 @@ class Session:
     taught_map: str | None
 
     def __init__(self, path: Path) -> None:
-        self.ear, self.preview, self.walk = Ear(self._deliver), Preview(), Walk()
+        self.listener, self.preview, self.walk = BrokerListener(self._deliver), Preview(), Walk()
         self.is_compiled = False
         self.surveyed = 0
         """Steps of the survey that is running."""
@@ -69,28 +69,28 @@ class Session:
                 self.preview.advance(self.now())
                 await asyncio.sleep(TICK_SECONDS)
         finally:
-            await self.ear.close()
+            await self.listener.close()
 
     async def connect(self, typed: Login) -> None:
         async with self._editing:
-            login = understood(typed, self.file.login, self.login)
+            login = normalise_login(typed, self.file.login, self.login)
             settings = settings_for(login, self.file.document.mqtt)
             if login.url != self.login.url:
                 self.hearing = Hearing.of(self.outcome.document)
             self.login = login
-            await self._work_out()
-        await self.ear.connect(settings, self.hearing, embedded=login.embedded)
+            await self._evaluate_draft()
+        await self.listener.connect(settings, self.hearing, embedded=login.embedded)
 
     async def edit(self, draft: Draft, revision: str) -> None:
         async with self._editing:
             if revision != self.revision:
                 raise Stale("the site was changed on another page")
             self.draft, self.revision = draft, secrets.token_hex(8)
-            await self._work_out()
+            await self._evaluate_draft()
 
     async def save(self, *, as_copy: bool) -> Path | None:
         async with self._editing:
-            await self._work_out()
+            await self._evaluate_draft()
             return self.file.save(self.outcome, self.draft, self.login, as_copy=as_copy)
 
     async def reopen(self) -> None:
@@ -122,7 +122,7 @@ class Session:
                 raise
         async with self._editing:
             self.taught_map = out.name
-            await self._work_out()
+            await self._evaluate_draft()
         return summary
 
     def _open(self, file: SiteFile) -> None:
@@ -132,7 +132,7 @@ class Session:
         self.outcome = file.outcome(self.draft, self.login, None)
         self.hearing, self.roster = Hearing.of(file.document), Roster(file.document.targets)
 
-    async def _work_out(self) -> None:
+    async def _evaluate_draft(self) -> None:
         self.outcome = await in_thread(partial(self.file.outcome, self.draft, self.login, self.taught_map))
         document = self.outcome.document
         self.hearing.configure(document.mqtt.prefix, document.sources)

@@ -78,7 +78,7 @@ class SiteFile:
             if not draft.sensors:
                 return Outcome(text, document, None, "No sensor is placed yet")
             config = resolve(document, warnings, self.path)
-            _check_faithful(config, draft)
+            _check_round_trip(config, draft)
             return Outcome(text, document, config, "")
         except InputError as error:
             return Outcome(text, document, None, str(error).removeprefix(f"{self.path}: "))
@@ -149,7 +149,7 @@ def _numbered(path: Path) -> Iterator[Path]:
         yield path.with_name(f"{path.stem}-{number}{path.suffix}")
 
 
-def _check_faithful(config: Config, draft: Draft) -> None:
+def _check_round_trip(config: Config, draft: Draft) -> None:
     """TOML has many ways to write one table. If an edit went astray in one of them, nothing is saved."""
     site = config.engine.site
     found = (

@@ -11,7 +11,7 @@ from rangefix.config.sources import PRESETS, implied_radio
 from rangefix.engine.calibration.survey import STEPS
 from rangefix.service.setup.draft import is_asked_for
 from rangefix.service.setup.login import has_password
-from rangefix.service.setup.masks import KEY
+from rangefix.service.setup.redaction import KEY
 from rangefix.service.setup.session import Session
 from rangefix.service.web.views import View, marks
 from rangefix.study import layout
@@ -48,8 +48,8 @@ def state_view(session: Session, match: str) -> View:
             "username": login.username,
             "hasPassword": bool(login.password) or is_stored,
             "embedded": login.embedded,
-            "state": session.ear.state,
-            "trouble": session.ear.trouble,
+            "state": session.listener.state,
+            "trouble": session.listener.trouble,
         },
         "messages": hearing.messages,
         "presets": () if document.cluster.workers else list(PRESETS),

@@ -63,8 +63,8 @@ class Walk:
         self.is_on = False
         self.lessons = [replace(lesson, end=min(lesson.end, now)) for lesson in self.lessons]
 
-    def tell(self, lesson: Lesson, now: float) -> None:
-        """It holds from now, and ends the one before."""
+    def add_lesson(self, lesson: Lesson, now: float) -> None:
+        """Start a lesson now, which ends the previous one."""
         if (lesson.point is None) == (lesson.room is None):
             raise InputError("a lesson is a point or a room")
         self.stop(now)

@@ -1,4 +1,4 @@
-"""Stays on the broker that the page names, which it may also have to serve."""
+"""Stays connected to the broker that the page names, and runs the embedded broker if the page asks for it."""
 
 import asyncio
 from collections.abc import Callable
@@ -14,22 +14,22 @@ from rangefix.wire.packets import Delivery
 RETRY_SECONDS = 2.0
 
 
-class Ear:
+class BrokerListener:
     """It only listens: nothing is published, so a running daemon is not disturbed."""
 
     def __init__(self, deliver: Callable[[list[Delivery]], None]) -> None:
         self.state = "idle"
-        """Or connecting, connected or failed."""
+        """One of idle, connecting, connected and failed."""
         self.trouble = ""
         self._deliver = deliver
         self._task: asyncio.Task[None] | None = None
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     async def connect(self, settings: MqttSettings, hearing: Hearing, *, embedded: bool) -> None:
-        async with self._turn:
+        async with self._lock:
             await self.close()
             self.state, self.trouble = "connecting", ""
-            self._task = asyncio.create_task(self._keep(settings, hearing, embedded))
+            self._task = asyncio.create_task(self._keep_connected(settings, hearing, embedded))
 
     async def close(self) -> None:
         if self._task:
@@ -37,7 +37,7 @@ class Ear:
             with suppress(asyncio.CancelledError):
                 await self._task
 
-    async def _keep(self, settings: MqttSettings, hearing: Hearing, embedded: bool) -> None:
+    async def _keep_connected(self, settings: MqttSettings, hearing: Hearing, embedded: bool) -> None:
         while True:
             try:
                 await self._listen(settings, hearing, embedded)
