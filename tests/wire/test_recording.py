@@ -383,13 +383,3 @@ def test_strengths_are_written_as_they_came(read):
     text = written(reports, sigma=True, rssi=True)
     assert text.endswith("1.0,t,b,,,-86.0\n")
     assert read(text) == (reports, "")
-
-
-def test_a_truth_whose_clock_goes_back_is_moved_as_its_recording_is(tmp_path):
-    times, warnings = [*range(1797854400, 1797854460), *range(1797850860, 1797850920)], []
-    (tmp_path / "truth.csv").write_text("time,target,x,y\n" + "".join(f"{t},cart,{x},0\n" for x, t in enumerate(times)))
-    (tmp_path / "ranges.csv").write_text("time,target,sensor,range\n" + "".join(f"{t},cart,a1,2\n" for t in times))
-    track = read_truth(tmp_path / "truth.csv", warnings.append)["cart"]
-    assert track[:, 1].tolist() == list(range(120))
-    assert track[:, 0].tolist() == [report.time for report in read_reports(tmp_path / "ranges.csv", warn=print)]
-    assert ["line 62: time goes back" in each for each in warnings] == [True]

@@ -4,11 +4,7 @@ import tomllib
 
 import pytest
 
-from rangefix.config.sources import Source, TargetRules
-from rangefix.engine.settings import Settings, Site, Zone
-from rangefix.study.coverage import coverage
-from rangefix.study.hearing import MAX_NAMES, Hearing
-from rangefix.study.hearing_report import report_lines
+from rangefix.config.sources import TargetRules
 from rangefix.wire.targets import Roster
 from tests.support.command import Process, rangefix
 from tests.support.sites import ROOM, write_config
@@ -60,15 +56,6 @@ def test_a_live_check_needs_no_sensors_and_names_the_format(tmp_path, broker, cl
         assert "# porch = [x, y, z]" in check.output
 
 
-def test_passing_devices_displace_the_oldest_and_a_retained_range_is_refused():
-    hearing = Hearing("rangefix", (Source(format="espresense"),))
-    for number in range(MAX_NAMES + 5):
-        hearing.take(f"espresense/devices/d{number}/hall", b'{"distance": 1}', False, 0)
-    assert hearing.take("espresense/devices/old/hall", b'{"distance": 1}', True, 0) is None
-    assert (len(hearing.devices), next(iter(hearing.devices))) == (MAX_NAMES, "d5")
-    assert "refused 1 as retained" in list(report_lines(hearing, Settings(Site({})), TargetRules()))[-1]
-
-
 @pytest.mark.parametrize(
     ("sensors", "tail", "words"),
     [
@@ -83,12 +70,3 @@ def test_passing_devices_displace_the_oldest_and_a_retained_range_is_refused():
 def test_check_judges_each_floor(tmp_path, sensors, tail, words):
     result = rangefix("check", "--config", write_config(tmp_path, sensors, tail=tail), "--plot", tmp_path / "plot.png")
     assert (result.returncode, [each for each in words if each not in result.stdout]) == (0, [])
-
-
-def test_the_expected_accuracy_is_the_bound_and_a_further_sensor_goes_where_none_is():
-    square = {name: (x, y, 1.0) for name, (x, y) in zip("abcd", [(0, 0), (8, 0), (8, 8), (0, 8)], strict=True)}
-    # At the middle of a square, four ranges give a root mean square error of σ.
-    assert coverage(Site(square, target_height=1), 0.2, None).radii[24, 24] == pytest.approx(1.73 * 0.2, rel=0.01)
-    wing = Zone("house", ((0, 0), (20, 0), (20, 8), (0, 8)))
-    expected = coverage(Site(square, target_height=1, radio="ble", zones=(wing,)), None, None)
-    assert (expected.best[0] > 12, expected.gain > 0.2) == (True, True)

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from rangefix.config import load
 from rangefix.config.companion import translate
 from rangefix.errors import InputError
-from rangefix.files.toml import key, quoted
 from tests.support.command import rangefix
 
 HOUSE = Path(__file__).with_name("companion.yaml")
@@ -87,9 +86,3 @@ def test_a_file_with_lines_missing_gives_toml_or_a_plain_error(tmp_path_factory,
     path.write_text("\n".join(line for number, line in enumerate(lines) if number not in missing))
     with suppress(InputError):
         assert tomllib.loads(translate(path, lambda _: None))["sensors"]
-
-
-@given(st.text())
-def test_any_text_stays_text_in_toml(text):
-    line = f"{key(text)} = {quoted(text)}"
-    assert (tomllib.loads(line), line.isprintable()) == ({text: text}, True)

@@ -1,0 +1,15 @@
+"""What is heard on a broker, and the report of it."""
+
+from rangefix.config.sources import Source, TargetRules
+from rangefix.engine.settings import Settings, Site
+from rangefix.study.hearing import MAX_NAMES, Hearing
+from rangefix.study.hearing_report import report_lines
+
+
+def test_passing_devices_displace_the_oldest_and_a_retained_range_is_refused():
+    hearing = Hearing("rangefix", (Source(format="espresense"),))
+    for number in range(MAX_NAMES + 5):
+        hearing.take(f"espresense/devices/d{number}/hall", b'{"distance": 1}', False, 0)
+    assert hearing.take("espresense/devices/old/hall", b'{"distance": 1}', True, 0) is None
+    assert (len(hearing.devices), next(iter(hearing.devices))) == (MAX_NAMES, "d5")
+    assert "refused 1 as retained" in list(report_lines(hearing, Settings(Site({})), TargetRules()))[-1]
