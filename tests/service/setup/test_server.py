@@ -1,6 +1,7 @@
 """What `rangefix setup` lets in and gives out."""
 
 import json
+from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
@@ -30,6 +31,15 @@ def test_nothing_is_told_or_done_without_the_token_or_for_another_site(setup, pa
     for wrong in ({"query": ""}, {"query": "token=%ff"}, {"Origin": "http://example.org"}, {"Host": "example.org"}):
         refusal = setup.ask(path, body, **wrong)
         assert (refusal.status, "default-src 'none'" in refusal.headers["Content-Security-Policy"]) == (403, True)
+
+
+@pytest.mark.parametrize(("path", "body"), [("/api/draft", None), ("/api/save", {})])
+def test_a_token_of_the_right_length_is_refused_if_any_one_character_is_wrong(setup, path, body):
+    (token,) = parse_qs(urlsplit(setup.url).query)["token"]
+    assert setup.ask(path, body, query=f"token={token}").status == 200
+    for at, right in enumerate(token):
+        wrong = token[:at] + ("A" if right != "A" else "B") + token[at + 1 :]
+        assert setup.ask(path, body, query=f"token={wrong}").status == 403, f"character {at} is not checked"
 
 
 def test_no_password_or_key_is_shown_and_both_survive_an_edit(setup):
