@@ -1,4 +1,4 @@
-"""What is heard on a broker, and the report of it."""
+"""What is heard on a broker."""
 
 from rangefix.config.sources import Source, TargetRules
 from rangefix.engine.settings import Settings, Site

@@ -1,6 +1,8 @@
 """The truth that a replay is plotted against."""
 
-from rangefix.study.replay_plot import read_truth
+import numpy as np
+
+from rangefix.study.replay_plot import horizontal_error, read_truth
 from rangefix.wire.recording import read_reports
 
 
@@ -12,3 +14,9 @@ def test_a_truth_whose_clock_goes_back_is_moved_as_its_recording_is(tmp_path):
     assert track[:, 1].tolist() == list(range(120))
     assert track[:, 0].tolist() == [report.time for report in read_reports(tmp_path / "ranges.csv", warn=print)]
     assert ["line 62: time goes back" in each for each in warnings] == [True]
+
+
+def test_the_error_is_from_the_interpolated_truth_and_unknown_outside_its_times():
+    truth = np.array([(0.0, 0.0, 0.0), (10.0, 10.0, 0.0)])
+    track = np.array([(-1.0, 0.0, 0.0), (5.0, 8.0, 4.0), (11.0, 10.0, 0.0)])
+    assert np.array_equal(horizontal_error(track, truth), [np.nan, 5.0, np.nan], equal_nan=True)
