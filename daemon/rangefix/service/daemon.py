@@ -128,13 +128,10 @@ class Daemon:
             processor, session = await self._start()
             buffer.hand_over(session)
             self._may_connect.set()
-            for job in (
-                processor.run(),
-                self._keep_saving(processor),
-                self._keep_reloading(session),
-                self._await_strength(processor),
-            ):
-                tasks.create_task(job)
+            tasks.create_task(processor.run())
+            tasks.create_task(self._keep_saving(processor))
+            tasks.create_task(self._keep_reloading(session))
+            tasks.create_task(self._await_strength(processor))
 
     async def _start(self) -> tuple[Processor, Session]:
         config, saved = self._config, await in_thread(self._store.load)

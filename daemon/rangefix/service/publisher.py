@@ -40,10 +40,8 @@ class Publisher:
         self.discovery = Discoveries(
             config, self.online.topic, journal_state, targets=self._of_targets, sensors=self._of_sensors
         )
-        self._sender, self._zone_recovery = (
-            EventSender(journal_state, outbox, self._encoder, self._sensors),
-            ZoneRecovery(journal_state),
-        )
+        self._sender = EventSender(journal_state, outbox, self._encoder, self._sensors)
+        self._zone_recovery = ZoneRecovery(journal_state)
         self._config, self._journal_state = config, journal_state
         self._stopping = False
         self.audit_filters = [f"{prefix}/targets/+"] if self._of_targets else []

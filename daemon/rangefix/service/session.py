@@ -33,13 +33,8 @@ class Session:
         self, config: Config, processor: Processor, inbox: Inbox, outbox: Outbox, on_status: Callable[[str], None]
     ) -> None:
         self.connection: Connection | None = None
-        self._config, self._processor, self._inbox, self._outbox, self._on_status = (
-            config,
-            processor,
-            inbox,
-            outbox,
-            on_status,
-        )
+        self._config, self._processor, self._on_status = config, processor, on_status
+        self._inbox, self._outbox = inbox, outbox
         self._publisher = processor.publisher
         self._qos = int(config.mqtt.persistent_session)
         self._echo = Echo(self._publisher.online)

@@ -17,12 +17,8 @@ class Discoveries:
     def __init__(
         self, config: Config, status_topic: str, journal_state: JournalState, *, targets: bool, sensors: bool
     ) -> None:
-        self._status_topic, self._journal_state, self._targets, self._sensors = (
-            status_topic,
-            journal_state,
-            targets,
-            sensors,
-        )
+        self._status_topic, self._journal_state = status_topic, journal_state
+        self._targets, self._sensors = targets, sensors
         self._home = self._build(config)
         self._apply(config)
 
