@@ -1,18 +1,26 @@
 // The accuracy to expect, as a wash of colour, and the best place for one more sensor.
 
-import { element } from "../static/dom.js";
+import { contextOf, element } from "../static/dom.js";
 import { outlineOf } from "../static/draw-ground.js";
 import { onFloor } from "../static/floors.js";
 import { percent } from "../static/format.js";
 import { drawRing, pixelOf } from "./marks.js";
 import { line, prose, warning } from "./widgets.js";
 
+/** @import { CoverageView } from "../payloads.js" */
+/** @import { Labels } from "../static/labels.js" */
+/** @import { Content, Context, Scene } from "../static/types.js" */
+
 const LEAST_SPREAD = 2; // The colours span at least this ratio, so that an even floor does not look patchy.
 const WORTH_SAYING = 0.03;
 
+/** @type {(value: number) => string} */
 const length = (value) => `${Number(value.toPrecision(2))} m`;
 
-/** The radii at which the wash is green and red. */
+/**
+ * The radii at which the wash is green and red.
+ * @type {(coverage: CoverageView) => [best: number, worst: number]}
+ */
 function spanOf({ radii }) {
   const values = radii
     .flat()
@@ -21,6 +29,7 @@ function spanOf({ radii }) {
   return [values[0], Math.max(values[Math.floor(0.97 * values.length)], LEAST_SPREAD * values[0])];
 }
 
+/** @type {(coverage: CoverageView) => Content} */
 export function describeCoverage(coverage) {
   const [best, worst] = spanOf(coverage);
   const gain =
@@ -32,6 +41,7 @@ export function describeCoverage(coverage) {
   ];
 }
 
+/** @type {(context: Context, scene: Scene, coverage: CoverageView) => void} */
 export function drawCoverage(context, { camera, palette, site, floor }, coverage) {
   const {
     corner: [left, bottom],
@@ -39,12 +49,13 @@ export function drawCoverage(context, { camera, palette, site, floor }, coverage
     radii,
   } = coverage;
   const image = Object.assign(document.createElement("canvas"), { width: radii[0].length, height: radii.length });
-  const [pixels, [best, worst]] = [image.getContext("2d"), spanOf(coverage)];
+  const [pixels, [best, worst]] = [contextOf(image), spanOf(coverage)];
+  const washes = [palette["good-wash"], palette["warn-wash"], palette["bad-wash"]];
   radii.forEach((row, y) =>
     row.forEach((radius, x) => {
       if (radius === null) return;
       const share = 2 * Math.min(Math.log(radius / best) / Math.log(worst / best), 1);
-      const [from, to] = (share < 1 ? ["good", "warn"] : ["warn", "bad"]).map((tone) => palette[`${tone}-wash`]);
+      const [from, to] = washes.slice(share < 1 ? 0 : 1);
       pixels.fillStyle = `color-mix(in oklch, ${from}, ${to} ${100 * (share < 1 ? share : share - 1)}%)`;
       pixels.fillRect(x, radii.length - 1 - y, 1, 1);
     }),
@@ -60,6 +71,7 @@ export function drawCoverage(context, { camera, palette, site, floor }, coverage
   context.restore();
 }
 
+/** @type {(context: Context, scene: Scene, labels: Labels, coverage: CoverageView) => void} */
 export function drawBestPlace(context, scene, labels, { best, gain }) {
   if (gain < WORTH_SAYING) return;
   drawRing(context, scene, best, 11);

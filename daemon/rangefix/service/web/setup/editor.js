@@ -1,24 +1,44 @@
 // The draft, its history, and keeping it the same here and on the server.
 
-import { get } from "../static/feed.js";
-import { address, post } from "./api.js";
+import { Refusal } from "../static/feed.js";
+import { defined } from "../static/narrow.js";
+import { post, read } from "./api.js";
+
+/** @import { Draft, Point } from "../payloads.js" */
+/** @import { Drag } from "../static/types.js" */
+/** @import { Alter } from "./types.js" */
 
 const MOST_UNDONE = 200;
 
 export class Editor {
-  /** What is shown, which during a drag is ahead of what is kept. */
+  /**
+   * What is shown, which during a drag is ahead of what is kept.
+   * @type {Draft | null}
+   */
   draft = null;
+  /** @type {string | null} */
   revision = null;
+  /** @type {string | null} */
   phoneUrl = null;
+  /** @type {Draft | null} */
   #kept = null;
+  /** @type {string | null} */
   #opening = null;
+  /** @type {Draft[]} */
   #past = [];
+  /** @type {Draft[]} */
   #future = [];
+  /** @type {Draft | null} */
   #sent = null;
+  /** @type {Promise<void> | null} */
   #sending = null;
   #onChange;
   #onFailure;
 
+  /**
+   * @param {() => void} onChange
+   * @param {(error: unknown) => void} onFailure
+   */
   constructor(onChange, onFailure) {
     this.#onChange = onChange;
     this.#onFailure = onFailure;
@@ -38,30 +58,38 @@ export class Editor {
 
   /** Take the server's draft. Undo goes back past another page's change, but not past a new reading of the file. */
   async fetch() {
-    const { opening, revision, draft, phoneUrl } = await get(address("draft"));
-    this.#past = opening === this.#opening ? [...this.#past, this.#kept] : [];
+    const { opening, revision, draft, phoneUrl } = await read("api/draft");
+    this.#past = opening === this.#opening ? [...this.#past, defined(this.#kept)] : [];
     this.#future = [];
     this.#opening = opening;
-    Object.assign(this, { revision, phoneUrl });
+    this.revision = revision;
+    this.phoneUrl = phoneUrl;
     this.draft = this.#kept = this.#sent = draft;
     this.#onChange();
   }
 
-  /** `alter` changes a copy in place. If it throws, nothing has changed. */
+  /**
+   * `alter` changes a copy in place. If it throws, nothing has changed.
+   * @type {(alter: Alter) => void}
+   */
   change(alter) {
     const draft = this.#altered(alter);
     if (JSON.stringify(draft) === JSON.stringify(this.#kept)) return this.abandon();
-    this.#past = [...this.#past.slice(1 - MOST_UNDONE), this.#kept];
+    this.#past = [...this.#past.slice(1 - MOST_UNDONE), defined(this.#kept)];
     this.#future = [];
     this.#keep(draft);
   }
 
-  /** A drag for the map's gestures: `alter(draft, x, y)` is shown all the way, and kept at the drop. */
+  /**
+   * A drag for the map's gestures: `alter(draft, point)` is shown all the way, and kept at the drop.
+   * @type {(alter: (draft: Draft, point: Point) => void) => Drag<[Point]>}
+   */
   drag(alter) {
+    /** @type {Alter | undefined} */
     let last;
     return {
-      move: (...place) => {
-        last = (draft) => alter(draft, ...place);
+      move: (point) => {
+        last = (draft) => alter(draft, point);
         this.draft = this.#altered(last);
         this.#onChange();
       },
@@ -91,29 +119,33 @@ export class Editor {
 
   async #sendAll() {
     while (!this.isSent) {
-      const draft = this.#kept;
+      const draft = defined(this.#kept);
       try {
-        this.revision = (await post("draft", { revision: this.revision, draft })).revision;
+        this.revision = (await post("draft", { revision: defined(this.revision), draft })).revision;
         this.#sent = draft;
       } catch (error) {
-        if (error.status) await this.fetch(); // It was refused. With no answer it is kept, to be sent again.
+        if (error instanceof Refusal) await this.fetch(); // With no answer the draft is kept, to be sent again.
         throw error;
       }
     }
   }
 
+  /** @type {(alter: Alter) => Draft} */
   #altered(alter) {
-    const draft = structuredClone(this.#kept);
+    const draft = structuredClone(defined(this.#kept));
     alter(draft);
     return draft;
   }
 
+  /** @type {(from: Draft[], to: Draft[]) => void} */
   #travel(from, to) {
-    if (!from.length) return;
-    to.push(this.#kept);
-    this.#keep(from.pop());
+    const draft = from.pop();
+    if (!draft) return;
+    to.push(defined(this.#kept));
+    this.#keep(draft);
   }
 
+  /** @type {(draft: Draft) => void} */
   #keep(draft) {
     this.draft = this.#kept = draft;
     this.#onChange();

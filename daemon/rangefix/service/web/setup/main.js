@@ -1,16 +1,15 @@
 // Holds the draft and what the server last said, and hands the map and the panel to the step that is open.
-//
-// A step has a title, isDone(), view() and actions. It may have hint(), isDrawing(), update(isShown) after each news,
-// leave(), key(key), the map's layers under() and over(), and tap(point, picked) and grab(point, picked).
+// What a step has is listed under Step in types.d.ts.
 
 import { byId, element, render } from "../static/dom.js";
-import { get, repeat } from "../static/feed.js";
-import { showFloors, whenFloorChosen } from "../static/floors.js";
+import { Refusal, repeat } from "../static/feed.js";
+import { floorOrLowest, showFloors, whenFloorChosen } from "../static/floors.js";
 import { listen } from "../static/gestures.js";
 import { SiteMap } from "../static/map.js";
+import { defined, instance } from "../static/narrow.js";
 import { followTheme } from "../static/theme.js";
 import { Tracks } from "../static/tracks.js";
-import { address } from "./api.js";
+import { address, read } from "./api.js";
 import { Editor } from "./editor.js";
 import { placeOf } from "./marks.js";
 import { saver } from "./saving.js";
@@ -23,9 +22,14 @@ import { sensorsStep } from "./step-sensors.js";
 import { walkStep } from "./step-walk.js";
 import { button, listenToControls, refreshControls } from "./widgets.js";
 
+/** @import { BrokerState, Floor, Point } from "../payloads.js" */
+/** @import { Drag, Tone } from "../static/types.js" */
+/** @import { Act, Attempt, Page, SetupState, Step } from "./types.js" */
+
 const NEWS_MS = 400;
 const IDLE_SECONDS = 60; // A sensor that has not been heard for this long is drawn as idle.
 
+/** @type {SetupState} */
 const state = {
   live: null,
   site: null,
@@ -40,25 +44,32 @@ const state = {
   match: "",
 };
 const editor = new Editor(showDraft, complain);
+/** @type {SiteMap} */
 const map = new SiteMap(state, {
   under: (...parts) => state.live && step.under?.(...parts),
   over: (...parts) => state.live && step.over?.(...parts),
 });
-const page = { state, editor, map, refresh, showFloor, focus };
+const page = /** @type {Page} */ ({ state, editor, map, refresh, showFloor, focus });
+/** @type {Step[]} */
 const steps = [brokerStep, planStep, roomsStep, sensorsStep, devicesStep, walkStep].map((make) => make(page));
 const save = saver(editor, attempt);
 let step = steps.find(({ title }) => location.hash === `#${title.toLowerCase()}`) ?? steps[0];
 let complaint = "";
+/** @type {unknown} */
 let failure = null;
-let underWay = Promise.resolve(); // All that the user has asked for, such as a name that is on its way to the draft.
+/**
+ * All that the user has asked for, such as a name that is on its way to the draft.
+ * @type {Promise<unknown>}
+ */
+let underWay = Promise.resolve();
 
 async function updateNews() {
   if (!editor.draft) await editor.fetch();
   if (failure) await editor.send();
   const revision = editor.isSent && editor.revision;
-  const live = await get(address("state", { match: state.match }));
+  const live = await read("api/state", { match: state.match });
   if (revision === editor.revision && editor.isSent && live.revision !== revision) await editor.fetch();
-  const [isFirst, hasNewBounds] = [!state.live, JSON.stringify(live.bounds) !== JSON.stringify(state.site.bounds)];
+  const [isFirst, hasNewBounds] = [!state.live, JSON.stringify(live.bounds) !== JSON.stringify(state.site?.bounds)];
   [state.live, failure] = [live, null];
   state.health.sensors = new Map(
     live.sensors.map(({ name, age }) => [name, { state: age < IDLE_SECONDS ? "ok" : "idle" }]),
@@ -71,18 +82,20 @@ async function updateNews() {
 }
 
 function showDraft() {
-  state.site = asSite(editor.draft, state.live?.bounds ?? null);
-  showFloor(state.site.floors.includes(state.floor) ? state.floor : (state.site.floors[0] ?? null));
+  state.site = asSite(defined(editor.draft), state.live?.bounds ?? null);
+  showFloor(floorOrLowest(state.site, state.floor));
 }
 
+/** @type {(floor: Floor) => void} */
 function showFloor(floor) {
-  const plan = planOf(editor.draft, floor);
+  const plan = planOf(defined(editor.draft), floor);
   state.floor = floor;
   state.floorPlan = plan && { src: address("picture", { id: plan.picture }), bounds: plan.bounds };
   map.redraw();
   refresh();
 }
 
+/** @type {(next: Step) => void} */
 function open(next) {
   step.leave?.();
   [step, complaint] = [next, ""];
@@ -96,6 +109,7 @@ function open(next) {
 function refresh() {
   showHeader();
   if (!state.live) return;
+  /** @type {(each: Step, index: number) => Element} */
   const tab = (each, index) =>
     element(
       "button",
@@ -123,6 +137,7 @@ function refresh() {
 
 function showHeader() {
   const { live } = state;
+  /** @type {Record<BrokerState, [word: string, tone: Tone]>} */
   const words = {
     idle: ["No broker yet", "muted"],
     connecting: ["Connecting", "muted"],
@@ -131,32 +146,42 @@ function showHeader() {
   };
   const [word, tone] = failure ? ["Disconnected", "bad"] : words[live?.broker.state ?? "connecting"];
   const problem = editor.draft?.sensors.length && editor.isSent && live?.revision === editor.revision && live.problem;
-  const lost = failure?.status
-    ? "Open the address that rangefix setup printed."
-    : "rangefix setup cannot be reached. This page keeps trying.";
+  const lost =
+    failure instanceof Refusal
+      ? "Open the address that rangefix setup printed."
+      : "rangefix setup cannot be reached. This page keeps trying.";
   render(byId("status"), word);
   render(byId("trouble"), failure ? lost : complaint || (problem ? `This cannot be saved yet: ${problem}` : null));
   render(byId("save"), live?.saved && editor.isSent && live.revision === editor.revision ? "Saved" : "Save");
   byId("status").className = `pill ${tone}`;
-  byId("undo").disabled = !editor.canUndo;
-  byId("redo").disabled = !editor.canRedo;
+  instance(byId("undo"), HTMLButtonElement).disabled = !editor.canUndo;
+  instance(byId("redo"), HTMLButtonElement).disabled = !editor.canRedo;
   document.body.classList.toggle("stale", failure !== null);
 }
 
-/** Put the caret in a field of the panel, once that is shown. */
+/**
+ * Put the caret in a field of the panel, once that is shown.
+ * @type {(selector: string) => void}
+ */
 function focus(selector) {
   refresh();
   const field = byId("panel").querySelector(selector);
-  field?.focus();
-  field?.select();
+  if (!(field instanceof HTMLInputElement)) return;
+  field.focus();
+  field.select();
 }
 
-function complain({ message }) {
+/** @type {(error: unknown) => void} */
+function complain(error) {
+  const message = error instanceof Error ? error.message : String(error);
   complaint = `${message.charAt(0).toUpperCase()}${message.slice(1)}`;
   refresh();
 }
 
-/** Do what the user asked for, and show why if that fails. */
+/**
+ * Do what the user asked for, and show why if that fails.
+ * @type {Attempt}
+ */
 async function attempt(work) {
   if (!state.live) return;
   complaint = "";
@@ -171,8 +196,19 @@ async function attempt(work) {
   }
 }
 
+/**
+ * Which action takes which value is settled by the control that names it, where the type checker cannot follow.
+ * @type {Act}
+ */
+function act(action, value, key) {
+  if (action === "next") open(steps[steps.indexOf(step) + 1]);
+  else attempt(() => step.actions[action](/** @type {never} */ (value), /** @type {never} */ (key)));
+}
+
+/** @type {(x: number, y: number) => Drag<Point> | null} */
 function grab(x, y) {
-  document.activeElement?.blur(); // A name that is being typed is kept first.
+  // A name that is being typed is kept first.
+  if (document.activeElement instanceof HTMLElement) document.activeElement.blur();
   const held = state.live && step.grab?.(placeOf(map.camera, x, y), map.pick(x, y, "sensor"));
   if (!held) return null;
   return {
@@ -200,10 +236,8 @@ byId("viewport").addEventListener("pointerleave", () => {
   state.pointer = null;
   map.repaint();
 });
-listenToControls(byId("steps"), (_action, _value, index) => open(steps[index]));
-listenToControls(byId("panel"), (action, value, key) =>
-  action === "next" ? open(steps[steps.indexOf(step) + 1]) : attempt(() => step.actions[action](value, key)),
-);
+listenToControls(byId("steps"), (_action, _value, index) => open(steps[Number(index)]));
+listenToControls(byId("panel"), act);
 whenFloorChosen((floor) => {
   step.leave?.();
   showFloor(floor);
@@ -213,10 +247,11 @@ byId("redo").addEventListener("click", () => attempt(() => editor.redo()));
 byId("save").addEventListener("click", () => attempt(() => underWay.then(() => save())));
 document.addEventListener("keydown", (event) => {
   const { key, ctrlKey, metaKey, shiftKey, target } = event;
-  if (target.matches("input:not([type=checkbox]), select") || byId("dialog").open) return;
+  if (target instanceof Element && target.matches("input:not([type=checkbox]), select")) return;
+  if (instance(byId("dialog"), HTMLDialogElement).open) return;
   if ((ctrlKey || metaKey) && key.toLowerCase() === "z") attempt(() => (shiftKey ? editor.redo() : editor.undo()));
   else if (key === "Escape") attempt(() => step.leave?.());
-  else if (step.key && ["Enter", "Backspace", "Delete"].includes(key)) attempt(() => step.key(key));
+  else if (step.key && ["Enter", "Backspace", "Delete"].includes(key)) attempt(() => step.key?.(key));
 });
 followTheme(byId("theme"), (palette) => map.setPalette(palette));
 repeat(updateNews, NEWS_MS, (error) => {

@@ -1,15 +1,26 @@
 // Saving, and what to do next.
 
 import { byId, element, render } from "../static/dom.js";
+import { Refusal } from "../static/feed.js";
+import { instance } from "../static/narrow.js";
 import { post } from "./api.js";
 import { button, heading, line, listenToControls, prose } from "./widgets.js";
 
+/** @import { SavedView } from "../payloads.js" */
+/** @import { Content } from "../static/types.js" */
+/** @import { Editor } from "./editor.js" */
+/** @import { Attempt } from "./types.js" */
+
 const CONFLICT = 409;
 
-/** Returns the function that saves. `attempt` runs some work and shows its failure. */
+/**
+ * Returns the function that saves. `attempt` runs some work and shows its failure.
+ * @type {(editor: Editor, attempt: Attempt) => () => Promise<void>}
+ */
 export function saver(editor, attempt) {
-  const dialog = byId("dialog");
+  const dialog = instance(byId("dialog"), HTMLDialogElement);
 
+  /** @type {(...content: Content[]) => void} */
   function show(...content) {
     render(dialog, content);
     if (!dialog.open) dialog.showModal();
@@ -20,7 +31,7 @@ export function saver(editor, attempt) {
     try {
       show(saved(await post("save", { copy })));
     } catch (error) {
-      if (error.status !== CONFLICT) throw error;
+      if (!(error instanceof Refusal && error.status === CONFLICT)) throw error;
       const choices = [
         button("Cancel", "close"),
         button("Load it, and drop my changes", "reopen"),
@@ -33,11 +44,12 @@ export function saver(editor, attempt) {
   listenToControls(dialog, (action) => {
     dialog.close();
     if (action === "copy") attempt(() => save(true));
-    if (action === "reopen") attempt(() => post("reopen").then(() => editor.fetch()));
+    if (action === "reopen") attempt(() => post("reopen", {}).then(() => editor.fetch()));
   });
   return save;
 }
 
+/** @type {(view: SavedView) => Content} */
 function saved({ file, backup, unfiled, embedded, restart, run }) {
   return [
     heading("Saved"),

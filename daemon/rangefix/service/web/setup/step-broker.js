@@ -1,9 +1,15 @@
 // The broker, and the format of what is heard on it.
 
 import { element } from "../static/dom.js";
+import { instance } from "../static/narrow.js";
 import { post } from "./api.js";
 import { field, flag, form, heading, line, plural, prose, subheading, submit, tick, warning } from "./widgets.js";
 
+/** @import { StateView } from "../payloads.js" */
+/** @import { Content } from "../static/types.js" */
+/** @import { BrokerActions, Page, Step } from "./types.js" */
+
+/** @type {Partial<Record<string, string>>} */
 const FORMATS = {
   espresense: "ESPresense",
   openmqttgateway: "OpenMQTTGateway",
@@ -12,7 +18,9 @@ const FORMATS = {
 };
 const MOST_NAMED = 12;
 
+/** @type {(page: Page) => Step<BrokerActions>} */
 export const brokerStep = ({ state, editor }) => {
+  /** @type {Set<string>} */
   const offered = new Set();
 
   return {
@@ -58,7 +66,7 @@ export const brokerStep = ({ state, editor }) => {
     actions: {
       async connect({ url, username, password, embedded }, fields) {
         await post("broker", { url, username, password, embedded: Boolean(embedded) });
-        fields.elements.password.value = "";
+        instance(fields.elements.namedItem("password"), HTMLInputElement).value = "";
       },
       format(isOn, name) {
         offered.add(name);
@@ -70,14 +78,17 @@ export const brokerStep = ({ state, editor }) => {
   };
 };
 
+/** @type {(name: string, isOn: boolean, detected: string[]) => Element} */
 function formatTick(name, isOn, detected) {
   const unread = !isOn && detected.includes(name) && element("span", { class: "pill warn" }, "heard, but not read");
   return tick([FORMATS[name] ?? name, unread], isOn, "format", name);
 }
 
+/** @type {(names: string[]) => Content} */
 const someOf = (names) =>
   names.length > 0 && prose(names.slice(0, MOST_NAMED).join(", ") + (names.length > MOST_NAMED ? ", …" : ""));
 
+/** @type {(live: StateView) => Content} */
 function outcome({ broker, messages, sensors, devices, heardDevices, refusals }) {
   if (broker.state === "failed") return warning(`${broker.trouble}. Still trying`, "bad");
   if (broker.state !== "connected") return broker.state === "connecting" && prose("Connecting…");

@@ -2,19 +2,32 @@
 
 import { element } from "../static/dom.js";
 import { duration, metres } from "../static/format.js";
+import { defined } from "../static/narrow.js";
 import { post } from "./api.js";
 import { freeName } from "./site.js";
 import { about, heading, input, item, items, plural, prose, subheading, tick } from "./widgets.js";
 
+/** @import { Choice, Device } from "../payloads.js" */
+/** @import { DevicesActions, Page, Step } from "./types.js" */
+
 const AWAY_SECONDS = 60;
 const FEW = 8; // More devices than this get a search box.
 
+/** @type {(page: Page) => Step<DevicesActions>} */
 export const devicesStep = ({ state, editor }) => {
-  const rows = new Map(); // A device keeps its row, so that a newcomer does not shift the list under a finger.
+  /**
+   * A device keeps its row, so that a newcomer does not shift the list under a finger.
+   * @type {Map<string, number>}
+   */
+  const rows = new Map();
+  /** @type {Map<string, { ticked: boolean, name: string, revision: string | null }>} */
   const pending = new Map();
   let choosing = Promise.resolve();
 
-  /** One at a time, since each starts from the rules that the last one left. */
+  /**
+   * One at a time, since each starts from the rules that the last one left.
+   * @type {(device: string, action: Choice["action"], name: string) => Promise<void>}
+   */
   function choose(device, action, name) {
     pending.set(device, { ticked: action === "follow", name: name || device, revision: null });
     const work = async () => {
@@ -23,12 +36,14 @@ export const devicesStep = ({ state, editor }) => {
         editor.change((draft) => (draft.targets = targets));
         await editor.send();
       } finally {
-        if (pending.has(device)) pending.get(device).revision = editor.revision;
+        const waiting = pending.get(device);
+        if (waiting) waiting.revision = editor.revision;
       }
     };
     return (choosing = choosing.then(work, work));
   }
 
+  /** @type {(device: Device) => Element} */
   function row(device) {
     const { id, label, name, ticked } = { ...device, ...pending.get(device.id) };
     const called = input(`Name for ${label || id}`, name === id ? "" : name, "rename", id, { placeholder: "Name" });
@@ -62,7 +77,7 @@ export const devicesStep = ({ state, editor }) => {
         element(
           "div",
           {},
-          items(devices.toSorted((a, b) => rows.get(a.id) - rows.get(b.id)).map(row)) ||
+          items(devices.toSorted((a, b) => defined(rows.get(a.id)) - defined(rows.get(b.id))).map(row)) ||
             prose("None has been heard yet."),
         ),
         subheading("Home Assistant"),
@@ -78,7 +93,7 @@ export const devicesStep = ({ state, editor }) => {
 
     actions: {
       follow(isOn, id) {
-        const { label } = state.live.devices.find((device) => device.id === id);
+        const { label } = defined(state.live.devices.find((device) => device.id === id));
         const taken = [...Object.values(editor.draft.targets.names), ...[...pending.values()].map(({ name }) => name)];
         return choose(id, isOn ? "follow" : "drop", isOn && label ? freeName(label, taken) : "");
       },
@@ -89,9 +104,10 @@ export const devicesStep = ({ state, editor }) => {
   };
 };
 
+/** @type {(device: Device) => string} */
 function noteOn({ id, label, age, nearest, place }) {
   let news = age === null ? "not heard" : `last heard ${duration(age)} ago`;
-  if (age !== null && age < AWAY_SECONDS)
+  if (age !== null && age < AWAY_SECONDS && nearest)
     news = place?.length ? place.join(", ") : `${metres(nearest[1])} from ${nearest[0]}`;
   return label ? `${news} · ${id}` : news;
 }

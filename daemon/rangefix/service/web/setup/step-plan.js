@@ -2,12 +2,14 @@
 
 import { element } from "../static/dom.js";
 import { metres } from "../static/format.js";
+import { defined } from "../static/narrow.js";
 import { address, post } from "./api.js";
 import { drawHandle, drawLine, drawOtherFloor, pixelOf } from "./marks.js";
 import {
   addFloor,
   centimetres,
   floorAt,
+  mapPair,
   planOf,
   removeFloor,
   renameFloor,
@@ -30,15 +32,22 @@ import {
   submit,
 } from "./widgets.js";
 
+/** @import { Corners, Draft, Floor, Point, Storey } from "../payloads.js" */
+/** @import { Page, PlanActions, Step } from "./types.js" */
+
 const FIRST_WIDTH = 12; // Metres across a picture whose scale is not yet set.
 const MOST_MEBIBYTES = 10;
 const LOWEST_STOREY = 1.5;
 
+/** @type {(page: Page) => Step<PlanActions>} */
 export const planStep = ({ state, editor, map, showFloor, focus }) => {
+  /** @type {"scale" | "move" | null} */
   let tool = null;
+  /** @type {Point[]} */
   let ends = [];
   const plan = () => planOf(editor.draft, state.floor);
 
+  /** @type {(next: typeof tool) => void} */
   function use(next) {
     [tool, ends] = [next, []];
   }
@@ -59,6 +68,7 @@ export const planStep = ({ state, editor, map, showFloor, focus }) => {
     );
   }
 
+  /** @type {(storey: Storey) => Element} */
   function floorRow({ name, heights: [low, high] }) {
     return item(
       name === state.floor,
@@ -123,11 +133,12 @@ export const planStep = ({ state, editor, map, showFloor, focus }) => {
     },
 
     grab(start) {
-      if (tool !== "move" || !plan()) return null;
-      const { picture, bounds } = plan();
+      const held = plan();
+      if (tool !== "move" || !held) return null;
+      const { picture, bounds } = held;
       return editor.drag((draft, point) => {
-        const moved = bounds.map((corner) =>
-          corner.map((value, axis) => millimetres(value + point[axis] - start[axis])),
+        const moved = mapPair(bounds, (corner) =>
+          mapPair(corner, (value, axis) => millimetres(value + point[axis] - start[axis])),
         );
         setPlan(draft, state.floor, { picture, bounds: moved });
       });
@@ -140,7 +151,7 @@ export const planStep = ({ state, editor, map, showFloor, focus }) => {
       drawLine(context, scene, points);
       for (const end of ends) drawHandle(context, scene, end);
       if (points.length < 2) return;
-      const middle = [0, 1].map((axis) => (points[0][axis] + points[1][axis]) / 2);
+      const middle = mapPair(points[0], (value, axis) => (value + points[1][axis]) / 2);
       labels.add(`${metres(lengthOf(points))} now`, ...pixelOf(scene.camera, middle), 12, "accent", true);
     },
 
@@ -204,18 +215,25 @@ export const planStep = ({ state, editor, map, showFloor, focus }) => {
   };
 };
 
+/** @type {(value: number) => number} */
 const millimetres = (value) => Math.round(value * 1000) / 1000;
 
+/** @type {(ends: Point[]) => number} */
 const lengthOf = ([[x1, y1], [x2, y2]]) => Math.hypot(x2 - x1, y2 - y1);
 
+/** @type {(corners: Corners) => number} */
 const shapeOf = ([[left, bottom], [right, top]]) => (top - bottom) / (right - left);
 
-/** About the picture's bottom left corner. */
+/**
+ * About the picture's bottom left corner.
+ * @type {(draft: Draft, floor: Floor, factor: number, withDrawing: boolean) => void}
+ */
 function stretch(draft, floor, factor, withDrawing) {
-  const { picture, bounds } = planOf(draft, floor);
+  const { picture, bounds } = defined(planOf(draft, floor));
+  /** @type {(point: Point, round: (value: number) => number) => Point} */
   const stretched = (point, round) =>
-    point.map((value, axis) => round(bounds[0][axis] + (value - bounds[0][axis]) * factor));
-  setPlan(draft, floor, { picture, bounds: bounds.map((corner) => stretched(corner, millimetres)) });
+    mapPair(point, (value, axis) => round(bounds[0][axis] + (value - bounds[0][axis]) * factor));
+  setPlan(draft, floor, { picture, bounds: mapPair(bounds, (corner) => stretched(corner, millimetres)) });
   if (!withDrawing) return;
   for (const room of draft.rooms) {
     if (room.floor === floor) room.polygon = room.polygon.map((corner) => stretched(corner, centimetres));

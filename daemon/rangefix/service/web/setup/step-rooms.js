@@ -1,28 +1,38 @@
 // Drawing rooms, and adjusting their corners.
 
 import { element } from "../static/dom.js";
-import { areaOf } from "../static/draw-ground.js";
+import { areaOf, edgesOf } from "../static/draw-ground.js";
 import { onFloor } from "../static/floors.js";
 import { decimal } from "../static/format.js";
 import { drawArea, drawGuides, drawHandle, drawLine, drawOtherFloor, otherFloorRooms, pixelOf } from "./marks.js";
-import { contains, freeName } from "./site.js";
+import { contains, freeName, mapPair } from "./site.js";
 import { snap } from "./snap.js";
 import { button, heading, input, item, items, line, prose, removeButton } from "./widgets.js";
+
+/** @import { Point } from "../payloads.js" */
+/** @import { Drag } from "../static/types.js" */
+/** @import { Guides, Page, RoomsActions, Step } from "./types.js" */
 
 const TOOLS = { rectangle: "Rectangle", shape: "Any shape", adjust: "Adjust" };
 const HANDLE_PIXELS = 14;
 const LEAST_AREA = 0.05; // Square metres. Anything smaller was a slip of the hand.
 
+/** @type {(page: Page) => Step<RoomsActions>} */
 export const roomsStep = ({ state, editor, map, focus }) => {
+  /** @type {keyof typeof TOOLS} */
   let tool = "rectangle";
+  /** @type {Point[]} */
   let corners = [];
   let chosen = -1;
+  /** @type {Guides} */
   let guides = [];
 
   const shown = () => [...editor.draft.rooms.entries()].filter(([, room]) => onFloor(room, state.floor));
   const chosenRoom = () => shown().find(([index]) => index === chosen)?.[1];
+  /** @type {(a: Point, b: Point) => boolean} */
   const isNear = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]) * map.camera.scale < HANDLE_PIXELS;
 
+  /** @type {(point: Point, own?: Point[], without?: number) => Point} */
   function snapped(point, own = [], without = -1) {
     const rooms = [
       ...shown().flatMap(([index, room]) => (index === without ? [] : room)),
@@ -38,6 +48,7 @@ export const roomsStep = ({ state, editor, map, focus }) => {
     return found.point;
   }
 
+  /** @type {(polygon: Point[]) => void} */
   function add(polygon) {
     [corners, guides] = [[], []];
     if (areaOf(polygon) < LEAST_AREA) return;
@@ -49,11 +60,20 @@ export const roomsStep = ({ state, editor, map, focus }) => {
     focus("li.chosen input");
   }
 
+  /** @type {(index: number) => void} */
+  function remove(index) {
+    chosen = -1;
+    editor.change((draft) => draft.rooms.splice(index, 1));
+  }
+
+  /** @type {(point: Point) => void} */
   function addCorner(point) {
-    if (corners.length > 2 && [corners[0], corners.at(-1)].some((corner) => isNear(corner, point))) add(corners);
+    if (corners.length > 2 && [corners[0], corners[corners.length - 1]].some((corner) => isNear(corner, point)))
+      add(corners);
     else if (!corners.some((corner) => isNear(corner, point))) corners.push(snapped(point, corners));
   }
 
+  /** @type {(start: Point) => Drag<[Point]>} */
   function dragRectangle(start) {
     const [left, bottom] = snapped(start);
     return {
@@ -71,7 +91,10 @@ export const roomsStep = ({ state, editor, map, focus }) => {
     };
   }
 
-  /** A corner moves, and is dropped if it lands on its neighbour. The middle of a wall becomes a new one. */
+  /**
+   * A corner moves, and is dropped if it lands on its neighbour. The middle of a wall becomes a new one.
+   * @type {(start: Point) => Drag<[Point]> | null}
+   */
   function dragCorner(start) {
     const polygon = chosenRoom()?.polygon ?? [];
     const [corner, middle] = [polygon, middlesOf(polygon)].map((points) =>
@@ -111,9 +134,9 @@ export const roomsStep = ({ state, editor, map, focus }) => {
         shown().map(([index, { name, polygon }]) =>
           item(
             index === chosen,
-            input("Room name", name, "rename", index),
+            input("Room name", name, "rename", String(index)),
             element("small", { class: "number" }, `${areaOf(polygon).toFixed(1)} m²`),
-            removeButton(name, "remove", index),
+            removeButton(name, "remove", String(index)),
           ),
         ),
       ),
@@ -125,12 +148,15 @@ export const roomsStep = ({ state, editor, map, focus }) => {
       chosen = holding.sort(([, a], [, b]) => areaOf(a.polygon) - areaOf(b.polygon))[0]?.[0] ?? -1;
     },
 
-    grab: (start) => ({ rectangle: dragRectangle, adjust: dragCorner })[tool]?.(start),
+    grab(start) {
+      if (tool === "shape") return null;
+      return tool === "rectangle" ? dragRectangle(start) : dragCorner(start);
+    },
 
     key(key) {
       if (key === "Enter" && corners.length > 2) add(corners);
       else if (key === "Backspace" && corners.length) corners.pop();
-      else if (key === "Delete" && chosenRoom()) this.actions.remove(undefined, chosen);
+      else if (key === "Delete" && chosenRoom()) remove(chosen);
     },
 
     under: drawOtherFloor,
@@ -157,15 +183,15 @@ export const roomsStep = ({ state, editor, map, focus }) => {
 
     actions: {
       use: (_, next) => ([tool, corners] = [next, []]),
-      rename: (name, index) => name && editor.change((draft) => (draft.rooms[index].name = name)),
-      remove(_, index) {
-        chosen = -1;
-        editor.change((draft) => draft.rooms.splice(index, 1));
-      },
+      rename: (name, index) => name && editor.change((draft) => (draft.rooms[Number(index)].name = name)),
+      remove: (_, index) => remove(Number(index)),
     },
   };
 };
 
-/** Of the wall that ends at each corner. */
+/**
+ * Of the wall that ends at each corner.
+ * @type {(polygon: Point[]) => Point[]}
+ */
 const middlesOf = (polygon) =>
-  polygon.map((end, index) => end.map((value, axis) => (value + polygon.at(index - 1)[axis]) / 2));
+  edgesOf(polygon).map(([start, end]) => mapPair(end, (value, axis) => (value + start[axis]) / 2));

@@ -1,11 +1,11 @@
 // Putting the sensors on the map.
 
-import { byId, element, nameOf } from "../static/dom.js";
-import { get } from "../static/feed.js";
+import { byId, closest, element, nameOf } from "../static/dom.js";
 import { duration } from "../static/format.js";
+import { defined } from "../static/narrow.js";
 import { isSelected } from "../static/selection.js";
 import { SENSOR_STATES, symbol } from "../static/symbols.js";
-import { address } from "./api.js";
+import { read } from "./api.js";
 import { describeCoverage, drawBestPlace, drawCoverage } from "./coverage.js";
 import { drawHandle, pixelOf, placeOf } from "./marks.js";
 import { baseOf, centimetres, contains, zOn } from "./site.js";
@@ -25,30 +25,47 @@ import {
   warning,
 } from "./widgets.js";
 
-const MOUNTED = { ble: 1.2, other: 2.2 }; // Metres up: in a socket or on a shelf, or high on a wall.
+/** @import { CoverageView, Draft, Floor, Point, Radio, Sensor } from "../payloads.js" */
+/** @import { Page, PlacedSensor, SensorsActions, Step } from "./types.js" */
 
+/**
+ * Metres up: in a socket or on a shelf, or high on a wall.
+ * @type {Partial<Record<Radio, number>> & { other: number }}
+ */
+const MOUNTED = { ble: 1.2, other: 2.2 };
+
+/** @type {(page: Page) => Step<SensorsActions>} */
 export const sensorsStep = ({ state, editor, map, refresh }) => {
+  /** @type {string | null} */
   let holding = null;
+  /** @type {(CoverageView & { floor: Floor }) | null} */
   let coverage = null;
   let coverageOf = "";
 
   const unplaced = () => state.live.sensors.filter(({ name }) => !state.site.sensors.has(name));
 
+  /** @type {(name: string, point: Point) => void} */
   function place(name, [x, y]) {
     editor.change((draft) => {
       const isFlat = !draft.floors.length && draft.sensors.length && draft.sensors.every(({ z }) => z === null);
-      const z = isFlat ? null : zOn(draft, state.floor, MOUNTED[state.live.radio] ?? MOUNTED.other);
+      const z = isFlat ? null : zOn(draft, state.floor, MOUNTED[state.live.radio ?? "other"] ?? MOUNTED.other);
       if (!draft.sensors.some((sensor) => sensor.name === name))
         draft.sensors.push({ name, x: centimetres(x), y: centimetres(y), z, radio: null });
     });
     [holding, state.selection] = [null, { kind: "sensor", name }];
   }
 
+  /** @type {(name: string) => void} */
+  function remove(name) {
+    editor.change((draft) => (draft.sensors = draft.sensors.filter((sensor) => sensor.name !== name)));
+  }
+
   // A chip can be dragged onto the map. One that is only pressed is picked up by its click.
   byId("panel").addEventListener("pointerdown", ({ target }) => {
-    const name = target.closest(".chip")?.dataset.key;
-    if (name === undefined) return;
+    const name = closest(target, ".chip")?.getAttribute("data-key");
+    if (name == null) return;
     const [ended, before] = [new AbortController(), holding];
+    /** @type {(event: PointerEvent) => void} */
     const follow = ({ clientX, clientY }) => {
       const box = byId("viewport").getBoundingClientRect();
       const [x, y] = [clientX - box.left, clientY - box.top];
@@ -56,17 +73,19 @@ export const sensorsStep = ({ state, editor, map, refresh }) => {
       holding = state.pointer ? name : before;
       map.repaint();
     };
+    /** @type {(event: PointerEvent) => void} */
     const finish = (event) => {
       ended.abort();
       follow(event);
       if (event.type === "pointerup" && state.pointer) place(name, state.pointer);
       refresh();
     };
-    for (const [type, handle] of Object.entries({ pointermove: follow, pointerup: finish, pointercancel: finish })) {
-      addEventListener(type, handle, { signal: ended.signal });
-    }
+    addEventListener("pointermove", follow, { signal: ended.signal });
+    addEventListener("pointerup", finish, { signal: ended.signal });
+    addEventListener("pointercancel", finish, { signal: ended.signal });
   });
 
+  /** @type {(sensor: PlacedSensor) => Element} */
   function placedRow({ name, x, y, z, floor }) {
     const heard = state.live.sensors.find((sensor) => sensor.name === name);
     const room = editor.draft.rooms.find((each) => (each.floor ?? floor) === floor && contains(each.polygon, [x, y]));
@@ -115,11 +134,15 @@ export const sensorsStep = ({ state, editor, map, refresh }) => {
     },
 
     async update(isShown) {
-      const wanted = JSON.stringify([state.live.revision, state.floor]);
+      const { floor } = state;
+      const wanted = JSON.stringify([state.live.revision, floor]);
       if (!isShown || wanted === coverageOf) return;
       coverageOf = wanted;
-      const found = await get(address("coverage", { floor: state.floor ?? "" })).catch(() => (coverageOf = ""));
-      if (wanted === coverageOf) coverage = found && { ...found, floor: JSON.parse(wanted)[1] };
+      const found = await read("api/coverage", { floor: floor ?? "" }).catch(() => {
+        coverageOf = "";
+        return null;
+      });
+      if (wanted === coverageOf) coverage = found && { ...found, floor };
       map.redraw();
     },
 
@@ -131,18 +154,16 @@ export const sensorsStep = ({ state, editor, map, refresh }) => {
     grab(start, picked) {
       if (holding !== null || picked?.kind !== "sensor") return null;
       state.selection = picked;
-      const { x, y } = state.site.sensors.get(picked.name);
+      const { x, y } = defined(state.site.sensors.get(picked.name));
       return editor.drag((draft, point) => {
-        const moved = { x: centimetres(x + point[0] - start[0]), y: centimetres(y + point[1] - start[1]) };
-        Object.assign(
-          draft.sensors.find(({ name }) => name === picked.name),
-          moved,
-        );
+        const sensor = sensorOf(draft, picked.name);
+        sensor.x = centimetres(x + point[0] - start[0]);
+        sensor.y = centimetres(y + point[1] - start[1]);
       });
     },
 
     key(key) {
-      if (key === "Delete" && state.selection) this.actions.remove(undefined, state.selection.name);
+      if (key === "Delete" && state.selection) remove(state.selection.name);
     },
 
     under: (context, scene) => coverage?.floor === state.floor && drawCoverage(context, scene, coverage),
@@ -165,12 +186,14 @@ export const sensorsStep = ({ state, editor, map, refresh }) => {
 
       raise(height, name) {
         if (Number.isNaN(height)) return;
-        const { floor } = state.site.sensors.get(name);
-        editor.change((draft) => (draft.sensors.find((sensor) => sensor.name === name).z = zOn(draft, floor, height)));
+        const { floor } = defined(state.site.sensors.get(name));
+        editor.change((draft) => (sensorOf(draft, name).z = zOn(draft, floor, height)));
       },
 
-      remove: (_, name) =>
-        editor.change((draft) => (draft.sensors = draft.sensors.filter((sensor) => sensor.name !== name))),
+      remove: (_, name) => remove(name),
     },
   };
 };
+
+/** @type {(draft: Draft, name: string) => Sensor} */
+const sensorOf = (draft, name) => defined(draft.sensors.find((sensor) => sensor.name === name));

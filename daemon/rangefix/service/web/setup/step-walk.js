@@ -3,17 +3,29 @@
 import { element, nameOf } from "../static/dom.js";
 import { onFloor } from "../static/floors.js";
 import { duration, metres } from "../static/format.js";
+import { defined } from "../static/narrow.js";
 import { address, post } from "./api.js";
 import { drawArea, drawHandle, drawLine, drawRing } from "./marks.js";
-import { centimetres } from "./site.js";
+import { centimetres, mapPair } from "./site.js";
 import { about, button, heading, item, items, line, plural, prose, subheading, tick, warning } from "./widgets.js";
 
+/** @import { Point, Room, Sensor, Surveyed, Taught } from "../payloads.js" */
+/** @import { Content } from "../static/types.js" */
+/** @import { Page, Post, Step, WalkActions } from "./types.js" */
+
+/** @type {(page: Page) => Step<WalkActions>} */
 export const walkStep = ({ state, editor, refresh }) => {
+  /** @type {string | null} */
   let carried = null;
   let working = false;
+  /** @type {Taught | null} */
   let taught = null;
+  /** @type {Surveyed[] | null} */
   let found = null;
-  const [pins, rejected] = [new Set(), new Set()];
+  /** @type {Set<string>} */
+  const pins = new Set();
+  /** @type {Set<string>} */
+  const rejected = new Set();
 
   const teaches = () => state.live.radio === "ble" || editor.draft.sensors.some(({ radio }) => radio === "ble");
   const followed = () => state.live.devices.filter((device) => device.name !== null && device.age !== null);
@@ -24,12 +36,15 @@ export const walkStep = ({ state, editor, refresh }) => {
       ({ sensor, status }) => status === "surveyed" && !rejected.has(sensor) && state.site.sensors.has(sensor),
     );
 
+  /** @type {(lesson: { point: Point } | { room: string }) => Promise<null>} */
   function tell(lesson) {
-    if (!device()) throw new Error("No device that is followed has been heard yet.");
-    carried = device();
+    const id = device();
+    if (!id) throw new Error("No device that is followed has been heard yet.");
+    carried = id;
     return post("lesson", { device: carried, floor: state.floor, ...lesson });
   }
 
+  /** @type {Post} */
   async function work(name, body) {
     working = true;
     refresh();
@@ -44,14 +59,16 @@ export const walkStep = ({ state, editor, refresh }) => {
 
   function teaching() {
     const { walk } = state.live;
+    /** @type {(room: string) => number} */
     const seconds = (room) =>
       walk.lessons
         .filter((each) => each.room === room && each.floor === state.floor)
         .reduce((sum, each) => sum + Math.min(each.end, state.live.now) - each.start, 0);
+    /** @type {(room: Room) => Element} */
     const roomButton = ({ name }) =>
       button([nameOf(name), seconds(name) >= 1 && element("small", {}, duration(seconds(name)))], "room", {
         key: name,
-        pressed: current()?.room === name && current().floor === state.floor,
+        pressed: current()?.room === name && current()?.floor === state.floor,
       });
     const options = followed().map(({ id, name }) => element("option", { value: id }, name));
     return [
@@ -88,14 +105,17 @@ export const walkStep = ({ state, editor, refresh }) => {
         button("Survey", "survey", { primary: walk.ranges > 0 && !found, disabled: working || !walk.ranges }),
       ),
       found
-        ? proposal()
+        ? proposal(found)
         : [prose("Pin any that you have measured, and they will not move."), items(editor.draft.sensors.map(pinRow))],
     ];
   }
 
+  /** @type {(sensor: Sensor) => Element} */
   const pinRow = ({ name }) => item(false, tick(nameOf(name), pins.has(name), "pin", name));
 
-  function proposal() {
+  /** @type {(results: Surveyed[]) => Content} */
+  function proposal(results) {
+    /** @type {(result: Surveyed) => Element} */
     const row = ({ sensor, status, moved, uncertainty }) =>
       status === "surveyed"
         ? item(
@@ -108,9 +128,9 @@ export const walkStep = ({ state, editor, refresh }) => {
             ),
           )
         : item(false, about(sensor, status === "pinned" ? "pinned" : "stays where it is"));
-    const reasons = [...new Set(found.map(({ reason }) => reason).filter(Boolean))];
+    const reasons = [...new Set(results.map(({ reason }) => reason).filter(Boolean))];
     return [
-      items(found.map(row)),
+      items(results.map(row)),
       reasons.map((reason) => prose(`Cannot tell: ${reason}.`, "warn")),
       line(
         button(`Move ${plural(accepted().length, "sensor")}`, "apply", { primary: true, disabled: !accepted().length }),
@@ -145,6 +165,7 @@ export const walkStep = ({ state, editor, refresh }) => {
 
     view() {
       const { walk } = state.live;
+      /** @type {(sensor: Sensor) => boolean} */
       const isTimed = ({ radio }) => (radio ?? state.live.radio) !== "ble";
       return [
         teaches() && teaching(),
@@ -156,7 +177,7 @@ export const walkStep = ({ state, editor, refresh }) => {
       ];
     },
 
-    tap: (point) => teaches() && tell({ point: point.map(centimetres) }),
+    tap: (point) => teaches() && tell({ point: mapPair(point, centimetres) }),
 
     over(context, scene) {
       const lesson = current();
@@ -168,11 +189,13 @@ export const walkStep = ({ state, editor, refresh }) => {
         editor.draft.rooms.find((each) => each.name === lesson.room && onFloor(each, state.floor));
       if (room) drawArea(context, scene, room.polygon);
       for (const { sensor, position, uncertainty } of accepted()) {
-        const now = state.site.sensors.get(sensor);
+        const now = defined(state.site.sensors.get(sensor));
         if (!onFloor(now, state.floor)) continue;
-        drawLine(context, scene, [[now.x, now.y], position]);
-        drawRing(context, scene, position, uncertainty * scene.camera.scale);
-        drawHandle(context, scene, position, 4);
+        /** @type {Point} */
+        const place = [position[0], position[1]];
+        drawLine(context, scene, [[now.x, now.y], place]);
+        drawRing(context, scene, place, (uncertainty ?? 0) * scene.camera.scale);
+        drawHandle(context, scene, place, 4);
       }
     },
 
@@ -180,7 +203,7 @@ export const walkStep = ({ state, editor, refresh }) => {
       carry: (id) => (carried = id),
       room: (_, room) => tell({ room }),
       pace: (_, action) => post("walk", { action }),
-      teach: async () => (taught = await work("teach")),
+      teach: async () => (taught = await work("teach", {})),
       pin: (isOn, name) => (isOn ? pins.add(name) : pins.delete(name)),
       accept: (isOn, name) => (isOn ? rejected.delete(name) : rejected.add(name)),
       reject: () => (found = null),
@@ -193,7 +216,7 @@ export const walkStep = ({ state, editor, refresh }) => {
       apply() {
         const moves = new Map(accepted().map(({ sensor, position }) => [sensor, position.map(centimetres)]));
         editor.change((draft) => {
-          for (const sensor of draft.sensors) if (moves.has(sensor.name)) [sensor.x, sensor.y] = moves.get(sensor.name);
+          for (const sensor of draft.sensors) [sensor.x, sensor.y] = moves.get(sensor.name) ?? [sensor.x, sensor.y];
         });
         found = null;
       },

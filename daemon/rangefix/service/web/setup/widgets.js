@@ -1,35 +1,54 @@
 // The panel's controls. One with an `action` calls that of the step, with its value and its `key`.
 
-import { element, nameOf } from "../static/dom.js";
+import { closest, element, nameOf } from "../static/dom.js";
+import { instance } from "../static/narrow.js";
 
+/** @import { Attributes, Content, Tone } from "../static/types.js" */
+/** @import { Act, ButtonOptions } from "./types.js" */
+
+/** @type {(action: string, key?: string) => Attributes} */
 const acting = (action, key) => ({ "data-action": action, "data-key": key ?? "" });
 
+/** @type {(name: string, isSet: boolean | undefined) => Attributes} */
 export const flag = (name, isSet) => (isSet ? { [name]: "" } : {});
 
+/** @type {(text: string) => Element} */
 export const heading = (text) => element("h2", {}, text);
 
+/** @type {(text: string) => Element} */
 export const subheading = (text) => element("h3", {}, text);
 
+/** @type {(text: Content, tone?: Tone | "") => Element} */
 export const prose = (text, tone = "muted") => element("p", { class: tone }, text);
 
-/** Of the server's, which start in lower case and have no full stop. */
+/**
+ * Of the server's, which start in lower case and have no full stop.
+ * @type {(text: string, tone?: Tone) => Element}
+ */
 export const warning = (text, tone = "warn") => prose(`${text[0].toUpperCase()}${text.slice(1)}.`, tone);
 
+/** @type {(...parts: Content[]) => Element} */
 export const line = (...parts) => element("div", { class: "line" }, parts);
 
+/** @type {(rows: Element[]) => Element | false} */
 export const items = (rows) => rows.length > 0 && element("ul", { class: "items" }, rows);
 
+/** @type {(isChosen: boolean, ...parts: Content[]) => Element} */
 export const item = (isChosen, ...parts) => element("li", { class: isChosen ? "chosen" : "" }, parts);
 
+/** @type {(name: string, note: string) => Element} */
 export const about = (name, note) =>
   element("span", { class: "about" }, nameOf(name), element("small", { title: note }, note));
 
+/** @type {(text: Content, action: string, options?: ButtonOptions) => Element} */
 export function button(text, action, { key, primary, pressed, disabled, look = "" } = {}) {
+  /** @type {Attributes} */
   const attributes = { type: "button", class: `button ${primary ? "primary" : look}`, ...acting(action, key) };
   if (pressed !== undefined) attributes["aria-pressed"] = pressed;
   return element("button", { ...attributes, ...flag("disabled", disabled) }, text);
 }
 
+/** @type {(name: string, action: string, key: string) => Element} */
 export function removeButton(name, action, key) {
   const cross = element("svg", { viewBox: "-8 -8 16 16" }, element("path", { d: "M-4-4l8 8m0-8-8 8" }));
   return element(
@@ -39,6 +58,14 @@ export function removeButton(name, action, key) {
   );
 }
 
+/**
+ * @param {string} label
+ * @param {string | number | null} value
+ * @param {string} action
+ * @param {string} key
+ * @param {Attributes} [attributes]
+ * @returns {Element}
+ */
 export const input = (label, value, action, key, attributes = {}) =>
   element("input", {
     "aria-label": label,
@@ -49,6 +76,7 @@ export const input = (label, value, action, key, attributes = {}) =>
     ...attributes,
   });
 
+/** @type {(content: Content, isOn: boolean, action: string, key?: string) => Element} */
 export const tick = (content, isOn, action, key) =>
   element(
     "label",
@@ -57,46 +85,76 @@ export const tick = (content, isOn, action, key) =>
     content,
   );
 
-/** Its action gets the values of all its fields, which keep what is typed until then. */
+/**
+ * Its action gets the values of all its fields, which keep what is typed until then.
+ * @type {(action: string, ...parts: Content[]) => Element}
+ */
 export const form = (action, ...parts) => element("form", { "data-submit": action }, parts);
 
+/** @type {(label: string, name: string, attributes?: Attributes) => Element} */
 export const field = (label, name, attributes = {}) =>
   element("label", { class: "field" }, label, element("input", { name, autocomplete: "off", ...attributes }));
 
+/** @type {(text: string, primary?: boolean) => Element} */
 export const submit = (text, primary = true) =>
   element("button", { class: `button ${primary ? "primary" : ""}` }, text);
 
+/** @type {(number: number, noun: string) => string} */
 export const plural = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 
-/** Call `act(action, value, key)` for whatever is used within `parent`. */
+/**
+ * Call `act(action, value, key)` for whatever is used within `parent`.
+ * @type {(parent: HTMLElement, act: Act) => void}
+ */
 export function listenToControls(parent, act) {
+  /** @type {(control: HTMLElement, value: unknown) => void} */
+  const use = ({ dataset }, value) => {
+    if (dataset.action) act(dataset.action, value, dataset.key);
+  };
   parent.addEventListener("click", ({ target }) => {
-    const pressed = target.closest("button[data-action]");
-    if (pressed) act(pressed.dataset.action, undefined, pressed.dataset.key);
+    const pressed = closest(target, "button[data-action]");
+    if (pressed instanceof HTMLButtonElement) use(pressed, undefined);
   });
   parent.addEventListener("change", ({ target }) => {
-    if (!target.dataset.action) return;
-    const value = { checkbox: target.checked, file: target.files?.[0], number: target.valueAsNumber }[target.type];
-    act(target.dataset.action, value ?? target.value.trim(), target.dataset.key);
+    if (!isControl(target)) return;
+    use(target, valueOf(target));
     if (target.type === "file") target.value = "";
   });
   parent.addEventListener("input", ({ target }) => {
-    if (target.type === "search") act(target.dataset.action, target.value.trim(), target.dataset.key);
+    if (isControl(target) && target.type === "search") use(target, valueOf(target));
   });
   parent.addEventListener("keydown", ({ key, target }) => {
-    if (key === "Enter" && target.matches("input[data-action]")) target.blur();
+    if (key === "Enter" && target instanceof HTMLInputElement && target.dataset.action) target.blur();
   });
   parent.addEventListener("submit", (event) => {
     event.preventDefault();
-    act(event.target.dataset.submit, Object.fromEntries(new FormData(event.target)), event.target);
+    const fields = instance(event.target, HTMLFormElement);
+    if (fields.dataset.submit) act(fields.dataset.submit, Object.fromEntries(new FormData(fields)), fields);
   });
 }
 
-/** Rendering sets attributes, which a control ignores once it has been used. */
+/** @type {(node: unknown) => node is HTMLInputElement | HTMLSelectElement} */
+const isControl = (node) => node instanceof HTMLInputElement || node instanceof HTMLSelectElement;
+
+/** @type {(control: HTMLInputElement | HTMLSelectElement) => boolean | number | File | string} */
+function valueOf(control) {
+  if (control instanceof HTMLInputElement) {
+    if (control.type === "checkbox") return control.checked;
+    if (control.type === "number") return control.valueAsNumber;
+    if (control.type === "file") return control.files?.[0] ?? "";
+  }
+  return control.value.trim();
+}
+
+/**
+ * Rendering sets attributes, which a control ignores once it has been used.
+ * @type {(parent: Element) => void}
+ */
 export function refreshControls(parent) {
-  for (const control of parent.querySelectorAll("[data-action]:is(input, select)")) {
-    if (control.type === "checkbox") control.checked = control.hasAttribute("checked");
+  for (const control of [...parent.querySelectorAll("[data-action]")].filter(isControl)) {
+    if (control instanceof HTMLInputElement && control.type === "checkbox")
+      control.checked = control.hasAttribute("checked");
     else if (control.type !== "file" && control !== document.activeElement)
-      control.value = control.getAttribute("value");
+      control.value = control.getAttribute("value") ?? "";
   }
 }

@@ -2,25 +2,37 @@
 
 import { element } from "./dom.js";
 
+/** @import { Point, Residual } from "../payloads.js" */
+/** @import { Tone } from "./types.js" */
+
 const LEAST_SECONDS = 30;
 const NOISE_MULTIPLE = 4; // The least reach of the axis, so that a healthy sensor's line looks flat.
 
-/** How many metres the chart spans on each side of zero. */
+/**
+ * How many metres the chart spans on each side of zero.
+ * @type {(points: Residual[], noise: number) => number}
+ */
 export function reachOf(points, noise) {
   return Math.max(NOISE_MULTIPLE * noise, 0.01, ...points.map(([, value]) => Math.abs(value ?? 0)));
 }
 
-export const spanOf = (points) => Math.max(LEAST_SECONDS, points.length ? points.at(-1)[0] - points[0][0] : 0);
+/** @type {(points: Residual[]) => number} */
+const endOf = (points) => points[points.length - 1][0];
 
-/** `points` are [time, metres], with null for metres while the sensor gave no ranges. */
+/** @type {(points: Residual[]) => number} */
+export const spanOf = (points) => Math.max(LEAST_SECONDS, points.length ? endOf(points) - points[0][0] : 0);
+
+/** @type {(points: Residual[], noise: number, tone: Tone) => Element} */
 export function residualChart(points, noise, tone) {
   const [reach, span] = [reachOf(points, noise), spanOf(points)];
+  /** @type {Point[][]} */
   const runs = [[]];
   for (const [time, value] of points) {
     if (value === null) runs.push([]);
-    else runs.at(-1).push([100 - (100 * (points.at(-1)[0] - time)) / span, (-50 * value) / reach]);
+    else runs[runs.length - 1].push([100 - (100 * (endOf(points) - time)) / span, (-50 * value) / reach]);
   }
   const drawn = runs.filter((run) => run.length);
+  /** @type {(run: Point[]) => string} */
   const trace = (run) => run.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join(" ");
   return element(
     "svg",

@@ -1,27 +1,56 @@
 // Building and updating elements. Strings only ever become text or attribute values, never markup.
 
+import { defined, instance } from "./narrow.js";
+
+/** @import { Attributes, Content, Context } from "./types.js" */
+
 const SVG_TAGS = new Set(["svg", "path"]);
 
-export const byId = (id) => document.getElementById(id);
+/** @type {(id: string) => HTMLElement} */
+export const byId = (id) => defined(document.getElementById(id));
 
-/** An element. Children may be nested arrays; null and false are left out. */
+/**
+ * The nearest element that matches, from an event's target upwards.
+ * @type {(target: EventTarget | null, selector: string) => Element | null}
+ */
+export function closest(target, selector) {
+  return instance(target, Element).closest(selector);
+}
+
+/** @type {(canvas: HTMLCanvasElement) => Context} */
+export const contextOf = (canvas) => defined(canvas.getContext("2d"));
+
+/**
+ * An element. Children may be nested arrays; null and false are left out.
+ * @type {(tag: string, attributes?: Attributes, ...children: Content[]) => HTMLElement | SVGElement}
+ */
 export function element(tag, attributes = {}, ...children) {
   const node = SVG_TAGS.has(tag)
     ? document.createElementNS("http://www.w3.org/2000/svg", tag)
     : document.createElement(tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children.flat(Infinity).filter((child) => child != null && child !== false));
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, String(value));
+  node.append(...flatten(children));
   return node;
 }
 
-/** Give `parent` these children, keeping the nodes it has: replacing them would drop a click or the focus. */
+/** @type {(content: Content) => (Node | string)[]} */
+function flatten(content) {
+  if (Array.isArray(content)) return content.flatMap(flatten);
+  return content == null || content === false ? [] : [content];
+}
+
+/**
+ * Give `parent` these children, keeping the nodes it has: replacing them would drop a click or the focus.
+ * @type {(parent: Element, ...children: Content[]) => void}
+ */
 export function render(parent, ...children) {
   patchChildren(parent, element("div", {}, children));
 }
 
+/** @type {(parent: Element, model: Element) => void} */
 function patchChildren(parent, model) {
   const wanted = [...model.childNodes];
-  while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
+  while (parent.childNodes.length > wanted.length) parent.lastChild?.remove();
   wanted.forEach((next, index) => {
     const present = parent.childNodes[index];
     if (!present) parent.append(next);
@@ -30,9 +59,10 @@ function patchChildren(parent, model) {
   });
 }
 
+/** @type {(node: Node, model: Node) => void} */
 function patch(node, model) {
-  if (node.nodeType === Node.TEXT_NODE) {
-    node.data = model.data;
+  if (!(node instanceof Element && model instanceof Element)) {
+    node.nodeValue = model.nodeValue;
     return;
   }
   for (const name of node.getAttributeNames()) if (!model.hasAttribute(name)) node.removeAttribute(name);
@@ -40,5 +70,8 @@ function patch(node, model) {
   patchChildren(node, model);
 }
 
-/** A user's name for something, cut short if need be. */
+/**
+ * A user's name for something, cut short if need be.
+ * @type {(name: string) => Element}
+ */
 export const nameOf = (name) => element("span", { class: "name", title: name }, name);

@@ -3,18 +3,26 @@
 import { extent } from "./camera.js";
 import { onFloor } from "./floors.js";
 import { box, overlap } from "./labels.js";
+import { defined } from "./narrow.js";
+
+/** @import { Bounds, Corners, Point, Zone } from "../payloads.js" */
+/** @import { Camera } from "./camera.js" */
+/** @import { Box, Context, Layers, Palette, Place, Scene } from "./types.js" */
 
 export const GRID_PIXELS = 90; // At most. The scale bar is one square long.
 const MOST_LABELS = 300; // Placing each takes a look at all the others.
 const SENSOR_ROOM = 12; // Pixels around a sensor that a zone's name leaves free.
 
-/** Returns the boxes that the zones' names take. */
+/**
+ * Returns the boxes that the zones' names take.
+ * @type {(context: Context, scene: Scene, image: HTMLImageElement | null, drawUnder: Layers["under"]) => Box[]}
+ */
 export function drawGround(context, scene, image, drawUnder) {
   const { camera, palette, site, floor, floorPlan } = scene;
   context.fillStyle = palette.ground;
   context.fillRect(0, 0, camera.width, camera.height);
   drawGrid(context, camera, palette);
-  if (image) drawFloorPlan(context, camera, palette, image, floorPlan.bounds);
+  if (image && floorPlan) drawFloorPlan(context, camera, palette, image, floorPlan.bounds);
   drawUnder?.(context, scene);
   if (site.bounds) drawBounds(context, camera, palette, site.bounds);
   const zones = site.zones.filter((zone) => onFloor(zone, floor));
@@ -22,11 +30,16 @@ export function drawGround(context, scene, image, drawUnder) {
   return drawZoneNames(context, scene, zones);
 }
 
-/** The x of each grid line along the bottom, and the y along the left. */
+/**
+ * The x of each grid line along the bottom, and the y along the left.
+ * @type {(context: Context, scene: Scene) => void}
+ */
 export function drawAxes(context, { camera, palette }) {
   const step = camera.roundLength(GRID_PIXELS);
+  /** @type {(from: number, to: number) => number[]} */
   const ticks = (from, to) =>
     Array.from({ length: Math.min(to - from, 200 * step) / step + 1 }, (_, i) => (Math.ceil(from / step) + i) * step);
+  /** @type {(value: number) => string} */
   const text = (value) => String(Number(value.toPrecision(12))).replace("-", "−");
   context.save();
   context.font = `10.5px ${palette.font}`;
@@ -46,6 +59,7 @@ export function drawAxes(context, { camera, palette }) {
   context.restore();
 }
 
+/** @type {(context: Context, camera: Camera, palette: Palette) => void} */
 function drawGrid(context, camera, palette) {
   const step = camera.roundLength(GRID_PIXELS);
   const pixels = step * camera.scale;
@@ -60,6 +74,7 @@ function drawGrid(context, camera, palette) {
   }
 }
 
+/** @type {(context: Context, camera: Camera, palette: Palette, image: HTMLImageElement, corners: Corners) => void} */
 function drawFloorPlan(context, camera, palette, image, [[left, bottom], [right, top]]) {
   context.save();
   context.globalAlpha = 0.6;
@@ -70,8 +85,12 @@ function drawFloorPlan(context, camera, palette, image, [[left, bottom], [right,
   context.restore();
 }
 
-/** A side that is open, or far out of view, is put just off the screen. */
+/**
+ * A side that is open, or far out of view, is put just off the screen.
+ * @type {(context: Context, camera: Camera, palette: Palette, bounds: Bounds) => void}
+ */
 function drawBounds(context, camera, palette, [low, high]) {
+  /** @type {(value: number, size: number) => number} */
   const clamp = (value, size) => Math.min(Math.max(value, -2), size + 2);
   const left = clamp(camera.screenX(low[0] ?? -Infinity), camera.width);
   const right = clamp(camera.screenX(high[0] ?? Infinity), camera.width);
@@ -84,8 +103,10 @@ function drawBounds(context, camera, palette, [low, high]) {
   context.restore();
 }
 
+/** @type {(camera: Camera, polygon: Point[]) => Point[]} */
 const onScreen = (camera, polygon) => polygon.map(([x, y]) => [camera.screenX(x), camera.screenY(y)]);
 
+/** @type {(camera: Camera, polygon: Point[]) => Path2D} */
 export function outlineOf(camera, polygon) {
   const outline = new Path2D();
   for (const corner of onScreen(camera, polygon)) outline.lineTo(...corner);
@@ -93,6 +114,7 @@ export function outlineOf(camera, polygon) {
   return outline;
 }
 
+/** @type {(context: Context, camera: Camera, palette: Palette, zone: Zone) => void} */
 function drawZone(context, camera, palette, { polygon }) {
   const outline = outlineOf(camera, polygon);
   context.save();
@@ -104,12 +126,17 @@ function drawZone(context, camera, palette, { polygon }) {
   context.restore();
 }
 
-/** The smallest zone chooses first, since it has the least room. A name with no free place is left out. */
+/**
+ * The smallest zone chooses first, since it has the least room. A name with no free place is left out.
+ * @type {(context: Context, scene: Scene, zones: Zone[]) => Box[]}
+ */
 function drawZoneNames(context, { camera, palette, site, floor }, zones) {
+  /** @type {(place: Place) => Box} */
   const around = ({ x, y }) =>
     box(camera.screenX(x) - SENSOR_ROOM, camera.screenY(y) - SENSOR_ROOM, 2 * SENSOR_ROOM, 2 * SENSOR_ROOM);
   const sensors = [...site.sensors.values()].filter((sensor) => onFloor(sensor, floor)).map(around);
   const symbols = sensors.filter(({ left, top }) => camera.sees(left, top, 2 * SENSOR_ROOM));
+  /** @type {Box[]} */
   const taken = [];
   context.save();
   context.font = `600 ${camera.width < 500 ? 10 : 12}px ${palette.font}`;
@@ -119,6 +146,7 @@ function drawZoneNames(context, { camera, palette, site, floor }, zones) {
   context.lineWidth = 3;
   for (const { name, polygon } of zones.toSorted((a, b) => areaOf(a.polygon) - areaOf(b.polygon))) {
     if (taken.length >= MOST_LABELS) break;
+    /** @type {(place: Box) => boolean} */
     const isFree = (place) =>
       camera.sees(place.left, place.top) &&
       ![taken, symbols].some((boxes) => boxes.some((other) => overlap(place, other)));
@@ -132,12 +160,22 @@ function drawZoneNames(context, { camera, palette, site, floor }, zones) {
   return taken;
 }
 
+/**
+ * The edge that ends at each corner.
+ * @type {(polygon: Point[]) => [start: Point, end: Point][]}
+ */
+export const edgesOf = (polygon) => polygon.map((end, index) => [defined(polygon.at(index - 1)), end]);
+
+/** @type {(polygon: Point[]) => number} */
 export function areaOf(polygon) {
-  const twice = polygon.reduce((sum, [x, y], i) => sum + (x + polygon.at(i - 1)[0]) * (y - polygon.at(i - 1)[1]), 0);
+  const twice = edgesOf(polygon).reduce((sum, [[x1, y1], [x2, y2]]) => sum + (x2 + x1) * (y2 - y1), 0);
   return Math.abs(twice) / 2;
 }
 
-/** From the top, the places with room for the text inside the polygon, which may be concave. */
+/**
+ * From the top, the places with room for the text inside the polygon, which may be concave.
+ * @type {(corners: Point[], width: number) => Box[]}
+ */
 function labelPlaces(corners, width) {
   const [inset, height, tries] = [7, 14, 12];
   const [top, bottom] = extent(corners.map(([, y]) => y));
@@ -151,12 +189,12 @@ function labelPlaces(corners, width) {
   });
 }
 
-/** Where the polygon's edges cross a level line, from the left. */
+/**
+ * Where the polygon's edges cross a level line, from the left.
+ * @type {(corners: Point[], y: number) => number[]}
+ */
 export function crossings(corners, y) {
-  return corners
-    .flatMap(([x1, y1], index) => {
-      const [x2, y2] = corners.at(index - 1);
-      return y1 > y === y2 > y ? [] : [x1 + ((x2 - x1) * (y - y1)) / (y2 - y1)];
-    })
+  return edgesOf(corners)
+    .flatMap(([[x2, y2], [x1, y1]]) => (y1 > y === y2 > y ? [] : [x1 + ((x2 - x1) * (y - y1)) / (y2 - y1)]))
     .sort((a, b) => a - b);
 }

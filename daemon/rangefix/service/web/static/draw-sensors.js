@@ -5,8 +5,15 @@ import { signed } from "./format.js";
 import { isSelected } from "./selection.js";
 import { SENSOR_STATES } from "./symbols.js";
 
+/** @import { Alert, Point, RangeDetail } from "../payloads.js" */
+/** @import { Camera } from "./camera.js" */
+/** @import { Labels } from "./labels.js" */
+/** @import { Stamps } from "./stamps.js" */
+/** @import { Context, Palette, Scene, Thing, Track } from "./types.js" */
+
 const LARGEST_CIRCLE_PIXELS = 50000; // Beyond this, dashing a circle stalls the browser.
 
+/** @type {(context: Context, scene: Scene, stamps: Stamps, labels: Labels) => void} */
 export function drawSensors(context, { camera, palette, site, floor, health, selection }, stamps, labels) {
   for (const alert of health.firing) {
     const sensor = site.sensors.get(alert.sensor);
@@ -26,6 +33,7 @@ export function drawSensors(context, { camera, palette, site, floor, health, sel
   }
 }
 
+/** @type {(context: Context, colour: string, x: number, y: number) => void} */
 function drawGlow(context, colour, x, y) {
   context.save();
   context.fillStyle = colour;
@@ -34,8 +42,9 @@ function drawGlow(context, colour, x, y) {
   context.restore();
 }
 
+/** @type {(context: Context, camera: Camera, palette: Palette, sensor: Thing, alert: Alert, labels: Labels) => void} */
 function drawLikelyPlace(context, camera, palette, sensor, alert, labels) {
-  if (alert.likely_x == null) return;
+  if (alert.likely_x == null || alert.likely_y == null) return;
   const [x, y] = [camera.screenX(alert.likely_x), camera.screenY(alert.likely_y)];
   const path = circle(x, y, 8);
   path.moveTo(x, y);
@@ -44,9 +53,12 @@ function drawLikelyPlace(context, camera, palette, sensor, alert, labels) {
   labels.add(`${sensor.name} seems to be here`, x, y, 12, "bad", false);
 }
 
-/** A solid circle for each range that was used, and a dashed one for each rejected. */
+/**
+ * A solid circle for each range that was used, and a dashed one for each rejected.
+ * @type {(context: Context, scene: Scene, labels: Labels) => void}
+ */
 export function drawRanges(context, { camera, palette, site, floor, tracks, selected }, labels) {
-  const track = tracks.byName.get(selected?.name);
+  const track = selected && tracks.byName.get(selected.name);
   if (!track || !onFloor(track, floor) || !selected.fix || selected.state === "lost") return;
   for (const range of selected.ranges) {
     const sensor = site.sensors.get(range.sensor);
@@ -66,12 +78,24 @@ export function drawRanges(context, { camera, palette, site, floor, tracks, sele
   // A cluster's monitor has no ranges, but the fix still names the sensors that it rejected.
   for (const name of selected.fix.outliers) {
     const range = selected.ranges.find((candidate) => candidate.sensor === name);
-    if (site.sensors.has(name)) drawSpoke(context, camera, palette, site.sensors.get(name), track, range, labels);
+    const sensor = site.sensors.get(name);
+    if (sensor) drawSpoke(context, camera, palette, sensor, track, range, labels);
   }
 }
 
+/**
+ * @param {Context} context
+ * @param {Camera} camera
+ * @param {Palette} palette
+ * @param {Thing} sensor
+ * @param {Track} track
+ * @param {RangeDetail | undefined} range
+ * @param {Labels} labels
+ */
 function drawSpoke(context, camera, palette, sensor, track, range, labels) {
+  /** @type {Point} */
   const from = [camera.screenX(sensor.x), camera.screenY(sensor.y)];
+  /** @type {Point} */
   const to = [camera.screenX(track.x), camera.screenY(track.y)];
   const path = new Path2D();
   path.moveTo(...from);
@@ -81,12 +105,14 @@ function drawSpoke(context, camera, palette, sensor, track, range, labels) {
   labels.add(text, (from[0] + to[0]) / 2, (from[1] + to[1]) / 2, 8, "bad", false);
 }
 
+/** @type {(x: number, y: number, radius: number) => Path2D} */
 export function circle(x, y, radius) {
   const path = new Path2D();
   path.arc(x, y, radius, 0, 2 * Math.PI);
   return path;
 }
 
+/** @type {(context: Context, path: Path2D, colour: string, dashes: number[]) => void} */
 export function strokeDashed(context, path, colour, dashes) {
   context.save();
   context.strokeStyle = colour;

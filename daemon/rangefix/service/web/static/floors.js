@@ -1,13 +1,26 @@
 // The map shows one floor at a time. On a site with none, the floor is null.
 
-import { byId, element, nameOf, render } from "./dom.js";
+import { byId, closest, element, nameOf, render } from "./dom.js";
 import { count } from "./format.js";
 
-/** What has no floor, such as a stairwell, is on all of them. */
+/** @import { Floor } from "../payloads.js" */
+/** @import { Content, MapState } from "./types.js" */
+
+/**
+ * What has no floor, such as a stairwell, is on all of them.
+ * @type {(thing: { floor?: Floor }, floor: Floor) => boolean}
+ */
 export const onFloor = (thing, floor) => thing.floor == null || thing.floor === floor;
 
-/** A button for each floor, with its number of targets. `noteOf` may add an element to each. */
+/** @type {(site: { floors: string[] }, floor: Floor) => Floor} */
+export const floorOrLowest = ({ floors }, floor) => floors.find((name) => name === floor) ?? floors[0] ?? null;
+
+/**
+ * A button for each floor, with its number of targets. `noteOf` may add an element to each.
+ * @type {(state: MapState, noteOf?: (floor: string) => Content) => void}
+ */
 export function showFloors({ site, floor, tracks }, noteOf = () => null) {
+  /** @type {(name: string) => Element} */
   const button = (name) => {
     const present = [...tracks.byName.values()].filter((track) => track.floor === name && track.state !== "lost");
     const targets = present.length > 0 && element("small", { title: "Targets" }, count(present.length));
@@ -19,12 +32,13 @@ export function showFloors({ site, floor, tracks }, noteOf = () => null) {
       targets,
     );
   };
-  render(byId("floors"), site.floors.length > 1 ? site.floors.map(button) : []);
+  render(byId("floors"), site && site.floors.length > 1 ? site.floors.map(button) : []);
 }
 
+/** @type {(onChoice: (floor: Floor) => void) => void} */
 export function whenFloorChosen(onChoice) {
   byId("floors").addEventListener("click", ({ target }) => {
-    const button = target.closest("[data-floor]");
-    if (button) onChoice(button.dataset.floor);
+    const button = closest(target, "[data-floor]");
+    if (button) onChoice(button.getAttribute("data-floor"));
   });
 }

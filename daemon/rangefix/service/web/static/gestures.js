@@ -2,11 +2,16 @@
 
 import { byId, element } from "./dom.js";
 
+/** @import { Point } from "../payloads.js" */
+/** @import { SiteMap } from "./map.js" */
+/** @import { Drag, Hands, Place } from "./types.js" */
+
 const ZOOM_STEP = 1.5;
 const KEY_PAN_PIXELS = 60;
 const TAP_PIXELS = 6; // A press that travels further is a drag.
 const PIXELS_A_LINE = 30;
 
+/** @type {(id: string, label: string, shape: string, action: () => void) => Element} */
 function tool(id, label, shape, action) {
   const icon = element("svg", { viewBox: "-8 -8 16 16" }, element("path", { d: shape }));
   const button = element("button", { id, class: "tool", "aria-label": label, title: label }, icon);
@@ -15,13 +20,15 @@ function tool(id, label, shape, action) {
 }
 
 /**
- * Pan and zoom the map, and tell `hands` of the rest, in pixels: tap(x, y), pointsAt(x, y), and optionally
- * grab(x, y), which may take a drag for itself by returning { move(x, y), drop(), cancel() }.
+ * Pan and zoom the map, and tell `hands` of the rest. Its grab() may take a drag for itself.
+ * @type {(map: SiteMap, hands: Hands) => void}
  */
 export function listen(map, hands) {
   const surface = byId("viewport");
+  /** @type {Map<number, Point>} */
   const pressed = new Map();
   let travelled = 0;
+  /** @type {Drag<Point> | null | undefined} */
   let held = null;
 
   byId("tools").append(
@@ -30,6 +37,7 @@ export function listen(map, hands) {
     tool("fit", "Show it all", "M-6-2v-4h4M2-6h4v4M6 2v4H2M-2 6h-4V2", () => map.fit()),
   );
 
+  /** @type {(event: MouseEvent) => Point} */
   const place = (event) => {
     const box = surface.getBoundingClientRect();
     return [event.clientX - box.left, event.clientY - box.top];
@@ -91,6 +99,7 @@ export function listen(map, hands) {
   });
 }
 
+/** @type {Partial<Record<string, (map: SiteMap) => void>>} */
 const KEYS = {
   ArrowLeft: (map) => map.pan(KEY_PAN_PIXELS, 0),
   ArrowRight: (map) => map.pan(-KEY_PAN_PIXELS, 0),
@@ -102,7 +111,10 @@ const KEYS = {
   0: (map) => map.fit(),
 };
 
-/** The midpoint of the first two fingers, and the distance between them. */
+/**
+ * The midpoint of the first two fingers, and the distance between them.
+ * @type {(pressed: Map<number, Point>) => Place & { spread: number }}
+ */
 function grip(pressed) {
   const [[x1, y1], [x2, y2] = [x1, y1]] = pressed.values();
   return { x: (x1 + x2) / 2, y: (y1 + y2) / 2, spread: Math.hypot(x2 - x1, y2 - y1) };

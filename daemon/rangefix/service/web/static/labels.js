@@ -1,28 +1,40 @@
 // Names on the map, placed so that they cover neither each other nor the symbols they name.
 
+/** @import { Camera } from "./camera.js" */
+/** @import { Box, Context, Label, Scene, Tone } from "./types.js" */
+
 const LONGEST = 28; // Characters.
 const HEIGHT = 14;
 const SYMBOL_RADIUS = 7;
 
 export class Labels {
+  /** @type {Label[]} */
   #wanted = [];
   #reserved;
 
-  /** `reserved` are boxes that already hold text. */
+  /**
+   * `reserved` are boxes that already hold text.
+   * @param {Box[]} reserved
+   */
   constructor(reserved) {
     this.#reserved = reserved;
   }
 
-  /** Ask for text `gap` pixels from (x, y). An urgent label is placed first, and is never left out. */
+  /**
+   * Ask for text `gap` pixels from (x, y). An urgent label is placed first, and is never left out.
+   * @type {(text: string, x: number, y: number, gap: number, tone: Tone, urgent: boolean) => void}
+   */
   add(text, x, y, gap, tone, urgent) {
     const characters = [...text];
     const short = characters.length > LONGEST ? `${characters.slice(0, LONGEST - 1).join("")}…` : text;
     this.#wanted.push({ text: short, x, y, gap, tone, urgent });
   }
 
+  /** @type {(context: Context, scene: Scene) => void} */
   draw(context, { camera, palette }) {
     const side = 2 * SYMBOL_RADIUS;
     const taken = this.#wanted.map(({ x, y }) => box(x - SYMBOL_RADIUS, y - SYMBOL_RADIUS, side, side));
+    /** @type {(place: Box) => boolean} */
     const free = (place) =>
       camera.sees(place.left, place.top) &&
       camera.sees(place.right, place.bottom) &&
@@ -33,8 +45,9 @@ export class Labels {
     context.lineJoin = "round";
     context.lineWidth = 4;
     context.strokeStyle = palette.ground;
-    for (const label of this.#wanted.sort((a, b) => b.urgent - a.urgent)) {
+    for (const label of this.#wanted.sort((a, b) => Number(b.urgent) - Number(a.urgent))) {
       const places = placesAround(label, context.measureText(label.text).width, camera);
+      /** @type {(place: Box) => boolean} */
       const clear = (place) => free(place) && !this.#reserved.some((other) => overlap(place, other));
       const place = places.find(clear) ?? places.find(free) ?? (label.urgent && places[0]);
       if (!place) continue;
@@ -47,11 +60,16 @@ export class Labels {
   }
 }
 
+/** @type {(left: number, top: number, width: number, height: number) => Box} */
 export const box = (left, top, width, height) => ({ left, top, right: left + width, bottom: top + height });
 
+/** @type {(a: Box, b: Box) => boolean} */
 export const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
 
-/** Beside, below and above, in order of preference. Near the right edge, the left comes first. */
+/**
+ * Beside, below and above, in order of preference. Near the right edge, the left comes first.
+ * @type {(label: Label, width: number, camera: Camera) => Box[]}
+ */
 function placesAround({ x, y, gap }, width, camera) {
   const beside = [x + gap, x - gap - width].map((left) => box(left, y - HEIGHT / 2, width, HEIGHT));
   return [

@@ -1,12 +1,13 @@
 // Holds what the daemon last said, and hands it to the map and the panels.
 
-import { byId } from "./dom.js";
+import { byId, closest } from "./dom.js";
 import { get, repeat } from "./feed.js";
-import { showFloors, whenFloorChosen } from "./floors.js";
+import { floorOrLowest, showFloors, whenFloorChosen } from "./floors.js";
 import { listen } from "./gestures.js";
 import { SiteMap } from "./map.js";
+import { instance } from "./narrow.js";
 import { drawPatches } from "./patches.js";
-import { readSelection, writeSelection } from "./selection.js";
+import { readSelection, selectionOf, writeSelection } from "./selection.js";
 import { showAlerts } from "./show-alerts.js";
 import { showDetail } from "./show-detail.js";
 import { showSensors } from "./show-sensors.js";
@@ -16,18 +17,37 @@ import { SENSOR_STATES, symbol } from "./symbols.js";
 import { followTheme } from "./theme.js";
 import { Tracks } from "./tracks.js";
 
+/** @import { Floor } from "../payloads.js" */
+/** @import { Picked, State } from "./types.js" */
+
 const TARGETS_MS = 125;
 const PANELS_MS = 400; // Figures that change any faster cannot be read.
 const HEALTH_MS = 1000;
 const PATCHES_MS = 3000;
 const RATE_SAMPLES = 6;
 
-// Tables by name are Maps, since a user's name may be "constructor" or "__proto__".
+/**
+ * Tables by name are Maps, since a user's name may be "constructor" or "__proto__".
+ * @type {State}
+ */
 const state = {
   site: null,
   floor: null,
   floorPlan: null,
-  health: { sensors: new Map(), residuals: new Map(), firing: [], resolved: [] },
+  health: {
+    revision: "",
+    now: 0,
+    connected: false,
+    unready: "",
+    compiled: null,
+    received: 0,
+    fixes: 0,
+    unused: [],
+    sensors: new Map(),
+    residuals: new Map(),
+    firing: [],
+    resolved: [],
+  },
   fixRate: null,
   targets: null,
   tracks: new Tracks(),
@@ -36,38 +56,44 @@ const state = {
   patches: [],
   failure: null,
 };
-const map = new SiteMap(state, { under: drawPatches });
+const map = new SiteMap(state, { under: (context, scene) => drawPatches(context, scene, state.patches) });
+/** @type {{ fixes: number, seconds: number }[]} */
 let fixCounts = [];
 let panelsDue = 0;
+/** @type {Floor | undefined} */
 let followedFloor = null;
 
 async function updateSite() {
   const site = await get("ui/site");
   state.site = { ...site, sensors: new Map(site.sensors.map((sensor) => [sensor.name, sensor])) };
-  showFloor(site.floors.includes(state.floor) ? state.floor : (site.floors[0] ?? null));
+  showFloor(floorOrLowest(site, state.floor));
   map.refit();
 }
 
+/** @type {(floor: Floor) => void} */
 function showFloor(floor) {
+  if (!state.site) return;
   const plans = new Map(state.site.floorPlans);
-  const owner = plans.has(floor) ? floor : "";
+  const owner = floor !== null && plans.has(floor) ? floor : "";
+  const bounds = plans.get(owner);
   const src = `ui/floor-plan?${new URLSearchParams({ floor: owner, revision: state.site.revision })}`;
   state.floor = floor;
-  state.floorPlan = plans.has(owner) ? { src, bounds: plans.get(owner) } : null;
+  state.floorPlan = bounds ? { src, bounds } : null;
   showFloorButtons();
   map.redraw();
 }
 
 function showFloorButtons() {
+  /** @type {(floor: string) => boolean} */
   const isTroubled = (floor) =>
-    state.health.firing.some((alert) => state.site.sensors.get(alert.sensor)?.floor === floor);
+    state.health.firing.some((alert) => state.site?.sensors.get(alert.sensor)?.floor === floor);
   showFloors(state, (floor) => isTroubled(floor) && symbol(SENSOR_STATES.faulty));
 }
 
 /** The map goes to the floor of what is selected, and with a target when that takes the stairs. */
 function followSelection() {
   const { selection, site, tracks } = state;
-  const floor = (selection?.kind === "target" ? tracks.byName : site?.sensors)?.get(selection?.name)?.floor;
+  const floor = selection && (selection.kind === "target" ? tracks.byName : site?.sensors)?.get(selection.name)?.floor;
   if (site && floor != null && floor !== followedFloor) showFloor(floor);
   if (site) followedFloor = floor;
 }
@@ -81,7 +107,7 @@ async function updateHealth() {
   const sensors = new Map(health.sensors.map((sensor) => [sensor.sensor, sensor]));
   state.health = { ...health, sensors, residuals: new Map(health.residuals) };
   fixCounts = [...fixCounts.slice(1 - RATE_SAMPLES), { fixes: health.fixes, seconds: performance.now() / 1000 }];
-  const [first, last] = [fixCounts[0], fixCounts.at(-1)];
+  const [first, last] = [fixCounts[0], fixCounts[fixCounts.length - 1]];
   state.fixRate = first === last ? null : (last.fixes - first.fixes) / (last.seconds - first.seconds);
   state.failure = null;
   showAlerts(state);
@@ -93,7 +119,8 @@ async function updateHealth() {
 async function updateTargets() {
   const { selection } = state;
   const selected = selection?.kind === "target" ? selection.name : "";
-  state.targets = await get(`ui/targets?${new URLSearchParams({ match: byId("search").value.trim(), selected })}`);
+  const match = instance(byId("search"), HTMLInputElement).value.trim();
+  state.targets = await get("ui/targets", { match, selected });
   state.tracks.update(state.targets.marks, performance.now());
   if (selection === state.selection) {
     if (state.targets.selected && !state.selected) panelsDue = 0;
@@ -107,7 +134,7 @@ async function updateTargets() {
 async function updatePatches() {
   const { selection } = state;
   if (selection?.kind !== "sensor") return;
-  const patches = await get(`ui/coverage?${new URLSearchParams({ sensor: selection.name })}`);
+  const patches = await get("ui/coverage", { sensor: selection.name });
   if (selection !== state.selection) return;
   state.patches = patches;
   showPanels();
@@ -117,18 +144,21 @@ async function updatePatches() {
 function showPanels() {
   panelsDue = performance.now() + PANELS_MS;
   showStatus(state);
-  if (!state.site || !state.targets) return;
+  const { site, targets } = state;
+  if (!site || !targets) return;
   showFloorButtons();
-  showTargets(state);
-  showDetail(state);
+  showTargets({ ...state, site, targets });
+  showDetail({ ...state, site, targets });
 }
 
+/** @type {(error: unknown) => void} */
 function fail(error) {
   console.warn(error);
   state.failure = error;
   showStatus(state);
 }
 
+/** @type {(selection: Picked | null) => void} */
 function select(selection) {
   const name = selection?.kind === "target" ? selection.name : null;
   if (state.selected?.name !== name) state.selected = null;
@@ -139,17 +169,17 @@ function select(selection) {
   followedFloor = null;
   followSelection();
   if (selection) map.reveal(selection);
-  if (state.site) showSensors(state);
+  showSensors(state);
   if (name === null) showPanels(); // A target's panel waits for its ranges.
   map.redraw();
 }
 
 document.addEventListener("click", ({ target }) => {
-  const chosen = target.closest("[data-kind]");
+  const chosen = closest(target, "[data-kind]");
   if (chosen) {
-    select({ ...chosen.dataset });
+    select(selectionOf(chosen));
     byId("map").scrollIntoView({ block: "nearest" });
-  } else if (target.closest("#deselect")) {
+  } else if (closest(target, "#deselect")) {
     select(null);
   }
 });

@@ -5,6 +5,10 @@ import { clock, duration } from "./format.js";
 import { choice } from "./selection.js";
 import { SENSOR_STATES, symbol } from "./symbols.js";
 
+/** @import { Alert } from "../payloads.js" */
+/** @import { Look, State } from "./types.js" */
+
+/** @type {(state: State) => void} */
 export function showAlerts({ health }) {
   const calm = element("li", { class: "calm muted" }, symbol(SENSOR_STATES.ok), "No alert is firing.");
   render(byId("firing"), health.firing.length ? health.firing.toReversed().map(firing) : calm);
@@ -14,11 +18,13 @@ export function showAlerts({ health }) {
   );
 }
 
+/** @type {(alert: Alert) => Element} */
 function firing(alert) {
   const state = alert.kind === "silent" ? SENSOR_STATES.silent : SENSOR_STATES.faulty;
   return entry(alert, state, `Firing · ${alert.cause}`, `since ${clock(alert.since)}`);
 }
 
+/** @type {(alert: Alert) => Element} */
 function resolved(alert) {
   return entry(
     alert,
@@ -28,6 +34,7 @@ function resolved(alert) {
   );
 }
 
+/** @type {(alert: Alert, state: Required<Look>, summary: string, when: string) => Element} */
 function entry(alert, state, summary, when) {
   const heading = [
     symbol(state),

@@ -3,32 +3,41 @@
 import { reachOf, residualChart, spanOf } from "./chart.js";
 import { byId, element, nameOf, render } from "./dom.js";
 import { count, decimal, duration, metres, percent, point, rate, signed } from "./format.js";
+import { defined } from "./narrow.js";
 import { patchKey } from "./patches.js";
 import { stateOf } from "./show-sensors.js";
 import { symbol, TARGET_STATES } from "./symbols.js";
 
+/** @import { Fix, RangeDetail, Residual, SensorHealth, TargetDetail, TargetState } from "../payloads.js" */
+/** @import { Attributes, Content, Fact, Loaded, Look, Site, Tone } from "./types.js" */
+
+/** @type {Partial<Record<TargetState, string>>} */
 const QUALITY_NOTES = {
   degraded: "Too few sensors to check the fix, or poor geometry.",
   ambiguous: "Another position fits about as well.",
 };
 
+/** @type {(state: Loaded) => void} */
 export function showDetail(state) {
   const { selection, selected, site } = state;
+  /** @type {Content} */
   let content = element(
     "p",
     { class: "hint" },
     "Select a target to see its ranges, or a sensor to see where it reads right.",
   );
-  if (selected) content = targetDetail(state);
-  else if (selection?.kind === "sensor" && site.sensors.has(selection.name)) content = sensorDetail(state);
+  if (selected) content = targetDetail(selected, state);
+  else if (selection?.kind === "sensor" && site.sensors.has(selection.name))
+    content = sensorDetail(selection.name, state);
   else if (selection)
     content = [heading(selection.name), element("p", { class: "calm muted" }, `No news of this ${selection.kind}.`)];
   render(byId("detail"), content);
 }
 
-function targetDetail({ selected, tracks, targets, site }) {
-  const { name, state, reason, fix, ranges } = selected;
+/** @type {(target: TargetDetail, state: Loaded) => Content} */
+function targetDetail({ name, state, reason, fix, ranges }, { tracks, targets, site }) {
   const note = reason || QUALITY_NOTES[state];
+  /** @type {Fact[]} */
   const facts = [note && ["Why", note], ...(fix ? fixFacts(fix, site, targets.now) : [])];
   return [
     heading(name, TARGET_STATES[state], tracks.toneOf(name)),
@@ -36,11 +45,13 @@ function targetDetail({ selected, tracks, targets, site }) {
   ];
 }
 
+/** @type {(fix: Fix, site: Site, now: number) => Fact[]} */
 function fixFacts(fix, site, now) {
   const age = now - fix.time;
   return [
     ["Position", point([fix.x, fix.y, fix.z].slice(0, site.dimensions))],
-    fix.latitude != null && ["On Earth", `${fix.latitude.toFixed(6)}, ${fix.longitude.toFixed(6)}`],
+    fix.latitude != null &&
+      fix.longitude != null && ["On Earth", `${fix.latitude.toFixed(6)}, ${fix.longitude.toFixed(6)}`],
     ["Accuracy", `±${metres(fix.accuracy)} (95%)`],
     ["Speed", `${decimal(Math.hypot(fix.vx, fix.vy, fix.vz ?? 0))} m/s`],
     fix.floor != null && ["Floor", fix.floor],
@@ -51,10 +62,13 @@ function fixFacts(fix, site, now) {
   ];
 }
 
+/** @type {(fix: Fix) => string} */
 const zoneOf = ({ zone, zone_probability: chance }) =>
   zone && chance != null ? `${zone} (${percent(chance)} likely)` : zone || "none";
 
+/** @type {(ranges: RangeDetail[]) => Element} */
 function rangeTable(ranges) {
+  /** @type {(tag: "th" | "td", attributes: Attributes, cells: string[]) => Element} */
   const row = (tag, attributes, [sensor, ...rest]) =>
     element(
       "tr",
@@ -76,20 +90,23 @@ function rangeTable(ranges) {
   return element("table", {}, element("thead", {}, head), element("tbody", {}, rows));
 }
 
-function sensorDetail({ selection: { name }, site, health, patches }) {
-  const { x, y, z, floor } = site.sensors.get(name);
+/** @type {(name: string, state: Loaded) => Content} */
+function sensorDetail(name, { site, health, patches }) {
+  const { x, y, z, floor } = defined(site.sensors.get(name));
   const [sensor, state] = [health.sensors.get(name), stateOf(health, name)];
+  /** @type {Fact[]} */
   const facts = [["Position", point([x, y, z])], floor && ["Floor", floor], ...(sensor ? healthFacts(sensor) : [])];
   const history = health.residuals.get(name);
   return [
     heading(name, state),
     columns(
       factList(facts),
-      element("div", {}, patchKey(patches), history && historyFigure(history, sensor.noise, state.tone)),
+      element("div", {}, patchKey(patches), sensor && history && historyFigure(history, sensor.noise, state.tone)),
     ),
   ];
 }
 
+/** @type {(sensor: SensorHealth) => Fact[]} */
 function healthFacts(sensor) {
   return [
     ["Ranges", `${rate(sensor.rate)} a second`],
@@ -101,11 +118,13 @@ function healthFacts(sensor) {
   ];
 }
 
+/** @type {(history: Residual[], noise: number, tone: Tone) => Element} */
 function historyFigure(history, noise, tone) {
   const caption = `Residual over ${duration(spanOf(history))}, within ±${metres(reachOf(history, noise))}`;
   return element("figure", {}, element("figcaption", {}, caption), residualChart(history, noise, tone));
 }
 
+/** @type {(name: string, state?: Look, tone?: Tone) => Element} */
 function heading(name, state, tone) {
   const cross = element("svg", { viewBox: "-8 -8 16 16" }, element("path", { d: "M-4-4l8 8m0-8-8 8" }));
   return element(
@@ -118,11 +137,15 @@ function heading(name, state, tone) {
   );
 }
 
+/** @type {(...parts: Content[]) => Element} */
 const columns = (...parts) => element("div", { class: "scroll" }, element("div", { class: "columns" }, parts));
 
+/** @type {(facts: Fact[]) => Element} */
 const factList = (facts) =>
   element(
     "dl",
     {},
-    facts.filter(Boolean).map(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]),
+    facts
+      .filter((fact) => Array.isArray(fact))
+      .map(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]),
   );

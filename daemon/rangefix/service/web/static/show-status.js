@@ -1,9 +1,14 @@
 // The header, and the notice that says why the map is empty or old.
 
 import { byId, element, render } from "./dom.js";
+import { Refusal } from "./feed.js";
 import { clock, count, rate } from "./format.js";
 import { SENSOR_STATES, symbol, TARGET_STATES } from "./symbols.js";
 
+/** @import { TargetsView } from "../payloads.js" */
+/** @import { Diagnosis, Health, Look, Site, State } from "./types.js" */
+
+/** @type {(state: State) => void} */
 export function showStatus(state) {
   const { word, tone, title, advice } = diagnose(state);
   const alerts = state.failure ? 0 : state.health.firing.length;
@@ -12,9 +17,10 @@ export function showStatus(state) {
   render(byId("notice"), title ? [element("strong", {}, title), element("p", {}, advice)] : []);
   document.body.classList.toggle("stale", state.failure !== null);
   document.title = `${alerts ? `(${alerts}) ` : ""}rangefix`;
-  if (state.site) showTotals(state);
+  if (state.site) showTotals(state.site, state);
 }
 
+/** @type {(state: State) => Diagnosis} */
 function diagnose({ failure, health, targets, site }) {
   if (failure) return diagnoseFailure(failure, health);
   if (!site || !targets) return { word: "Connecting", tone: "muted" };
@@ -39,15 +45,18 @@ function diagnose({ failure, health, targets, site }) {
   return { word: "Live", tone: "good", ...diagnoseEmptyMap(health, targets) };
 }
 
-function diagnoseFailure({ status }, health) {
+/** @type {(failure: unknown, health: Health) => Diagnosis} */
+function diagnoseFailure(failure, health) {
+  /** @type {Diagnosis} */
   const offline = { word: "Disconnected", tone: "bad" };
-  if (status === 401 || status === 403) {
+  if (failure instanceof Refusal && [401, 403].includes(failure.status)) {
     return { ...offline, title: "The daemon refused this page", advice: "Reload it to log in again." };
   }
   const since = health.now ? ` What is shown is from ${clock(health.now)}.` : "";
   return { ...offline, title: "The daemon cannot be reached", advice: `This page keeps trying.${since}` };
 }
 
+/** @type {(health: Health, targets: TargetsView) => Pick<Diagnosis, "title" | "advice">} */
 function diagnoseEmptyMap(health, targets) {
   if (targets.total) return {};
   const check = "Run “rangefix check --config FILE --live”, with this daemon’s config, to see what reaches the broker.";
@@ -58,8 +67,10 @@ function diagnoseEmptyMap(health, targets) {
   return { title: "Messages arrive, but give no fix", advice: `The commonest cause: ${cause}. ${check}` };
 }
 
-function showTotals({ site, health, targets, fixRate }) {
+/** @type {(site: Site, state: State) => void} */
+function showTotals(site, { health, targets, fixRate }) {
   const healthy = [...health.sensors.values()].filter((sensor) => sensor.state === "ok").length;
+  /** @type {(value: string, name: string, tone?: string) => Element} */
   const total = (value, name, tone = "") =>
     element("div", {}, element("dt", {}, name), element("dd", { class: tone }, value));
   render(
@@ -73,6 +84,7 @@ function showTotals({ site, health, targets, fixRate }) {
 export function showLegend() {
   const { ok, pending, faulty, silent, idle, unheard } = SENSOR_STATES;
   const { good, degraded, ambiguous, lost } = TARGET_STATES;
+  /** @type {[state: Look, word?: string][]} */
   const entries = [
     [ok, "Sensor"],
     [pending],

@@ -5,12 +5,18 @@ import { count, metres } from "./format.js";
 import { choice, isSelected } from "./selection.js";
 import { symbol, TARGET_STATES } from "./symbols.js";
 
+/** @import { TargetSummary, TargetsView } from "../payloads.js" */
+/** @import { Tracks } from "./tracks.js" */
+/** @import { Loaded } from "./types.js" */
+
+/** @type {(state: Loaded) => void} */
 export function showTargets({ targets, tracks, selection }) {
   const rows = targets.listed.map((target) => row(target, tracks, isSelected(selection, "target", target.name)));
   render(byId("targets"), rows);
   render(byId("targets-note"), note(targets) || null);
 }
 
+/** @type {(target: TargetSummary, tracks: Tracks, selected: boolean) => Element} */
 function row({ name, state, zone, floor, accuracy, reason }, tracks, selected) {
   const { word, tone } = TARGET_STATES[state];
   const remark = tone ? reason : [zone, floor, state !== "good" && word].filter(Boolean).join(" · ");
@@ -28,6 +34,7 @@ function row({ name, state, zone, floor, accuracy, reason }, tracks, selected) {
   );
 }
 
+/** @type {(targets: TargetsView) => string} */
 function note({ total, matched, truncated, listed }) {
   if (!total) return "None yet.";
   if (!matched) return "No target has that in its name.";

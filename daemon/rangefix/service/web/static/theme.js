@@ -2,9 +2,12 @@
 
 import { element } from "./dom.js";
 
-export const TARGET_TONES = ["target-0", "target-1", "target-2", "target-3", "target-4"];
-const WASHES = ["good-wash", "warn-wash", "bad-wash"];
-const NAMES = ["ground", "grid", "text", "muted", "good", "warn", "bad", "zone", "accent", ...WASHES, ...TARGET_TONES];
+/** @import { Palette } from "./types.js" */
+
+export const TARGET_TONES = /** @type {const} */ (["target-0", "target-1", "target-2", "target-3", "target-4"]);
+const WASHES = /** @type {const} */ (["good-wash", "warn-wash", "bad-wash"]);
+const INKS = /** @type {const} */ (["ground", "grid", "text", "muted", "good", "warn", "bad", "zone", "accent"]);
+export const TONES = [...INKS, ...WASHES, ...TARGET_TONES];
 const STORAGE_KEY = "rangefix-theme";
 
 const systemDark = matchMedia("(prefers-color-scheme: dark)");
@@ -12,21 +15,27 @@ const root = document.documentElement;
 
 const isDark = () => (root.dataset.theme ? root.dataset.theme === "dark" : systemDark.matches);
 
-/** Call `onChange` with the map's colours, now and whenever they change. */
+/**
+ * Call `onChange` with the map's colours, now and whenever they change.
+ * @type {(button: Element, onChange: (palette: Palette) => void) => void}
+ */
 export function followTheme(button, onChange) {
   const apply = () => onChange(readPalette());
   withStorage((storage) => {
-    if (storage.getItem(STORAGE_KEY)) root.dataset.theme = storage.getItem(STORAGE_KEY);
+    const stored = storage.getItem(STORAGE_KEY);
+    if (stored) root.dataset.theme = stored;
   });
   button.addEventListener("click", () => {
-    root.dataset.theme = isDark() ? "light" : "dark";
-    withStorage((storage) => storage.setItem(STORAGE_KEY, root.dataset.theme));
+    const theme = isDark() ? "light" : "dark";
+    root.dataset.theme = theme;
+    withStorage((storage) => storage.setItem(STORAGE_KEY, theme));
     apply();
   });
   systemDark.addEventListener("change", apply);
   apply();
 }
 
+/** @type {(use: (storage: Storage) => void) => void} */
 function withStorage(use) {
   try {
     use(localStorage);
@@ -38,8 +47,8 @@ function withStorage(use) {
 /** A canvas cannot resolve light-dark(), so an element is made to. */
 function readPalette() {
   const sample = document.body.appendChild(element("span"));
-  const palette = { dark: isDark(), font: getComputedStyle(sample).fontFamily };
-  for (const name of NAMES) {
+  const palette = /** @type {Palette} */ ({ dark: isDark(), font: getComputedStyle(sample).fontFamily });
+  for (const name of TONES) {
     sample.style.color = `var(--${name})`;
     palette[name] = getComputedStyle(sample).color;
   }

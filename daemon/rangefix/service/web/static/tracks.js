@@ -2,6 +2,9 @@
 
 import { TARGET_TONES } from "./theme.js";
 
+/** @import { Mark, TargetState } from "../payloads.js" */
+/** @import { Ellipse, Tone, Track, Waypoint } from "./types.js" */
+
 export const TRAIL_MS = 12000;
 const TRAIL_POINTS = 6000; // Shared among all targets, so that a crowd has shorter trails.
 const LONGEST_GLIDE_MS = 400;
@@ -10,26 +13,34 @@ const CHI_SQUARE_95 = 5.991; // With two degrees of freedom.
 const reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
 
 export class Tracks {
+  /** @type {Map<string, Track>} */
   byName = new Map();
   #seen = 0;
 
-  /** Take the daemon's marks, which are in millimetres. A target with no mark is dropped. */
+  /**
+   * Take the daemon's marks, which are in millimetres. A target with no mark is dropped.
+   * @type {(marks: Mark[], now: number) => void}
+   */
   update(marks, now) {
     const previous = this.byName;
     const trailPoints = Math.max(2, TRAIL_POINTS / marks.length);
     this.byName = new Map();
     for (const [name, state, x, y, xx, xy, yy, floor] of marks) {
-      const track = previous.get(name) ?? this.#begin(name, x / 1e3, y / 1e3, now);
+      const track = previous.get(name) ?? this.#begin(name, state, x / 1e3, y / 1e3, now);
       track.ellipse = ellipse(xx / 1e6, xy / 1e6, yy / 1e6);
       if (x / 1e3 !== track.to.x || y / 1e3 !== track.to.y) moveTo(track, { x: x / 1e3, y: y / 1e3, time: now });
       if (floor !== track.floor) track.trail = [];
-      Object.assign(track, { state, floor });
+      track.state = state;
+      track.floor = floor;
       while (track.trail.length > trailPoints || now - track.trail[0]?.time > TRAIL_MS) track.trail.shift();
       this.byName.set(name, track);
     }
   }
 
-  /** Set each track's x and y for this instant, and tell whether any is still on its way. */
+  /**
+   * Set each track's x and y for this instant, and tell whether any is still on its way.
+   * @type {(now: number) => boolean}
+   */
   glide(now) {
     let moving = false;
     for (const track of this.byName.values()) {
@@ -42,16 +53,30 @@ export class Tracks {
     return moving;
   }
 
+  /** @type {(name: string) => Tone} */
   toneOf(name) {
     return this.byName.get(name)?.tone ?? "muted";
   }
 
-  #begin(name, x, y, time) {
+  /** @type {(name: string, state: TargetState, x: number, y: number, time: number) => Track} */
+  #begin(name, state, x, y, time) {
     const tone = TARGET_TONES[this.#seen++ % TARGET_TONES.length];
-    return { name, tone, x, y, from: { x, y }, to: { x, y, time }, glideMs: 0, trail: [] };
+    return {
+      name,
+      state,
+      tone,
+      x,
+      y,
+      ellipse: ellipse(0, 0, 0),
+      from: { x, y },
+      to: { x, y, time },
+      glideMs: 0,
+      trail: [],
+    };
   }
 }
 
+/** @type {(track: Track, place: Waypoint) => void} */
 function moveTo(track, place) {
   const returned = track.state === "lost"; // Nothing is known of the way that it came.
   if (returned) track.trail = [];
@@ -61,7 +86,10 @@ function moveTo(track, place) {
   track.to = place;
 }
 
-/** The ellipse that holds 95% of a Gaussian with this covariance. The angle is anticlockwise from +x. */
+/**
+ * The ellipse that holds 95% of a Gaussian with this covariance. The angle is anticlockwise from +x.
+ * @type {(xx: number, xy: number, yy: number) => Ellipse}
+ */
 export function ellipse(xx, xy, yy) {
   const mean = (xx + yy) / 2;
   const half = Math.hypot((xx - yy) / 2, xy);

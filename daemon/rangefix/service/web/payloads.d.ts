@@ -1,0 +1,337 @@
+// What the servers and the pages send each other. Change it together with the Python that each part names.
+// Lengths are metres and times are seconds. `?` marks a field that is left out, and `| null` one that is sent as null.
+
+export type Point = [x: number, y: number];
+export type Corners = [bottomLeft: Point, topRight: Point];
+/** Null where a side is open. */
+type Limit = [x: number | null, y: number | null, z: number | null];
+export type Bounds = [low: Limit, high: Limit];
+/** Null on a site with no floors, and for what is on all of them. */
+export type Floor = string | null;
+export type Radio = "uwb" | "wifi" | "ble" | "cellular";
+
+// engine/events.py
+
+export type Quality = "good" | "degraded" | "ambiguous";
+export type SensorState = "unheard" | "idle" | "ok" | "pending" | "faulty" | "silent";
+
+export interface Fix {
+  target: string;
+  time: number;
+  x: number;
+  y: number;
+  z: number;
+  vx: number;
+  vy: number;
+  accuracy: number;
+  covariance: number[];
+  quality: Quality;
+  sensors: number;
+  samples: number;
+  outliers: string[];
+  vz?: number;
+  zone?: string;
+  latitude?: number;
+  longitude?: number;
+  floor?: string;
+  zone_probability?: number;
+}
+
+export interface Alert {
+  sensor: string;
+  kind: "outlier" | "silent";
+  state: "firing" | "resolved";
+  since: number;
+  time: number;
+  cause: "offset" | "noisy" | "stuck" | "moved" | "silent";
+  offset: number;
+  outlier_share: number;
+  targets: number;
+  message: string;
+  likely_x?: number;
+  likely_y?: number;
+  symptom?: "deaf" | "impossible";
+}
+
+export interface SensorHealth {
+  sensor: string;
+  time: number;
+  state: SensorState;
+  rate: number;
+  offset: number;
+  scale: number;
+  noise: number;
+  residual: number;
+  outlier_share: number;
+  targets: number;
+}
+
+export interface RangeDetail {
+  sensor: string;
+  time: number;
+  range: number;
+  radius: number;
+  residual: number;
+  rejected: boolean;
+}
+
+export interface Patch {
+  polygon: Point[];
+  state: "right" | "blocked" | "unheard";
+  excess: number;
+  floor: Floor;
+}
+
+// service/web/views.py and board.py
+
+export interface Zone {
+  name: string;
+  polygon: Point[];
+  floor: Floor;
+}
+
+export interface SiteView {
+  revision: string;
+  dimensions: 2 | 3;
+  floors: string[];
+  sensors: { name: string; x: number; y: number; z: number; floor?: string }[];
+  zones: Zone[];
+  bounds: Bounds | null;
+  /** That of "" serves every floor with none of its own. */
+  floorPlans: [floor: string, bounds: Corners][];
+}
+
+/** Null while the sensor gave no ranges. */
+export type Residual = [time: number, metres: number | null];
+
+export interface HealthView {
+  revision: string;
+  now: number;
+  connected: boolean;
+  unready: string;
+  compiled: number | null;
+  received: number;
+  fixes: number;
+  unused: [reason: string, count: number][];
+  sensors: SensorHealth[];
+  residuals: [sensor: string, history: Residual[]][];
+  firing: Alert[];
+  resolved: Alert[];
+}
+
+export type TargetState = Quality | "unfixed" | "lost";
+
+/** A position in millimetres, and its covariance in square millimetres. */
+export type Mark = [
+  name: string,
+  state: TargetState,
+  x: number,
+  y: number,
+  xx: number,
+  xy: number,
+  yy: number,
+  floor?: string,
+];
+
+export interface TargetSummary {
+  name: string;
+  state: TargetState;
+  reason: string;
+  zone: string | null;
+  floor: Floor;
+  accuracy: number | null;
+}
+
+export interface TargetDetail extends TargetSummary {
+  fix: Fix | null;
+  ranges: RangeDetail[];
+}
+
+export interface TargetsView {
+  now: number;
+  total: number;
+  matched: number;
+  truncated: boolean;
+  marks: Mark[];
+  listed: TargetSummary[];
+  selected: TargetDetail | null;
+}
+
+// service/setup/draft.py
+
+export interface Plan {
+  picture: string;
+  bounds: Corners;
+}
+
+export interface Storey {
+  name: string;
+  heights: [low: number, high: number];
+  plan: Plan | null;
+  entry: number | null;
+}
+
+export interface Sensor {
+  name: string;
+  x: number;
+  y: number;
+  z: number | null;
+  radio: Radio | null;
+}
+
+export interface Room extends Zone {
+  entry: number | null;
+}
+
+export interface TargetRules {
+  include: string[];
+  exclude: string[];
+  names: Record<string, string>;
+}
+
+export interface Draft {
+  floors: Storey[];
+  plan: Plan | null;
+  sensors: Sensor[];
+  rooms: Room[];
+  formats: string[];
+  targets: TargetRules;
+  homeassistant: boolean;
+}
+
+export interface Choice {
+  device: string;
+  action: "follow" | "drop";
+  name: string;
+}
+
+// service/setup/walk.py and engine/calibration/survey/verdict.py
+
+export interface Lesson {
+  device: string;
+  floor: Floor;
+  point: Point | null;
+  room: string | null;
+  start: number;
+  end: number;
+}
+
+export interface Surveyed {
+  sensor: string;
+  position: [x: number, y: number, z: number];
+  status: "surveyed" | "pinned" | "kept";
+  moved: number;
+  uncertainty: number | null;
+  reason: string;
+}
+
+// service/setup/views.py
+
+export interface DraftView {
+  opening: string;
+  revision: string;
+  draft: Draft;
+  phoneUrl: string | null;
+}
+
+export type BrokerState = "idle" | "connecting" | "connected" | "failed";
+
+export interface Device {
+  id: string;
+  label: string;
+  /** Null unless it is followed. */
+  name: string | null;
+  ticked: boolean;
+  /** Null if it has not been heard. */
+  age: number | null;
+  sensors: number;
+  nearest: [sensor: string, metres: number] | null;
+  place: string[] | null;
+}
+
+export interface StateView {
+  now: number;
+  revision: string;
+  file: string;
+  saved: boolean;
+  problem: string;
+  warnings: string[];
+  radio: Radio | null;
+  targetHeight: number | null;
+  bounds: Bounds | null;
+  taught: boolean;
+  compiled: boolean;
+  broker: {
+    url: string;
+    username: string;
+    hasPassword: boolean;
+    embedded: boolean;
+    state: BrokerState;
+    trouble: string;
+  };
+  messages: number;
+  presets: string[];
+  detected: string[];
+  refusals: string[];
+  sensors: { name: string; label: string; age: number }[];
+  heardDevices: number;
+  devices: Device[];
+  marks: Mark[];
+  walk: { on: boolean; ranges: number; lessons: Lesson[]; progress: number };
+}
+
+export interface CoverageView {
+  corner: Point;
+  cell: number;
+  /** In rows from the lowest y. Null outside the floor's rooms. */
+  radii: (number | null)[][];
+  typical: number;
+  best: Point;
+  gain: number;
+  findings: string[];
+}
+
+export interface SavedView {
+  file: string;
+  backup: string | null;
+  unfiled: string | null;
+  embedded: boolean;
+  restart: boolean;
+  run: string;
+}
+
+// service/web/routes.py and service/setup/routes.py
+
+export type Pace = "start" | "stop" | "undo" | "discard";
+
+export interface Taught {
+  summary: string;
+  warnings: string[];
+}
+
+/** The answer to a GET of each path. */
+export interface Gets {
+  "ui/site": SiteView;
+  "ui/health": HealthView;
+  "ui/targets": TargetsView;
+  "ui/coverage": Patch[];
+  "api/draft": DraftView;
+  "api/state": StateView;
+  "api/coverage": CoverageView | null;
+}
+
+type Empty = Record<string, never>;
+
+/** The body of a POST to each name under api/, and its answer. */
+export interface Posts {
+  draft: { body: { revision: string; draft: Draft }; answer: { revision: string } };
+  broker: { body: { url: string; username: string; password: string; embedded: boolean }; answer: null };
+  picture: { body: Blob; answer: { picture: string } };
+  choice: { body: { targets: TargetRules; choice: Choice }; answer: TargetRules };
+  walk: { body: { action: Pace }; answer: null };
+  lesson: { body: { device: string; floor: Floor; point?: Point; room?: string }; answer: null };
+  survey: { body: string[]; answer: Surveyed[] };
+  teach: { body: Empty; answer: Taught };
+  save: { body: { copy: boolean }; answer: SavedView };
+  reopen: { body: Empty; answer: null };
+}
