@@ -119,11 +119,16 @@ export const planStep = ({ state, editor, map, showFloor, focus }) => {
             button("Remove", "removePlan"),
           ],
         ),
-        element("div", {}, ends.length === 2 && scaleForm()),
+        element("div", {}, plan() && ends.length === 2 && scaleForm()),
         subheading("Floors"),
         items(rising(editor.draft).reverse().map(floorRow)),
         line(button("Add a floor above", "addFloor", { key: "above" }), button("Add one below", "addFloor")),
       ];
+    },
+
+    /** An undo, or another page, may take the picture away while a tool is in use. */
+    update() {
+      if (!plan()) use(null);
     },
 
     tap(point) {
