@@ -55,8 +55,8 @@ def _measure(trials, method, samples, warm):
     for sensors, paths, reports, sigma in trials:
         solver, window = SolverSettings(method, sigma), WindowSettings(samples=samples)
         engine = Engine(scenes.settings_for(sensors, solver=solver, window=window))
-        engine._tables.site["warm"] = warm
+        engine._tables.site.warm = warm
         result = scenes.Run(engine, list(drive(engine, reports)))
         errors.append(result.errors(paths, SETTLING * reports[-1].time)[0])
-        steps, fixes = steps + int(engine._tables.site["steps"]), fixes + len(result.fixes)
+        steps, fixes = steps + engine._tables.site.steps, fixes + len(result.fixes)
     return f"{scenes.rms(np.concatenate(errors)):.3g}" + (f" ({steps / fixes:.0f})" if steps else "")

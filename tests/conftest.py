@@ -17,8 +17,21 @@ RECORDINGS = ROOT.parent / "shared" / "recordings"
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # The tests start the command hundreds of times.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the command sets it.
 os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".cache" / "numba"))
+IS_INTERPRETED = os.environ.get("NUMBA_DISABLE_JIT") == "1"
+
+
+def examples(count):
+    """The settings of a property test. Interpreted, it takes a tenth of the examples."""
+    return settings(max_examples=count // 10 if IS_INTERPRETED else count)
+
+
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
+    "seeded",
+    examples(100),
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
 

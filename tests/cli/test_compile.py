@@ -13,13 +13,16 @@ from tests.support.scenes import write_recording
 
 READ_ONLY = """
 import tempfile
-from numba.core import caching, compiler
-def refuse(*_, **__):
-    raise PermissionError
-caching._CacheLocator.ensure_cache_path = refuse
+from numba.core import compiler
+make = tempfile.TemporaryFile
+def refuse(*words, dir=None, **options):
+    if str(dir).startswith(os.environ["NUMBA_CACHE_DIR"]):
+        raise PermissionError
+    return make(*words, dir=dir, **options)
+tempfile.TemporaryFile = refuse
 compiler.compile_extra = None
 """
-"""No folder can be written, which permissions would not bring about for root, and nothing can be compiled."""
+"""The cache cannot be written, which permissions would not bring about for root, and nothing can be compiled."""
 
 
 @pytest.mark.timeout(900)

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.optimize import least_squares
 from scipy.stats import ortho_group
@@ -15,6 +15,7 @@ from rangefix.solve.gtrs import gtrs_step
 from rangefix.solve.paper import Effort, begin_descent, descent_step, minimise, reweigh
 from rangefix.solve.samples import new_workspace, prepare
 from rangefix.solve.window import METHODS
+from tests.conftest import examples
 
 seeds, axes = st.integers(0, 2**32), st.sampled_from([2, 3])
 SIGMA = 0.1
@@ -58,7 +59,7 @@ def test_the_objective_never_rises_along_irls(seed, n):
     assert all(after <= before + 1e-9 for before, after in pairwise(objectives))
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(seeds, axes, st.booleans())
 def test_the_gtrs_step_is_the_global_minimum_in_the_hard_case_too(seed, n, flat):
     rng, sensors, ranges, _ = problem(seed, n, outliers=3)

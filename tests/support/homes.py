@@ -13,6 +13,8 @@ from tests.support.scenes import run
 
 STAY, SETTLED, LOUDEST_WINDOW = 60.0, 20.0, 15.0
 
+FLAT = House.drawn(np.random.default_rng(1), columns=3, rows=3)
+
 
 class Visit:
     """One phone in a drawn house, for some time, and what an engine made of it."""

@@ -1,5 +1,6 @@
 """Simulated sites run through the engine, for tests and benchmarks."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from rangefix.engine.settings import Settings, Site, SolverSettings
 from rangefix.study.paper.scenarios import BLOCKED_MEAN, BLOCKED_SIGMA, CITY_CENTRE, SIGMA, STATIONS
 from rangefix.study.simulator import inject, simulate, stand, wander
 from rangefix.wire.recording import RecordingWriter
+from tests.support.sites import ROOM
 
 HOUSE = {
     f"n{number}": (x, y, 1.5)
@@ -108,6 +110,19 @@ def cellular_stream(beta, rounds, seed):
     rows = (np.linalg.norm(STATIONS - place, axis=1) + errors).tolist()
     reports = [Report("phone", list(sensors), row, float(second)) for second, row in enumerate(rows)]
     return sensors, {"phone": stand((*place, 1.0))}, reports
+
+
+def rounds(ranges, count=30, start=0.0):
+    """The same ranges from the sensors of `ROOM`, ten times a second."""
+    return [Report("cart", list(ROOM), ranges, start + step / 10) for step in range(count)]
+
+
+def in_order(*streams):
+    return sorted(itertools.chain(*streams), key=lambda report: report.time)
+
+
+def place(fix):
+    return fix.x, fix.y, fix.z
 
 
 def later(reports, seconds):

@@ -15,6 +15,7 @@ from rangefix.config.http import split_address
 from rangefix.config.loader import Document, parse, read, resolve
 from rangefix.config.site import listed
 from rangefix.config.sources import implied_radio
+from rangefix.engine.radio.kinds import RSSI_RADIO, is_strength
 from rangefix.engine.settings import Floor, Settings, Site
 from rangefix.errors import InputError
 from rangefix.files.text import shown
@@ -107,7 +108,7 @@ def _misnamed_nodes(config: Config) -> Iterator[str]:
     if any(source.format == "espresense" for source in config.sources):
         site = config.engine.site
         for name in site.sensors:
-            if node_id(name) not in (name, "") and site.radios.get(name, "ble") == "ble":
+            if node_id(name) not in (name, "") and is_strength(site.radios.get(name, RSSI_RADIO)):
                 yield f"ESPresense sends a node named {shown(name)} as {node_id(name)}: write it so under [sensors]"
 
 

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from rangefix.cli.common import add_config, load_config, on_stop, positive, serve
 from rangefix.config import Config
 from rangefix.engine.ingest.clocks import Clocks
+from rangefix.engine.radio.kinds import is_strength
 from rangefix.engine.reports import Report
 from rangefix.errors import InputError, ServiceError
 from rangefix.service import logs
@@ -85,7 +86,7 @@ class _Recorder:
         self._file, self._stopping = file, stopping
         self._sigma, self._clocks = sigma, Clocks()
         self._writer: RecordingWriter | None = None
-        self._expects_rssi = "ble" in config.engine.site.radios.values() or any(
+        self._expects_rssi = any(map(is_strength, config.engine.site.radios.values())) or any(
             source.expanded().rssi for source in config.sources
         )
         self._listener = Listener(config, self._write, self._refuse)

@@ -15,6 +15,7 @@ from rangefix.cli.common import add_config, load_config, showing_progress
 from rangefix.config import Config
 from rangefix.engine.core import Engine
 from rangefix.engine.events import Alert, Crossing, Event, Fix, Notice, Presence, SensorHealth
+from rangefix.engine.radio.kinds import is_strength
 from rangefix.engine.replay import drive
 from rangefix.engine.reports import NODE_PREFIX, Report
 from rangefix.errors import InputError, ServiceError
@@ -133,7 +134,7 @@ def _wanted(reports: Iterable[Report], config: Config, tally: Counter[str]) -> I
     """The reports that the daemon would use, under the names that it would give their targets."""
     roster = Roster(config.targets)
     for report in reports:
-        if report.target.startswith(NODE_PREFIX) and config.engine.site.radio == "ble":
+        if report.target.startswith(NODE_PREFIX) and is_strength(config.engine.site.radio):
             yield report
         elif (name := roster.name_of(report.target)) is None:
             tally["excluded"] += 1

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field, structs
 
+from rangefix.engine.radio.kinds import RSSI_RADIO
 from rangefix.engine.settings import RadioName, Section, Unit
 
 Text = Annotated[str, Meta(min_length=1, max_length=256)]
@@ -99,7 +100,7 @@ class Source(Section, frozen=True):
     @property
     def radio(self) -> RadioName | None:
         """That of its preset, or BLE if it gives only signal strengths."""
-        return PRESET_RADIOS.get(self.format) or (None if self.expanded().has_ranges else "ble")
+        return PRESET_RADIOS.get(self.format) or (None if self.expanded().has_ranges else RSSI_RADIO)
 
     @property
     def has_ranges(self) -> bool:

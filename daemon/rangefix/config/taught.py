@@ -8,6 +8,7 @@ import msgspec
 
 from rangefix.config.site import listed
 from rangefix.config.validation import Invalid
+from rangefix.engine.radio.kinds import is_strength
 from rangefix.engine.settings import Site, TaughtMap
 from rangefix.files.text import Warn
 
@@ -31,7 +32,7 @@ def read_map(path: Path, site: Site, warn: Warn) -> TaughtMap | None:
     changes = {
         "moved": [name for name in known if name not in fitting],
         "gone": [name for name in taught.sensors if name not in known],
-        "not taught": [n for n in site.sensors if n not in known and site.radios.get(n, site.radio) == "ble"],
+        "not taught": [n for n in site.sensors if n not in known and is_strength(site.radio_of(n))],
     }
     if said := "; ".join(f"{change}: {listed(names)}" for change, names in changes.items() if names):
         use = "It is used for the others" if fitting else "It is not used"

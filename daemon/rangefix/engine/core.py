@@ -8,30 +8,33 @@ from operator import attrgetter
 import numpy as np
 from msgspec.structs import replace
 
-from rangefix.engine.calibration.devices import Devices
 from rangefix.engine.calibration.site import SiteCalibration
 from rangefix.engine.events import Alert, Event, Forgotten, Notice, Patch, Presence, RangeDetail, SensorHealth
+from rangefix.engine.grid.tracker import GridTracker, strength_sensors
 from rangefix.engine.health.evidence import Evidence
 from rangefix.engine.health.monitor import TICK, Monitor
-from rangefix.engine.health.testify import take_evidence
+from rangefix.engine.health.statistics import take_evidence
 from rangefix.engine.ingest.batch import MAX_BYTES, MAX_RANGES, Batch, pack_message
 from rangefix.engine.ingest.clocks import Clocks
+from rangefix.engine.ingest.implied import ImpliedRadios
+from rangefix.engine.ingest.pause import PAUSE_SECONDS, Pause
 from rangefix.engine.memory import Memory
-from rangefix.engine.radio.implied import ImpliedRadios
+from rangefix.engine.pipeline.step import run_batch
+from rangefix.engine.radio.kinds import RSSI_RADIO
+from rangefix.engine.records import STRENGTH, Radio, Sensor, Target
 from rangefix.engine.reports import Report
 from rangefix.engine.settings import Settings, Site
 from rangefix.engine.site.places import Places
-from rangefix.engine.step import run_batch
+from rangefix.engine.store.devices import Devices
+from rangefix.engine.store.fixes import take_fixes
 from rangefix.engine.store.register import Register
 from rangefix.engine.store.tables import Tables
-from rangefix.engine.strength.driver import Strengths
-from rangefix.engine.track import readout
-from rangefix.engine.track.residuals import NOMINAL_GATE
+from rangefix.engine.window.readout import range_details
+from rangefix.engine.window.views import NOMINAL_GATE_SIGMAS
 from rangefix.solve.jit import reporting
 
-OUTCOMES = ("used", "late", "duplicate")
-MAX_STRANGERS = 1000
-"""Unknown sensors that are each named once. Further ones are only counted."""
+OUTCOMES = ("used", "late", "duplicate")  # As `run_batch` counts them.
+MAX_UNKNOWN_SENSORS = 1000  # That are each named once. Further ones are only counted, so a flood fills no memory.
 
 
 class Engine:
@@ -53,9 +56,10 @@ class Engine:
         self._register = Register(self._tables, settings.tracking, self._devices)
         self._monitor = Monitor(settings, memory.alerts, memory.ledger)
         self._places = Places(settings.site)
-        self._strengths = Strengths(self._tables, memory.strength)
+        self._grid: GridTracker | None = None
+        self._pause = Pause()
         self._clocks = Clocks()
-        self._strangers: set[str] = set()
+        self._unknown: set[str] = set()
         self._batch = Batch()
         self._events: list[Event] = []
         self._ticked = -math.inf
@@ -69,7 +73,7 @@ class Engine:
         """
         site = Site({"a": (0, 0, 0), "b": (4, 0, 0), "c": (0, 3, 0)})
         with reporting(progress or (lambda share: None)):
-            for each in (site, replace(site, radio="ble"))[: 1 + strength]:
+            for each in (site, replace(site, radio=RSSI_RADIO))[: 1 + strength]:
                 engine = Engine(Settings(each))
                 engine.submit(Report("t", "abc", (2.5, 2.5, 2.5)), 0.0)
                 engine.submit(Report("a", "bc", (4.0, 3.0)), 0.0)
@@ -84,7 +88,7 @@ class Engine:
     @property
     def patience(self) -> float:
         """Seconds for which a report may wait to be submitted, and be taken to have arrived then."""
-        return self._strengths.rest.seconds / 2
+        return self._pause.seconds / 2
 
     def submit(self, report: Report, now: float) -> None:
         """Queue a report that arrived at `now`."""
@@ -102,7 +106,7 @@ class Engine:
                 self.tally["unknown_sensor"] += 1
                 return
         slot = self._register.slots.get(report.target)
-        if slot is None and self._strengths.take_peer(report):
+        if slot is None and self._grid and self._grid.take_peer(report):
             self.tally["excluded"] += 1
             return
         if slot is None and (slot := self._admit(report.target)) is None:
@@ -119,12 +123,13 @@ class Engine:
 
     def note_peer(self, report: Report) -> None:
         """Learn from what BLE sensors hear of another."""
-        self._strengths.take_peer(report)
+        if self._grid:
+            self._grid.take_peer(report)
 
     def advance(self, now: float) -> list[Event]:
         """Work through what is queued or due, and return the events since the last call."""
         is_ticking = now >= self._ticked + TICK
-        if not self._strengths.rest.defers(now) or is_ticking:
+        if not self._pause.defers(now) or is_ticking:
             self._run(now)
         if is_ticking:
             self._tick(now)
@@ -132,15 +137,17 @@ class Engine:
 
     def next_due(self) -> float:
         """When `advance` has something to do even if no report comes."""
-        return min(self._strengths.rest.next_due(float(self._tables.site["next_due"])), self._ticked + TICK)
+        return min(self._pause.next_due(float(self._tables.site.next_due)), self._ticked + TICK)
 
     def flush(self, now: float) -> list[Event]:
         """At the end of the input: the fixes that wait only for the rest of a round, and every sensor's health."""
         self._run(now)
         state = self._tables.state
-        waiting = state.targets["lingering"] | state.radios["gridded"][state.targets["radio"]]
+        waiting = state.targets[Target.awaits_round] | (
+            state.radios[Radio.kind][state.targets[Target.radio]] == STRENGTH
+        )
         state.due[:] = np.where(waiting & np.isfinite(state.due), now, math.inf)
-        self._tables.site["next_due"] = now
+        self._tables.site.next_due = now
         self._run(now)
         self._sweep(now)
         self._events += self._monitor.health(now)
@@ -154,7 +161,7 @@ class Engine:
         self._events += self._monitor.reconfigure(settings, now)
         self._configure()
         self._events += self._places.reconfigure(settings.site, now)
-        self._strangers.clear()
+        self._unknown.clear()
         return self._take_events()
 
     def shift_clock(self, seconds: float) -> None:
@@ -163,14 +170,16 @@ class Engine:
         self._tables.shift_clock(seconds)
         self._monitor.shift_clock(seconds)
         self._places.shift_clock(seconds)
-        self._strengths.shift_clock(seconds)
+        self._pause.shift_clock(seconds)
+        if self._grid:
+            self._grid.shift_clock(seconds)
         self._clocks.shift(seconds)
         self._ticked += seconds
 
     def export(self) -> Memory:
-        memory = replace(self._implied.marked(self._calibration.export()), strength=self._strengths.export())
-        memory = replace(memory, ledger=self._monitor.ledger())
-        return replace(memory, alerts=self._monitor.firing(), targets=self._devices.export(self._register.slots))
+        memory = replace(self._implied.marked(self._calibration.export()), targets=self._devices.export_offsets())
+        strength = self._grid.export() if self._grid else self._stored_strength
+        return replace(memory, alerts=self._monitor.firing(), ledger=self._monitor.ledger(), strength=strength)
 
     def firing(self) -> list[Alert]:
         return self._monitor.firing()
@@ -178,7 +187,7 @@ class Engine:
     def adopt(self, alert: Alert) -> None:
         """Carry on an alert that fired in an earlier run."""
         self._monitor.adopt(alert)
-        self._heed(alert)
+        self._apply_alert(alert)
 
     def health(self, now: float) -> list[SensorHealth]:
         return self._monitor.health(now)
@@ -198,10 +207,8 @@ class Engine:
         return target in self._register.slots
 
     def ranges_of(self, target: str) -> list[RangeDetail]:
-        slot = self._register.slots.get(target)
-        if slot is None:
-            return []
-        return self._strengths.ranges_of(target, slot) or readout.range_details(self._tables, slot)
+        slot, state = self._register.slots.get(target), self._tables.state
+        return [] if slot is None else range_details(state, self._tables.names, state.targets[slot])
 
     def _configure(self) -> None:
         memory, settings = self.export(), self._implied.applied(self._settings)
@@ -210,16 +217,21 @@ class Engine:
 
     def _calibrate(self, settings: Settings, memory: Memory) -> None:
         self._calibration = SiteCalibration(self._tables, settings, memory)
-        self._strengths.configure(settings)
+        self._stored_strength, count = memory.strength, len(strength_sensors(self._tables))
+        if self._grid and self._grid.fits(settings):
+            self._grid.attach()
+        else:
+            self._grid = GridTracker(self._tables, self._devices, settings, memory.strength) if count else None
+        self._pause.seconds = PAUSE_SECONDS if count == len(self._tables.names) and settings.window.interval else 0.0
         self._register.named = settings.named
         for alert in self._monitor.firing():
-            self._heed(alert)
+            self._apply_alert(alert)
 
     def _known_part(self, report: Report) -> tuple[list[int], list[float]]:
         index = self._tables.index
         for name in report.sensors:
-            if name not in index and name not in self._strangers and len(self._strangers) < MAX_STRANGERS:
-                self._strangers.add(name)
+            if name not in index and name not in self._unknown and len(self._unknown) < MAX_UNKNOWN_SENSORS:
+                self._unknown.add(name)
                 self._events.append(
                     Notice("unknown_sensor", f"sensor {name!r} is not in the config; its ranges are ignored")
                 )
@@ -241,14 +253,15 @@ class Engine:
         tables = self._tables
         if self._implied.changed:
             self._configure()
-        while self._batch.messages or tables.site["next_due"] <= now:
+        while self._batch.messages or tables.site.next_due <= now:
             tables.reserve_links(len(self._batch.sensors))
             outcomes = run_batch(tables.state, tables.work, *self._batch.take(), float(now))
             for name, count in zip(OUTCOMES, outcomes, strict=True):
                 self.tally[name] += count
-            fixes = readout.take_fixes(tables, self._register.names)
-            if tables.site["scans"]:
-                fixes = sorted(fixes + self._strengths.take_fixes(self._register.names), key=attrgetter("time"))
+            fixes = take_fixes(tables, self._register.names)
+            if self._grid and tables.site.scans:
+                self._grid.place(self._register.names)
+                fixes = sorted(fixes + take_fixes(tables, self._register.names), key=attrgetter("time"))
             crossings = self._places.annotate(fixes)
             self._events += fixes
             self._events += crossings
@@ -265,13 +278,15 @@ class Engine:
         for news in self._monitor.judge(now):
             self._events.append(news)
             if isinstance(news, Alert):
-                self._heed(news)
+                self._apply_alert(news)
         sensors = tables.state.sensors
-        sensors["excluded"] = sensors["accused"]
+        sensors[Sensor.excluded] = sensors[Sensor.faulty]
         for name, residual in self._monitor.residuals().items():
             sensor = sensors[tables.index[name]]
-            sensor["excluded"] |= abs(residual) > NOMINAL_GATE * tables.state.radios["nominal"][sensor["radio"]]
-        self._strengths.tick(now, {alert.sensor for alert in self._monitor.firing()})
+            sensor.excluded |= abs(residual) > NOMINAL_GATE_SIGMAS * tables.state.radios[sensor.radio].nominal
+        if self._grid:
+            self._grid.mute({alert.sensor for alert in self._monitor.firing()})
+            self._grid.learn(now)
 
     def _sweep(self, now: float) -> None:
         for event in self._register.sweep(now):
@@ -279,16 +294,16 @@ class Engine:
             if isinstance(event, Forgotten) or (isinstance(event, Presence) and event.state == "lost"):
                 self._events += self._places.forget(event.target, now)
                 self._clocks.forget(event.target)
-            if isinstance(event, Forgotten):
-                self._strengths.forget(event.target)
+            if self._grid and isinstance(event, Forgotten):
+                self._grid.forget(event.target)
 
-    def _heed(self, alert: Alert) -> None:
+    def _apply_alert(self, alert: Alert) -> None:
         """An offset can be calibrated away. Other faults spoil what was learned, as does the mending of any."""
         sensor = self._tables.index.get(alert.sensor)
         if sensor is not None and alert.kind == "outlier":
-            accused = alert.state == "firing" and alert.cause != "offset"
-            self._tables.state.sensors["accused"][sensor] = accused
-            if accused or alert.state == "resolved":
+            faulty = alert.state == "firing" and alert.cause != "offset"
+            self._tables.state.sensors[sensor].faulty = faulty
+            if faulty or alert.state == "resolved":
                 self._calibration.reset(sensor)
 
     def _take_events(self) -> list[Event]:

@@ -6,10 +6,11 @@ from msgspec import Meta, Struct
 
 from rangefix.engine.events import Alert
 from rangefix.engine.settings import Point, RadioName
-from rangefix.engine.strength.stored import StrengthMemory
 
 Variance = Annotated[float, Meta(gt=0, le=1e18)]
 Gain = Annotated[float, Meta(ge=0.01, le=100)]
+Term = Annotated[float, Meta(ge=-20, le=20)]
+TermVariance = Annotated[float, Meta(gt=0, le=400)]
 
 
 class Learned(Struct, frozen=True):
@@ -60,10 +61,25 @@ class TargetMemory(Struct, frozen=True):
 
 
 class StoredResidualMap(Struct, frozen=True):
-    """A sensor's record, as rows of `health.ledger.STORED`. Discarded if its position has changed."""
+    """A sensor's residual map, as rows of `health.residual_map.STORED`. Discarded if its position has changed."""
 
     position: Point
     places: bytes
+
+
+class StrengthMemory(Struct, frozen=True):
+    """What has been learned of signal strength, in units of ln(range). Discarded if another map is taught."""
+
+    taught: int
+    """A checksum of the map that it was learned with, or 0."""
+    slope: Term
+    wall: Term
+    floor: Term
+    usual_gain: Term
+    gain_variance: TermVariance
+    sensors: dict[str, tuple[Point, Term]]
+    """Each one's gain, which is discarded if its position has changed."""
+    devices: dict[str, tuple[Term, TermVariance]]
 
 
 class Memory(Struct, frozen=True):

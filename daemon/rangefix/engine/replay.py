@@ -6,8 +6,8 @@ from rangefix.engine.core import Engine
 from rangefix.engine.events import Event
 from rangefix.engine.reports import Report
 
-MAX_BATCH = 256
-EXACT_QUIET = 600.0  # seconds of a gap through which timers run on time; a gap may be decades long
+MAX_BATCH = 256  # Reports between two calls of `advance`, which bounds the events that wait.
+EXACT_GAP_SECONDS = 600.0  # Timers run on time through this much of a gap. A gap may be decades long.
 
 
 def drive(engine: Engine, reports: Iterable[Report]) -> Iterator[Event]:
@@ -35,7 +35,7 @@ def _wait(engine: Engine, start: float, end: float) -> Iterator[Event]:
     """Run the timers that fall due between two reports. Far into a gap, each step is twice the last."""
     now = start
     while True:
-        due = max(engine.next_due(), now + (now - start - EXACT_QUIET))
+        due = max(engine.next_due(), now + (now - start - EXACT_GAP_SECONDS))
         if not now < due < end:
             return
         now = due

@@ -7,15 +7,11 @@ from msgspec import Struct
 
 from rangefix.engine.settings import RadioName
 
-MAX_ID = 256
-"""Characters in a target's or sensor's id. An iBeacon's takes about 60."""
-NODE_PREFIX = "node:"
-"""Before a BLE sensor's id, it names that sensor's own beacon, as the others hear it."""
-RSSI_AT_ONE_METRE = -59.0
-DECIBELS_PER_DECADE = 27.0
-"""ESPresense's defaults. They only set the scale on which strengths travel: gains and the slope are learned."""
-RSSI_SPAN = (-127.0, 0.0)
-"""In dBm, with both ends left out: receivers send those, and 127, when they have no reading."""
+MAX_ID = 256  # Characters in a target's or sensor's id. An iBeacon's takes about 60.
+NODE_PREFIX = "node:"  # Before a BLE sensor's id, it names that sensor's own beacon, as the others hear it.
+RSSI_AT_ONE_METRE = -59.0  # ESPresense's default, as is the next.
+DECIBELS_PER_DECADE = 27.0  # They only set the scale on which strengths travel: gains and the slope are learned.
+RSSI_SPAN = (-127.0, 0.0)  # In dBm, with both ends left out: receivers send those, and 127, when they have no reading.
 
 
 class Report(Struct, frozen=True, gc=False):

@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
+from rangefix.engine.radio.kinds import RadioName as RadioName
+
 Point = tuple[float, float, float]
 Unit = Literal["m", "cm", "mm", "km", "ft", "in"]
-RadioName = Literal["uwb", "wifi", "ble", "cellular"]
 
 METRES_PER_UNIT: dict[Unit, float] = {"m": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
 
@@ -63,6 +64,9 @@ class Site(Struct, frozen=True):
     """Of the others, unless their reports' format implies one. With None it is inferred from the ranges."""
     floors: tuple[Floor, ...] = ()
     """From the lowest up. They do not overlap, and the first one's target height is the site's."""
+
+    def radio_of(self, sensor: str) -> RadioName | None:
+        return self.radios.get(sensor, self.radio)
 
     def level_at(self, z: float) -> int:
         """The index of `floor_at`, or 0."""

@@ -7,11 +7,10 @@ from contextlib import suppress
 from rangefix.config import Config
 from rangefix.engine.core import Engine
 from rangefix.engine.memory import Memory
-from rangefix.engine.radio.kinds import PROFILES
+from rangefix.engine.radio.kinds import RADIOS, is_strength
 from rangefix.service.threads import in_thread
 
-BY_STRENGTH = frozenset(name for name, profile in PROFILES.items() if not profile.timed)
-"""The radios that need kernels of their own."""
+BY_STRENGTH = frozenset(filter(is_strength, RADIOS))  # The radios that need the grid's kernels.
 
 
 def needs_strength(config: Config, memory: Memory | None = None) -> bool:

@@ -1,6 +1,5 @@
 """What a daemon does with its messages: track targets, alone or as a worker, or watch a cluster's sensors."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -138,7 +137,7 @@ class Worker(Tracker):
         events, kept = super().reload(config, now), set(config.cluster.workers[self._name].partitions)
         moved = [slot for name, slot in self._register.slots.items() if self._partition_of.get(name) not in kept]
         if moved:
-            self._tables.state.targets["arrived"][moved] = -math.inf
+            self._register.expire(moved)
             self._sweep(now)
         return self._for_publishing(events + self._take_events())
 

@@ -1,41 +1,41 @@
 """Three-dimensional vectors and symmetric matrices as tuples, which kernels keep in registers."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from rangefix.solve.jit import kernel
+from rangefix.solve.maths import sqrt
+from rangefix.solve.records import Floats
 
 Vector = tuple[float, float, float]
 Symmetric = tuple[float, float, float, float, float, float]
 """xx, yy, zz, xy, xz, yz."""
 Axes = tuple[Vector, Vector, Vector]
 
-ORIGIN = (0.0, 0.0, 0.0)
-NOWHERE = (math.nan, math.nan, math.nan)
-EMPTY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+ORIGIN = (0.0, 0.0, 0.0)  # A `Vector` of zeros.
+NOWHERE = (math.nan, math.nan, math.nan)  # In place of a position.
+EMPTY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)  # A `Symmetric` of zeros.
 
 ENTRY = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 """Where each row's and column's entry is in a `Symmetric`."""
 
 ROTATIONS = 30  # Jacobi's method converges quadratically: a 3×3 matrix takes about nine.
-ROUNDING = 1e-16
-TINY_DISTANCE = 1e-9  # Keeps a bearing finite on top of a sensor.
+ROUNDING = 1e-16  # Of a float, relative to its size.
 
 
 @kernel
-def as_vector(row: Any) -> Vector:
+def as_vector(row: Floats) -> Vector:
     return row[0], row[1], row[2]
 
 
 @kernel
-def as_symmetric(row: Any) -> Symmetric:
+def as_symmetric(row: Floats) -> Symmetric:
     return row[0], row[1], row[2], row[3], row[4], row[5]
 
 
 @kernel
-def assign(row: Any, values: Vector | Symmetric) -> None:
+def assign(row: Floats, values: tuple[float, ...]) -> None:
     for index in range(len(values)):
         row[index] = values[index]
 
@@ -63,28 +63,14 @@ def dot(a: Vector, b: Vector) -> float:
 
 @kernel
 def separation(a: Vector, b: Vector) -> float:
-    return math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2)
-
-
-@kernel
-def bearing(origin: Vector, point: Vector) -> tuple[float, Vector]:
-    """The distance from the origin to the point, and the unit vector."""
-    distance = max(separation(origin, point), TINY_DISTANCE)
-    return distance, plus(ORIGIN, 1.0 / distance, minus(point, origin))
+    return sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2)
 
 
 @kernel
 def plus_outer(m: Symmetric, factor: float, v: Vector) -> Symmetric:
     """m + factor·vvᵀ."""
     x, y, z = factor * v[0], factor * v[1], factor * v[2]
-    return (
-        m[0] + x * v[0],
-        m[1] + y * v[1],
-        m[2] + z * v[2],
-        m[3] + x * v[1],
-        m[4] + x * v[2],
-        m[5] + y * v[2],
-    )
+    return m[0] + x * v[0], m[1] + y * v[1], m[2] + z * v[2], m[3] + x * v[1], m[4] + x * v[2], m[5] + y * v[2]
 
 
 @kernel
@@ -164,8 +150,8 @@ def eigen(m: Symmetric, dimensions: int) -> tuple[Vector, Axes]:
             break
         if ab != 0.0:
             half = 0.5 * (b - a)
-            tangent = ab / (half + math.copysign(math.sqrt(half * half + ab * ab), half))
-            cosine = 1.0 / math.sqrt(1.0 + tangent * tangent)
+            tangent = ab / (half + math.copysign(sqrt(half * half + ab * ab), half))
+            cosine = 1.0 / sqrt(1.0 + tangent * tangent)
             sine = tangent * cosine
             a, b, ab = a - tangent * ab, b + tangent * ab, 0.0
             ac, bc = cosine * ac - sine * bc, sine * ac + cosine * bc

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rangefix.solve.batch import COLUMNS, COVARIANCE, ITERATIONS, POSITION, RIVAL, SIGMA, STATUS, solve_rows
-from rangefix.solve.geometry import Floats
+from rangefix.solve.records import Floats
 from rangefix.solve.samples import LONGEST, new_workspace
 from rangefix.solve.window import AMBIGUOUS, METHODS, QUALITIES, TOO_FEW
 

@@ -5,18 +5,18 @@ It takes few arguments and plain ones, since Numba looks at the type of each in 
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from rangefix.solve.algebra import ENTRY, Vector
-from rangefix.solve.geometry import Floats
-from rangefix.solve.jit import kernel
+from rangefix.solve.jit import entry_point, kernel
 from rangefix.solve.modes import Prior
-from rangefix.solve.samples import Table, Workspace
+from rangefix.solve.records import Flags, Floats, Table
+from rangefix.solve.samples import Sample, Start, Workspace
 from rangefix.solve.window import solve_window
 
-STATUS, ITERATIONS, SIGMA, POSITION, RIVAL, COVARIANCE, COLUMNS = 0, 1, 2, 3, 6, 9, 18
-"""Where each result begins in its row. The covariance is n by n."""
+# Where each result begins in its row. A row of floats is quicker for `locate` to take apart than a record.
+STATUS, ITERATIONS, SIGMA, POSITION = range(4)
+RIVAL = POSITION + 3
+COVARIANCE = RIVAL + 3  # It is n by n.
+COLUMNS = COVARIANCE + 9
 
 
 @kernel
@@ -24,10 +24,10 @@ def point(row: Floats) -> Vector:
     return row[0], row[1], row[2] if len(row) == 3 else 0.0
 
 
-@kernel
+@entry_point
 def solve_rows(
-    samples: Table,
-    candidates: Table,
+    samples: Table[Sample],
+    candidates: Table[Start],
     sensors: Floats,
     ranges: Floats,
     starts: Floats,
@@ -36,7 +36,7 @@ def solve_rows(
     method: int,
     sigma: float,
     results: Floats,
-    outliers: NDArray[np.bool_],
+    outliers: Flags,
 ) -> None:
     """Solve each row of `ranges` (t, m). `sensors` is (t, m, n) and `starts` is (t, n), or either has one row for all.
 

@@ -1,38 +1,37 @@
 """Starts for the refinement: where the ranges of two sensors meet in 2D, or of three in 3D."""
 
-import math
-from typing import Any
-
 from rangefix.solve.algebra import ORIGIN, Vector, dot, minus, plus, separation
 from rangefix.solve.gtrs import squared_range
 from rangefix.solve.jit import kernel
-from rangefix.solve.samples import STARTS, Table, Window, distance, place
+from rangefix.solve.maths import sqrt
+from rangefix.solve.records import Table
+from rangefix.solve.samples import STARTS, Sample, Start, Window, distance, place
 
 # With 70% outliers, this many random triples all miss once in 3,000 windows; pairs never do.
 SUBSETS = 300
 AGREE_SIGMAS = 4.0  # Wider than the noise, since a meeting point carries the errors of its own ranges.
-SAME_START_SIGMAS = 4.0  # Starts closer than this climb to the same peak.
-# The random subsets come from a fixed Lehmer sequence, so that the same input gives the same output.
-LEHMER_FACTOR, LEHMER_MODULUS = 48271, 2**31 - 1
+SAME_START_SIGMAS = 4.0  # Starts closer than this find_mode to the same peak.
+LEHMER_FACTOR = 48271  # The random subsets come from a fixed sequence, so that the same input gives the same output.
+LEHMER_MODULUS = 2**31 - 1  # With that factor, it is the "minimal standard" generator.
 
 
 @kernel
-def agreement(samples: Table, window: Window, position: Vector, sigma: float) -> float:
+def agreement(samples: Table[Sample], window: Window, position: Vector, sigma: float) -> float:
     """About how many samples agree with a position: a cheap stand-in for the likelihood."""
-    score, sharpness = 0.0, 1.0 / (AGREE_SIGMAS * sigma)
+    score, inverse_width = 0.0, 1.0 / (AGREE_SIGMAS * sigma)
     for i in range(window.size):
         sample = samples[i]
-        error = (sample.range - distance(sample, position)) * sharpness
+        error = (sample.range - distance(sample, position)) * inverse_width
         if abs(error) < sample.noise:
             score += sample.share * (1.0 - (error / sample.noise) ** 2)
     return score
 
 
 @kernel
-def meeting_points(first: Any, second: Any, third: Any, dimensions: int) -> tuple[Vector, Vector]:
+def meeting_points(first: Sample, second: Sample, third: Sample, dimensions: int) -> tuple[Vector, Vector]:
     """The two points at the samples' ranges, or twice the nearest miss. NaN if the sensors are in a line."""
     base = minus(place(second), place(first))
-    length = math.sqrt(dot(base, base))
+    length = sqrt(dot(base, base))
     u = plus(ORIGIN, 1.0 / length, base)
     x = 0.5 * (squared_range(first) - squared_range(second) + length * length) / length
     foot, left = plus(place(first), x, u), squared_range(first) - x * x
@@ -40,17 +39,17 @@ def meeting_points(first: Any, second: Any, third: Any, dimensions: int) -> tupl
     if dimensions == 3:
         other = minus(place(third), place(first))
         across = plus(other, -dot(other, u), u)
-        width = math.sqrt(dot(across, across))
+        width = sqrt(dot(across, across))
         v = plus(ORIGIN, 1.0 / width, across)
         y = (0.5 * (squared_range(first) - squared_range(third) + dot(other, other)) - x * dot(other, u)) / width
         foot, left = plus(foot, y, v), left - y * y
         normal = (u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0])
-    height = math.sqrt(max(left, 0.0))
+    height = sqrt(max(left, 0.0))
     return plus(foot, height, normal), plus(foot, -height, normal)
 
 
 @kernel
-def keep_start(starts: Table, position: Vector, score: float, sigma: float) -> None:
+def keep_start(starts: Table[Start], position: Vector, score: float, sigma: float) -> None:
     """Put a start in its place in the list, the best first, unless a better one is beside it."""
     slot = STARTS - 1
     for k in range(STARTS):
@@ -78,7 +77,7 @@ def next_subset(i: int, j: int, k: int, window: Window) -> tuple[int, int, int]:
 
 
 @kernel
-def find_starts(samples: Table, starts: Table, window: Window, sigma: float) -> None:
+def find_starts(samples: Table[Sample], starts: Table[Start], window: Window, sigma: float) -> None:
     """Fill `starts` with the meeting points that most samples agree with. Unused rows score 0.
 
     Every subset of the sensors is tried, or a random choice if there are too many. A sensor with
@@ -100,11 +99,7 @@ def find_starts(samples: Table, starts: Table, window: Window, sigma: float) -> 
             i, j, k = state % sensors, state // sensors % sensors, state // (sensors * sensors) % sensors
         for sensor in (i, j, k):
             samples[sensor].member = samples[samples[sensor].member].next
-        first, second, third = (
-            samples[samples[i].member],
-            samples[samples[j].member],
-            samples[samples[k].member],
-        )
+        first, second, third = samples[samples[i].member], samples[samples[j].member], samples[samples[k].member]
         for point in meeting_points(first, second, third, window.dimensions):
             score = agreement(samples, window, point, sigma)
             if score > starts[STARTS - 1].score:

@@ -1,13 +1,12 @@
-"""What a layout of sensors can and cannot tell. Plain NumPy, so that reading a config needs no Numba."""
+"""What a layout of sensors can and cannot tell."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from rangefix.solve.records import Floats
 
 FLAT_LAYOUT = 0.2  # Sensors are about in a plane, or a line, if they are this thin for their width.
 LEVEL = 0.5  # A plane has a below and an above if its normal has this much z: a roof does, a wall does not.
-LEAST_EXTENT = 1e-3
+LEAST_EXTENT = 1e-3  # Metres. Keeps a layout of one point from dividing by zero.
 HEARD_AT_ONCE = 16  # On a large site, the nearest this many sensors stand for those in reach.
 
 

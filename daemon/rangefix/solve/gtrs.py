@@ -9,11 +9,12 @@ positive semidefinite. On the axes of S that is one equation in λ.
 """
 
 import math
-from typing import Any
 
 from rangefix.solve.algebra import EMPTY, ORIGIN, Axes, Vector, dot, eigen, minus, plus, plus_outer
 from rangefix.solve.jit import kernel
-from rangefix.solve.samples import Table, Window, place
+from rangefix.solve.maths import sqrt
+from rangefix.solve.records import Table
+from rangefix.solve.samples import Sample, Window, place
 
 NEWTON_STEPS = 100  # A few suffice, but next to the hard case a step gains only a factor of 1.5.
 NEWTON_TOLERANCE = 1e-9  # Of the last step; the error after it is about the square.
@@ -21,7 +22,7 @@ LEAST_PULL = 1e-15  # Relative to the problem's size, so below the rounding of i
 
 
 @kernel
-def squared_range(sample: Any) -> float:
+def squared_range(sample: Sample) -> float:
     """The square of the range in the solver's space. Noise below zero must not turn into a distance."""
     return max(sample.range, 0.0) ** 2 - sample.lift**2 if sample.share > 0.0 else 0.0
 
@@ -36,7 +37,7 @@ def secular_point(pull: Vector, stiffness: Vector, level: float) -> Vector:
     """
     gap1, gap2 = stiffness[1] - stiffness[0], stiffness[2] - stiffness[0]
     area = abs(level) + stiffness[1]
-    first = math.copysign(max(abs(pull[0]), LEAST_PULL * area * math.sqrt(area)), pull[0])
+    first = math.copysign(max(abs(pull[0]), LEAST_PULL * area * sqrt(area)), pull[0])
     base = level - 0.5 * stiffness[0]
     t = max(stiffness[0], -2.0 * base, LEAST_PULL * area)
     for _ in range(NEWTON_STEPS):
@@ -45,14 +46,14 @@ def secular_point(pull: Vector, stiffness: Vector, level: float) -> Vector:
         room = base + 0.5 * t
         step = (x0 + x1 + x2 - room) / (2.0 * (x0 * r0 + x1 * r1 + x2 * r2) + 0.5)
         # From the right a step can overshoot the pole. The root cannot lie where x₀² alone fills the room.
-        last, t = t, t + step if step >= 0.0 else max(t + step, abs(first) / math.sqrt(room))
+        last, t = t, t + step if step >= 0.0 else max(t + step, abs(first) / sqrt(room))
         if not abs(t - last) > NEWTON_TOLERANCE * t:
             break
     return first / t, pull[1] / (gap1 + t), pull[2] / (gap2 + t)
 
 
 @kernel
-def normal_equations(samples: Table, window: Window) -> tuple[Vector, Axes, Vector, Vector, float]:
+def normal_equations(samples: Table[Sample], window: Window) -> tuple[Vector, Axes, Vector, Vector, float]:
     """The weighted centre, the axes of S, and on those axes −2g, 4S and b̄."""
     total, centre = 0.0, ORIGIN
     for i in range(window.size):
@@ -79,7 +80,7 @@ def from_axes(centre: Vector, axes: Axes, x: Vector) -> Vector:
 
 
 @kernel
-def gtrs_step(samples: Table, window: Window) -> Vector:
+def gtrs_step(samples: Table[Sample], window: Window) -> Vector:
     """The position that minimises Σ weight·(distance² − range²)², over all of space."""
     centre, axes, pull, stiffness, level = normal_equations(samples, window)
     return from_axes(centre, axes, secular_point(pull, stiffness, level))

@@ -14,26 +14,33 @@ from typing import NamedTuple
 
 from rangefix.solve.algebra import Vector
 from rangefix.solve.jit import kernel
-from rangefix.solve.paper import FINEST_NOISE
-from rangefix.solve.samples import Table, Window, distance, select
+from rangefix.solve.maths import exp, log, sqrt
+from rangefix.solve.paper import FINEST_NOISE_SHARE
+from rangefix.solve.records import Table
+from rangefix.solve.samples import Sample, Window, distance, select
 
 NORMAL_PEAK = 1.0 / math.sqrt(2.0 * math.pi)
 NEGLIGIBLE_SIGMAS = 9.0  # The normal density beyond this is lost in the other two.
 TAIL_SIGMAS = 5.0  # Where the fixed tail peaks. It is flat at 0, so that it does not bias clear ranges.
 STRAY_SCALES = 4.0  # The width of the flat density, in sizes of the problem,
 STRAY_SIGMAS = 30.0  # and at least in σ, so that honest noise is never taken for it.
-NO_RANGE = 1e-6  # Of the problem's size. Devices report a failed measurement as zero.
+NO_RANGE_SHARE = 1e-6  # Of the problem's size. Devices report a failed measurement as zero.
 
 # Samples of each kind that are taken as seen before any is: most ranges are clear.
-CLEAR_PRIOR, BLOCKED_PRIOR, STRAY_PRIOR = 4.0, 0.3, 0.5
+CLEAR_PRIOR = 4.0
+BLOCKED_PRIOR = 0.3
+STRAY_PRIOR = 0.5
 ALL_PRIOR = CLEAR_PRIOR + BLOCKED_PRIOR + STRAY_PRIOR
 
-# ln σ has a normal prior. A nominal σ may prove somewhat low. An unknown one is about 1% of the problem's size.
-NOMINAL_DOUBT = 0.2
-TYPICAL_NOISE, UNKNOWN_DOUBT = 0.01, 1.5
+# ln σ has a normal prior.
+NOMINAL_LOG_WIDTH = 0.2  # A nominal σ may prove somewhat low.
+TYPICAL_NOISE_SHARE = 0.01  # An unknown one is about this part of the problem's size,
+UNKNOWN_LOG_WIDTH = 1.5  # give or take a factor of four or five.
 
 # A fitted tail must differ from clear noise, or it would take a common offset of the ranges for free.
-LEAST_BIAS_SIGMAS, LEAST_WIDTH_SIGMAS, LEAST_WIDTH_BIASES = 3.0, 1.5, 0.2
+LEAST_BIAS_SIGMAS = 3.0  # So its mean lies beyond that noise,
+LEAST_WIDTH_SIGMAS = 1.5  # it is wider than that noise,
+LEAST_WIDTH_BIASES = 0.2  # and its width grows with its mean.
 
 
 class Noise(NamedTuple):
@@ -58,18 +65,18 @@ def first_guess(sigma: float) -> Noise:
 def sigma_prior(window: Window) -> tuple[float, float]:
     """The σ that is expected, and the standard deviation of its logarithm."""
     if math.isnan(window.sigma):
-        return TYPICAL_NOISE * window.scale, UNKNOWN_DOUBT
-    return window.sigma, NOMINAL_DOUBT
+        return TYPICAL_NOISE_SHARE * window.scale, UNKNOWN_LOG_WIDTH
+    return window.sigma, NOMINAL_LOG_WIDTH
 
 
 @kernel
-def least_sigma(samples: Table, window: Window) -> float:
+def least_sigma(samples: Table[Sample], window: Window) -> float:
     """A floor under σ.
 
     Repeats from one sensor can agree far better than the sensors do with each other. σ must not
     shrink onto a few of them, so it has to leave a majority of the sensors with a clear sample.
     """
-    floor = FINEST_NOISE * window.scale if math.isnan(window.sigma) else window.sigma
+    floor = FINEST_NOISE_SHARE * window.scale if math.isnan(window.sigma) else window.sigma
     if window.size == window.sensors or not math.isnan(window.sigma):
         return floor
     for k in range(window.sensors):
@@ -83,27 +90,27 @@ def least_sigma(samples: Table, window: Window) -> float:
 
 
 @kernel
-def fit_sigma(samples: Table, window: Window, clear: float, squares: float) -> float:
+def fit_sigma(samples: Table[Sample], window: Window, clear: float, squares: float) -> float:
     """The likeliest σ, given how many samples are clear and the sum of their squared residuals."""
-    expected, doubt = sigma_prior(window)
+    expected, log_width = sigma_prior(window)
     floor = least_sigma(samples, window)
     freedom = max(clear - window.dimensions, 0.0)
     # The root in u = ln(σ/expected) of ratio·exp(−2u) − freedom − u/doubt², which falls and is convex.
     ratio = squares / expected**2
     if floor >= expected and ratio <= freedom:
         return floor
-    u = max(min(0.5 * math.log(ratio / max(freedom, 1.0)), 0.0), -freedom * doubt**2)
+    u = max(min(0.5 * log(ratio / max(freedom, 1.0)), 0.0), -freedom * log_width**2)
     for _ in range(40):
-        pull = ratio * math.exp(-2.0 * u)
-        step = (pull - freedom - u / doubt**2) / (2.0 * pull + 1.0 / doubt**2)
+        pull = ratio * exp(-2.0 * u)
+        step = (pull - freedom - u / log_width**2) / (2.0 * pull + 1.0 / log_width**2)
         u += step
         if abs(step) < 1e-2:
             break
-    return max(floor, expected * math.exp(u))
+    return max(floor, expected * exp(u))
 
 
 @kernel
-def classify(samples: Table, window: Window, position: Vector, noise: Noise) -> Noise:
+def classify(samples: Table[Sample], window: Window, position: Vector, noise: Noise) -> Noise:
     """Weigh each sample by how likely it is to be of each kind, and return the parameters that follow."""
     least_width = 0.0 if math.isnan(window.sigma) else STRAY_SIGMAS * window.sigma
     flat = noise.stray / max(STRAY_SCALES * window.scale, least_width)
@@ -114,22 +121,22 @@ def classify(samples: Table, window: Window, position: Vector, noise: Noise) -> 
         if sample.share == 0.0:
             sample.clear, sample.weight, sample.aim, sample.density = 0.0, 0.0, 0.0, 1.0
             continue
-        sharpness = 1.0 / (noise.sigma * sample.noise)
-        z = sample.residual * sharpness
+        inverse_sigma = 1.0 / (noise.sigma * sample.noise)
+        z = sample.residual * inverse_sigma
         clear = blocked = 0.0
         if abs(z) < NEGLIGIBLE_SIGMAS:
-            clear = noise.clear * NORMAL_PEAK * sharpness * math.exp(-0.5 * z * z)
+            clear = noise.clear * NORMAL_PEAK * inverse_sigma * exp(-0.5 * z * z)
         if noise.bias > 0.0:
             off = (sample.residual - noise.bias) / noise.width
-            blocked = noise.blocked * NORMAL_PEAK / noise.width * math.exp(-0.5 * min(off * off, 200.0))
+            blocked = noise.blocked * NORMAL_PEAK / noise.width * exp(-0.5 * min(off * off, 200.0))
         elif z > 0.0:
-            blocked = noise.blocked * sharpness * 4.0 / math.pi * TAIL_SIGMAS * (z / (z * z + TAIL_SIGMAS**2)) ** 2
-        stray = noise.stray * sharpness if abs(sample.range) < NO_RANGE * window.scale else flat
+            blocked = noise.blocked * inverse_sigma * 4.0 / math.pi * TAIL_SIGMAS * (z / (z * z + TAIL_SIGMAS**2)) ** 2
+        stray = noise.stray * inverse_sigma if abs(sample.range) < NO_RANGE_SHARE * window.scale else flat
         sample.density = clear + blocked + stray
         sample.clear = clear / sample.density
         clear, blocked = sample.share * sample.clear, sample.share * blocked / sample.density
 
-        sample.weight, sample.aim = clear * sharpness * sharpness, sample.range
+        sample.weight, sample.aim = clear * inverse_sigma * inverse_sigma, sample.range
         if noise.bias > 0.0 and blocked > 0.0:
             sample.weight += blocked / noise.width**2
             sample.aim -= noise.bias * blocked / noise.width**2 / sample.weight
@@ -142,25 +149,22 @@ def classify(samples: Table, window: Window, position: Vector, noise: Noise) -> 
     bias = width = 0.0
     if noise.bias > 0.0 and blocks > 1.0:
         bias = max(excess / blocks, LEAST_BIAS_SIGMAS * sigma)
-        scatter = math.sqrt(max(excess_squares / blocks - 2.0 * bias * excess / blocks + bias * bias, 0.0))
+        scatter = sqrt(max(excess_squares / blocks - 2.0 * bias * excess / blocks + bias * bias, 0.0))
         width = max(scatter, LEAST_WIDTH_SIGMAS * sigma, LEAST_WIDTH_BIASES * bias)
-    clear, blocked = (
-        (clears + CLEAR_PRIOR) / (total + ALL_PRIOR),
-        (blocks + BLOCKED_PRIOR) / (total + ALL_PRIOR),
-    )
+    clear, blocked = (clears + CLEAR_PRIOR) / (total + ALL_PRIOR), (blocks + BLOCKED_PRIOR) / (total + ALL_PRIOR)
     return Noise(sigma, clear, blocked, 1.0 - clear - blocked, bias, width)
 
 
 @kernel
-def surprise(samples: Table, window: Window, noise: Noise) -> float:
+def posterior_cost(samples: Table[Sample], window: Window, noise: Noise) -> float:
     """−ln of the likelihood that `classify` last found, and of the prior of the parameters."""
     cost = 0.0
     for i in range(window.size):
-        cost -= samples[i].share * math.log(samples[i].density)
-    cost -= CLEAR_PRIOR * math.log(noise.clear)
-    cost -= BLOCKED_PRIOR * math.log(noise.blocked) + STRAY_PRIOR * math.log(noise.stray)
-    expected, doubt = sigma_prior(window)
-    cost += 0.5 * (math.log(noise.sigma / expected) / doubt) ** 2
+        cost -= samples[i].share * log(samples[i].density)
+    cost -= CLEAR_PRIOR * log(noise.clear)
+    cost -= BLOCKED_PRIOR * log(noise.blocked) + STRAY_PRIOR * log(noise.stray)
+    expected, log_width = sigma_prior(window)
+    cost += 0.5 * (log(noise.sigma / expected) / log_width) ** 2
     if noise.bias > 0.0:
-        cost += math.log(window.size)  # Schwarz's price for two more parameters.
+        cost += log(window.size)  # Schwarz's price for two more parameters.
     return cost

@@ -3,31 +3,21 @@
 import math
 from typing import NamedTuple
 
-from rangefix.solve.algebra import (
-    EMPTY,
-    ORIGIN,
-    Axes,
-    Vector,
-    clip,
-    dot,
-    eigen,
-    minus,
-    plus,
-    plus_outer,
-    separation,
-)
+from rangefix.solve.algebra import EMPTY, ORIGIN, Axes, Vector, clip, dot, eigen, minus, plus, plus_outer, separation
 from rangefix.solve.geometry import FLAT_LAYOUT, LEVEL
 from rangefix.solve.jit import kernel
+from rangefix.solve.maths import log
+from rangefix.solve.records import Table
 from rangefix.solve.refine import Fit, standard_errors
-from rangefix.solve.samples import Table, Window, place
+from rangefix.solve.samples import Sample, Window, place
 
 # Costs are −ln of a probability.
-RIVAL_MARGIN = 3.0  # A peak with a twentieth of the best one's probability fits about as well.
-EXCLUDED = 12.0  # For being out of bounds or on the wrong side: only much better ranges overrule those.
+RIVAL_COST_MARGIN = 3.0  # A peak with a twentieth of the best one's probability fits about as well.
+EXCLUDED_COST = 12.0  # For being out of bounds or on the wrong side: only much better ranges overrule those.
 FAR_POWER = 2.0  # Beyond the sensors, a place is less likely by the square of this power of its distance.
-FAR_SPREADS = 2.0
+FAR_SPREADS = 2.0  # That begins at this many times the sensors' spread, where few targets go.
 
-DISTINCT = 3.0  # Standard errors between two peaks; nearer ones are the same answer.
+DISTINCT_SIGMAS = 3.0  # Standard errors between two peaks; nearer ones are the same answer.
 
 
 class Prior(NamedTuple):
@@ -51,7 +41,7 @@ class Mode(NamedTuple):
 
 
 @kernel
-def clear_shape(samples: Table, window: Window) -> tuple[Vector, Vector, Axes]:
+def clear_shape(samples: Table[Sample], window: Window) -> tuple[Vector, Vector, Axes]:
     """The centre of the clear samples' sensors, and their variances along their axes, the least first."""
     total, mean, scatter = 0.0, ORIGIN, EMPTY
     for i in range(window.size):
@@ -63,7 +53,7 @@ def clear_shape(samples: Table, window: Window) -> tuple[Vector, Vector, Axes]:
 
 
 @kernel
-def wrong_side(samples: Table, window: Window, side: float) -> tuple[Vector, float]:
+def wrong_side(samples: Table[Sample], window: Window, side: float) -> tuple[Vector, float]:
     """The half-space that `side` rules out: a unit normal, and how far along it from the centre it begins.
 
     It begins at the outermost sensor, and is empty unless the sensors are about in a level plane.
@@ -93,22 +83,22 @@ def confine(position: Vector, window: Window, prior: Prior) -> Vector:
 def prior_cost(fit: Fit, window: Window, prior: Prior, ruled_out: tuple[Vector, float]) -> float:
     """What the prior adds to a fit's cost."""
     offset = minus(fit.position, window.centre)
-    cost = FAR_POWER * math.log(1.0 + (dot(offset, offset) / (FAR_SPREADS * window.spread) ** 2) ** 2) / 2.0
+    cost = FAR_POWER * log(1.0 + (dot(offset, offset) / (FAR_SPREADS * window.spread) ** 2) ** 2) / 2.0
     if dot(offset, ruled_out[0]) > ruled_out[1]:
-        cost += EXCLUDED
+        cost += EXCLUDED_COST
     excess = minus(fit.position, confine(fit.position, window, prior))
     square = dot(excess, excess)
     if square > 0.0:
         spread = 0.0
         for k in range(3):
             spread += fit.variances[k] * dot(excess, fit.axes[k]) ** 2
-        cost += min(0.5 * square * square / spread, 2.0 * EXCLUDED)
+        cost += min(0.5 * square * square / spread, 2.0 * EXCLUDED_COST)
     return cost
 
 
 @kernel
 def distinct(first: Fit, second: Fit) -> bool:
-    return max(standard_errors(first, second.position), standard_errors(second, first.position)) > DISTINCT
+    return max(standard_errors(first, second.position), standard_errors(second, first.position)) > DISTINCT_SIGMAS
 
 
 @kernel
@@ -124,13 +114,13 @@ def rank(best: Mode, rival: Mode, new: Mode) -> tuple[Mode, Mode]:
 
 
 @kernel
-def settle(best: Mode, rival: Mode, prior: Prior, mirrored: bool) -> tuple[Mode, Mode]:
+def choose_by_start(best: Mode, rival: Mode, prior: Prior, mirrored: bool) -> tuple[Mode, Mode]:
     """Let the start choose between two modes that fit about as well.
 
     Between mirror images the ranges have nothing to say, so the start ends the doubt. Otherwise the
     two blame different sensors, and the start only picks which to report.
     """
-    if math.isnan(prior.start[0]) or not rival.cost - best.cost < RIVAL_MARGIN:
+    if math.isnan(prior.start[0]) or not rival.cost - best.cost < RIVAL_COST_MARGIN:
         return best, rival
     near, far = separation(prior.start, best.fit.position), separation(prior.start, rival.fit.position)
     if far < (near if mirrored else 0.25 * near):

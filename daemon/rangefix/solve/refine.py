@@ -1,28 +1,17 @@
 """From a start to the nearest peak of the mixture's likelihood."""
 
-import math
 from typing import NamedTuple
 
-from rangefix.solve.algebra import (
-    EMPTY,
-    ORIGIN,
-    Axes,
-    Symmetric,
-    Vector,
-    dot,
-    eigen,
-    minus,
-    plus,
-    plus_outer,
-    solve,
-)
+from rangefix.solve.algebra import EMPTY, ORIGIN, Axes, Symmetric, Vector, dot, eigen, minus, plus, plus_outer, solve
 from rangefix.solve.jit import kernel
-from rangefix.solve.mixture import Noise, classify, surprise
-from rangefix.solve.samples import Table, Window, distance, place
+from rangefix.solve.maths import log, sqrt
+from rangefix.solve.mixture import Noise, classify, posterior_cost
+from rangefix.solve.records import Table
+from rangefix.solve.samples import Sample, Window, distance, place
 
 STEPS = 60  # Most fits take under five; one with a fitted tail can take dozens.
 RETREATS = 8  # Times to shorten a step that makes the fit worse.
-SETTLED = 1e-4  # A squared step in standard errors: the position is within about a hundredth of one.
+SETTLED_CHI_SQUARE = 1e-4  # A squared step in standard errors: the position is within about a hundredth of one.
 SETTLED_NOISE = 0.01  # The relative change in σ and in the share of clear samples.
 RIDGE = 1e-12  # Keeps the step finite along an axis that no range sees.
 
@@ -41,9 +30,9 @@ class Fit(NamedTuple):
 
 
 @kernel
-def newton_step(samples: Table, window: Window, position: Vector, sigma: float) -> tuple[Vector, float]:
+def newton_step(samples: Table[Sample], window: Window, position: Vector, sigma: float) -> tuple[Vector, float]:
     """Lower Σ weight·(distance − aim)². Returns the new position, and the squared step in standard errors."""
-    curvature, slope, before, bend, damping = EMPTY, ORIGIN, 0.0, 0.0, 0.0
+    curvature, gradient, before, bend, damping = EMPTY, ORIGIN, 0.0, 0.0, 0.0
     for i in range(window.size):
         sample = samples[i]
         if sample.weight > 0.0:
@@ -52,15 +41,15 @@ def newton_step(samples: Table, window: Window, position: Vector, sigma: float) 
             direction = plus(ORIGIN, reach, minus(position, place(sample)))
             error = sample.aim - length
             curvature = plus_outer(curvature, sample.weight, direction)
-            slope = plus(slope, sample.weight * error, direction)
+            gradient = plus(gradient, sample.weight * error, direction)
             before += sample.weight * error * error
             bend -= sample.weight * error * min(reach, 1.0 / sigma)
             damping += RIDGE * sample.weight
     # Ranges too short to meet hold the position where Gauss-Newton sees no curvature: in a plane of sensors.
     damping += max(bend, 0.0)
     for _ in range(RETREATS):
-        step = solve(curvature, damping, slope)
-        gain = dot(step, slope)
+        step = solve(curvature, damping, gradient)
+        gain = dot(step, gradient)
         if not gain > 0.0:
             break
         moved = plus(position, 1.0, step)
@@ -69,14 +58,14 @@ def newton_step(samples: Table, window: Window, position: Vector, sigma: float) 
             after += samples[i].weight * (samples[i].aim - distance(samples[i], moved)) ** 2
         if after <= before:
             return moved, gain
-        if gain < SETTLED:
+        if gain < SETTLED_CHI_SQUARE:
             break
         damping = 4.0 * (damping + gain / dot(step, step))
     return position, 0.0
 
 
 @kernel
-def information(samples: Table, window: Window, position: Vector, noise: Noise) -> tuple[Symmetric, float]:
+def information(samples: Table[Sample], window: Window, position: Vector, noise: Noise) -> tuple[Symmetric, float]:
     """What the classified samples say about the position, to first order and to second.
 
     A step t across every line of sight still lengthens each range by t²/2d. The second result is the
@@ -98,11 +87,11 @@ def information(samples: Table, window: Window, position: Vector, noise: Noise) 
             tail_pull, tail_weight = plus(tail_pull, tail, direction), tail_weight + tail
     if tail_weight > 0.0:  # The tail's mean was fitted too, which uses up part of what its samples say.
         matrix = plus_outer(matrix, -1.0 / tail_weight, tail_pull)
-    return matrix, math.sqrt(second)
+    return matrix, sqrt(second)
 
 
 @kernel
-def refine(samples: Table, window: Window, position: Vector, noise: Noise) -> Fit:
+def refine(samples: Table[Sample], window: Window, position: Vector, noise: Noise) -> Fit:
     """Climb from `position` and `noise`. The samples are left classified for the result."""
     steps, settled = 0, False
     while True:
@@ -111,20 +100,20 @@ def refine(samples: Table, window: Window, position: Vector, noise: Noise) -> Fi
             break
         position, gain = newton_step(samples, window, position, noise.sigma)
         change = max(abs(updated.sigma / noise.sigma - 1.0), abs(updated.clear - noise.clear))
-        settled = gain < SETTLED and change < SETTLED_NOISE
+        settled = gain < SETTLED_CHI_SQUARE and change < SETTLED_NOISE
         noise = updated
         steps += 1
     matrix, second = information(samples, window, position, noise)
     values, axes = eigen(matrix, window.dimensions)
     least = second * second + window.scale**-4  # With no sample to go by, the target is within the site.
     variances = (
-        1.0 / math.sqrt(values[0] ** 2 + least),
-        1.0 / math.sqrt(values[1] ** 2 + least),
-        1.0 / math.sqrt(values[2] ** 2 + least),
+        1.0 / sqrt(values[0] ** 2 + least),
+        1.0 / sqrt(values[1] ** 2 + least),
+        1.0 / sqrt(values[2] ** 2 + least),
     )
     # A peak's probability is its height times its volume (Laplace's approximation).
     volume = variances[0] * variances[1] * (variances[2] if window.dimensions == 3 else 1.0)
-    return Fit(position, noise, surprise(samples, window, noise) - 0.5 * math.log(volume), variances, axes, steps)
+    return Fit(position, noise, posterior_cost(samples, window, noise) - 0.5 * log(volume), variances, axes, steps)
 
 
 @kernel
@@ -134,4 +123,4 @@ def standard_errors(fit: Fit, position: Vector) -> float:
     for k in range(3):
         if fit.variances[k] > 0.0:
             square += dot(offset, fit.axes[k]) ** 2 / fit.variances[k]
-    return math.sqrt(square)
+    return sqrt(square)

@@ -1,57 +1,60 @@
 """The table of samples that every kernel works on, and its preparation for a solve."""
 
 import math
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from rangefix.solve.algebra import ORIGIN, Vector, dot, minus, plus
 from rangefix.solve.jit import kernel
+from rangefix.solve.maths import sqrt
+from rangefix.solve.records import Count, Flag, Index, Number, Record, Table
 
-SAMPLE = np.dtype(
-    [
-        # The caller's. A range measures sqrt(|position − (x, y, z)|² + lift²), with noise σ·`noise`.
-        ("x", "f8"),
-        ("y", "f8"),
-        ("z", "f8"),
-        ("lift", "f8"),
-        ("range", "f8"),
-        ("noise", "f8"),
-        # The results.
-        ("residual", "f8"),
-        ("outlier", "?"),
-        # The solver's own.
-        ("share", "f8"),  # How much the sample may count, from 0 to 1.
-        ("weight", "f8"),  # Its weight in the next least-squares step.
-        ("aim", "f8"),  # The distance that this step tries to match.
-        ("epsilon", "f8"),  # The paper's ε, an area.
-        ("clear", "f8"),  # The probability that it came by line of sight.
-        ("density", "f8"),  # Its likelihood.
-        ("scratch", "f8"),
-        ("next", "i8"),  # The next row of the same sensor, in a ring.
-        # Row k of these two is about the k-th distinct sensor, not the k-th sample.
-        ("member", "i8"),  # One of its rows.
-        ("members", "i8"),  # How many it has.
-    ],
-    align=True,
-)
-START = np.dtype([("x", "f8"), ("y", "f8"), ("z", "f8"), ("score", "f8")])
 STARTS = 6  # Starts that a search keeps for refining. More find no better position.
-
-Table = NDArray[Any]
-
 NEGATIVE_SIGMAS = 4.0  # A range further below zero than this is not noise.
 LONGEST = 1e15  # A longer range is no measurement, and its fourth power must not overflow.
-ROUGH_NOISE = 0.02  # Radios seldom range worse than this part of a site's size.
-LOUDEST = 1.5  # A sensor counts for at most this many times the median sensor's samples.
+ROUGH_NOISE_SHARE = 0.02  # Radios seldom range worse than this part of a site's size.
+MAX_SAMPLE_RATIO = 1.5  # A sensor counts for at most this many times the median sensor's samples.
+
+
+class Sample(Record):
+    """A range, which measures sqrt(|position − (x, y, z)|² + lift²). Lengths are in the caller's unit."""
+
+    x: Number
+    y: Number
+    z: Number
+    lift: Number  # In 2D, the sensor's height above the target.
+    range: Number
+    noise: Number  # Its standard deviation, as a multiple of σ.
+    # The results.
+    residual: Number
+    outlier: Flag
+    # The solver's own.
+    share: Number  # How much the sample may count, from 0 to 1.
+    weight: Number  # Its weight in the next least-squares step.
+    aim: Number  # The distance that this step tries to match.
+    epsilon: Number  # The paper's ε, an area.
+    clear: Number  # The probability that it came by line of sight.
+    density: Number  # Its likelihood.
+    scratch: Number
+    next: Index  # The next row of the same sensor, in a ring.
+    # Row k of these two is about the k-th distinct sensor, not the k-th sample.
+    member: Index  # One of its rows.
+    members: Count  # How many it has.
+
+
+class Start(Record):
+    """A position to refine from."""
+
+    x: Number
+    y: Number
+    z: Number
+    score: Number  # About how many samples agree with it.
 
 
 class Workspace(NamedTuple):
     """All the memory that a solve needs."""
 
-    samples: Table
-    starts: Table
+    samples: Table[Sample]
+    starts: Table[Start]
 
 
 class Window(NamedTuple):
@@ -75,23 +78,23 @@ class Window(NamedTuple):
 
 def new_workspace(capacity: int) -> Workspace:
     """Room for windows of up to `capacity` samples."""
-    return Workspace(np.zeros(capacity, SAMPLE), np.zeros(STARTS, START))
+    return Workspace(Sample.zeros(capacity), Start.zeros(STARTS))
 
 
 @kernel
-def place(row: Any) -> Vector:
+def place(row: Sample | Start) -> Vector:
     return row.x, row.y, row.z
 
 
 @kernel
-def distance(sample: Any, position: Vector) -> float:
+def distance(sample: Sample, position: Vector) -> float:
     """The range that a perfect sensor would report."""
     x, y, z = position[0] - sample.x, position[1] - sample.y, position[2] - sample.z
-    return math.sqrt(x * x + y * y + z * z + sample.lift * sample.lift)
+    return sqrt(x * x + y * y + z * z + sample.lift * sample.lift)
 
 
 @kernel
-def select(samples: Table, size: int, rank: int) -> float:
+def select(samples: Table[Sample], size: int, rank: int) -> float:
     """The `rank`-th smallest, from 0, of the first `size` scratch values, which it reorders (quickselect)."""
     low, high = 0, size - 1
     while low < high:
@@ -110,12 +113,11 @@ def select(samples: Table, size: int, rank: int) -> float:
             low = i
         if rank < i:
             high = j
-    value: float = samples[rank].scratch
-    return value
+    return samples[rank].scratch
 
 
 @kernel
-def group_by_sensor(samples: Table, size: int) -> int:
+def group_by_sensor(samples: Table[Sample], size: int) -> int:
     """Link the rows of each sensor position into a ring, and return the number of rings."""
     sensors = 0
     for i in range(size):
@@ -135,14 +137,14 @@ def group_by_sensor(samples: Table, size: int) -> int:
 
 
 @kernel
-def deal_shares(samples: Table, sensors: int, lowest: float) -> int:
-    """Give impossible ranges no say, and keep a talkative sensor from outvoting the rest.
+def assign_shares(samples: Table[Sample], sensors: int, lowest: float) -> int:
+    """Give impossible ranges no say, and keep a sensor with many samples from outvoting the rest.
 
     Returns the number of sensors that have a say.
     """
     for k in range(sensors):
         samples[k].scratch = samples[k].members
-    most = LOUDEST * select(samples, sensors, (sensors - 1) // 2)
+    most = MAX_SAMPLE_RATIO * select(samples, sensors, (sensors - 1) // 2)
     usable = 0
     for k in range(sensors):
         share = min(1.0, most / samples[k].members)
@@ -158,7 +160,7 @@ def deal_shares(samples: Table, sensors: int, lowest: float) -> int:
 
 
 @kernel
-def prepare(samples: Table, size: int, dimensions: int, sigma: float) -> Window:
+def prepare(samples: Table[Sample], size: int, dimensions: int, sigma: float) -> Window:
     """Prepare the first `size` rows, of which there must be at least one."""
     sensors = group_by_sensor(samples, size)
     # Sums are taken from the first sensor, which keeps the digits of map coordinates.
@@ -168,10 +170,10 @@ def prepare(samples: Table, size: int, dimensions: int, sigma: float) -> Window:
         offset = minus(place(samples[samples[k].member]), first)
         mean = plus(mean, 1.0 / sensors, offset)
         square += dot(offset, offset) / sensors
-    spread = math.sqrt(square - dot(mean, mean))
+    spread = sqrt(square - dot(mean, mean))
     for i in range(size):
         samples[i].scratch = samples[i].range if samples[i].range <= LONGEST else 0.0
     scale = max(spread, select(samples, size, (size - 1) // 2))
-    noise = ROUGH_NOISE * scale if math.isnan(sigma) else sigma
-    usable = deal_shares(samples, sensors, -NEGATIVE_SIGMAS * noise)
+    noise = ROUGH_NOISE_SHARE * scale if math.isnan(sigma) else sigma
+    usable = assign_shares(samples, sensors, -NEGATIVE_SIGMAS * noise)
     return Window(size, dimensions, sensors, usable, plus(first, 1.0, mean), spread, scale, sigma)

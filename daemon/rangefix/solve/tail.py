@@ -4,31 +4,33 @@ import math
 
 from rangefix.solve.algebra import EMPTY, ORIGIN, Vector, dot, minus, plus, plus_outer, solve
 from rangefix.solve.jit import kernel
+from rangefix.solve.maths import sqrt
 from rangefix.solve.mixture import LEAST_WIDTH_SIGMAS, Noise
+from rangefix.solve.records import Table
 from rangefix.solve.refine import RIDGE, Fit
-from rangefix.solve.samples import Table, Window, distance, place, select
+from rangefix.solve.samples import Sample, Window, distance, place, select
 
 TAIL_SAMPLES = 30  # Fewer cannot show the shape of a tail.
 TAIL_SHARE = 0.85  # With more of the samples clear, that shape makes no difference,
-SWOLLEN = 1.15  # unless σ has grown by this much to take them in.
-OFFSET_STEPS = 4
+GROWN_SIGMA_RATIO = 1.15  # unless σ has grown by this much to take them in.
+OFFSET_STEPS = 4  # Of Gauss-Newton. The result is only a start, so it need not converge.
 
 
 @kernel
 def may_have_tail(window: Window, fit: Fit) -> bool:
     if window.size < TAIL_SAMPLES or window.usable < window.dimensions + 3:
         return False
-    return fit.noise.clear < TAIL_SHARE or not fit.noise.sigma < SWOLLEN * window.sigma
+    return fit.noise.clear < TAIL_SHARE or not fit.noise.sigma < GROWN_SIGMA_RATIO * window.sigma
 
 
 @kernel
-def common_offset_fit(samples: Table, window: Window, position: Vector) -> Vector:
+def common_offset_fit(samples: Table[Sample], window: Window, position: Vector) -> Vector:
     """The least-squares position if every range is long by the same unknown amount.
 
     When nearly all paths are blocked, the plain fit is pushed away from the sensors and this one is not.
     """
     for _ in range(OFFSET_STEPS):
-        curvature, slope, pull, total, error = EMPTY, ORIGIN, ORIGIN, 0.0, 0.0
+        curvature, gradient, pull, total, error = EMPTY, ORIGIN, ORIGIN, 0.0, 0.0
         for i in range(window.size):
             sample = samples[i]
             if sample.share > 0.0:
@@ -36,16 +38,16 @@ def common_offset_fit(samples: Table, window: Window, position: Vector) -> Vecto
                 direction = plus(ORIGIN, 1.0 / length, minus(position, place(sample)))
                 residual = min(max(sample.range - length, -window.scale), window.scale)
                 curvature = plus_outer(curvature, sample.share, direction)
-                slope = plus(slope, sample.share * residual, direction)
+                gradient = plus(gradient, sample.share * residual, direction)
                 pull = plus(pull, sample.share, direction)
                 total, error = total + sample.share, error + sample.share * residual
-        step = solve(plus_outer(curvature, -1.0 / total, pull), 1e-6 * total, plus(slope, -error / total, pull))
-        position = plus(position, min(1.0, window.scale / math.sqrt(dot(step, step))), step)
+        step = solve(plus_outer(curvature, -1.0 / total, pull), 1e-6 * total, plus(gradient, -error / total, pull))
+        position = plus(position, min(1.0, window.scale / sqrt(dot(step, step))), step)
     return position
 
 
 @kernel
-def residual_quantile(samples: Table, window: Window, position: Vector, share: float) -> float:
+def residual_quantile(samples: Table[Sample], window: Window, position: Vector, share: float) -> float:
     for i in range(window.size):
         sample = samples[i]
         sample.scratch = sample.range - distance(sample, position) if sample.share > 0.0 else 0.0
@@ -53,7 +55,7 @@ def residual_quantile(samples: Table, window: Window, position: Vector, share: f
 
 
 @kernel
-def tail_guess(samples: Table, window: Window, position: Vector, sigma: float) -> Noise:
+def tail_guess(samples: Table[Sample], window: Window, position: Vector, sigma: float) -> Noise:
     """A fitted tail to start from, taking the longer residuals for it."""
     bias = max(residual_quantile(samples, window, position, 0.75), sigma)
     sigma = min(sigma, bias / 6.0) if math.isnan(window.sigma) else window.sigma

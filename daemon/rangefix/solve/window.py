@@ -4,9 +4,10 @@ import math
 from typing import Literal, NamedTuple
 
 from rangefix.solve.algebra import EMPTY, NOWHERE, Symmetric, Vector, minus, plus_outer, separation
-from rangefix.solve.assess import covariance_of, inflation, is_weak, tally
+from rangefix.solve.assess import count_agreeing, covariance_of, inflation, is_weak
 from rangefix.solve.jit import kernel
-from rangefix.solve.modes import RIVAL_MARGIN, Prior, confine
+from rangefix.solve.maths import exp
+from rangefix.solve.modes import RIVAL_COST_MARGIN, Prior, confine
 from rangefix.solve.refine import standard_errors
 from rangefix.solve.samples import Workspace, distance, prepare
 from rangefix.solve.search import AUTO, search
@@ -17,9 +18,9 @@ METHODS = ("auto", "sr-hybrid", "sr-irls", "sr-gd", "sr-ls")
 GOOD, DEGRADED, AMBIGUOUS, TOO_FEW = range(4)
 QUALITIES: tuple[Literal["good", "degraded", "ambiguous"], ...] = ("good", "degraded", "ambiguous")
 
-# A rival within that many σ, or this share of the sensors' spread, is no other place: it only widens the covariance.
-ELSEWHERE_SIGMAS, ELSEWHERE_SHARE = 4.0, 0.1
-ASTRAY = 4.0  # Standard errors from the peak at which a reported position is no longer good.
+ELSEWHERE_SIGMAS = 4.0  # A rival within this many σ is no other place: it only widens the covariance.
+ELSEWHERE_SHARE = 0.1  # Nor is one within this share of the sensors' spread.
+OFF_PEAK_SIGMAS = 4.0  # Standard errors from the peak at which a reported position is no longer good.
 
 
 class Solution(NamedTuple):
@@ -50,7 +51,7 @@ def solve_window(work: Workspace, size: int, dimensions: int, method: int, sigma
 
     best, rival, steps = search(work, window, method, prior)
     fit = best.fit
-    agreeing, misfit = tally(samples, window, fit)
+    agreeing, misfit = count_agreeing(samples, window, fit)
     covariance = covariance_of(samples, window, fit, inflation(window, fit, agreeing, misfit))
     position = confine(fit.position if method == AUTO else best.origin, window, prior)
     # The peak is the efficient estimate, so the way from it to any other adds to the error independently.
@@ -61,11 +62,11 @@ def solve_window(work: Workspace, size: int, dimensions: int, method: int, sigma
         return Solution(TOO_FEW, NOWHERE, EMPTY, NOWHERE, sigma, steps)
 
     status, other = GOOD, NOWHERE
-    if is_weak(window, fit, agreeing) or standard_errors(fit, position) > ASTRAY:
+    if is_weak(window, fit, agreeing) or standard_errors(fit, position) > OFF_PEAK_SIGMAS:
         status = DEGRADED
-    if rival.cost - best.cost < RIVAL_MARGIN:
+    if rival.cost - best.cost < RIVAL_COST_MARGIN:
         second = confine(rival.fit.position, window, prior)
-        covariance = plus_outer(covariance, 1.0 / (1.0 + math.exp(rival.cost - best.cost)), minus(second, position))
+        covariance = plus_outer(covariance, 1.0 / (1.0 + exp(rival.cost - best.cost)), minus(second, position))
         if separation(second, position) > max(ELSEWHERE_SIGMAS * fit.noise.sigma, ELSEWHERE_SHARE * window.spread):
             status, other = AMBIGUOUS, second
 

@@ -8,13 +8,15 @@ from msgspec import Struct
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from rangefix.engine.settings import Floor, RadioName, Site
+from rangefix.engine.radio.kinds import PROFILES, is_strength
+from rangefix.engine.settings import Floor, Site
 from rangefix.engine.site.polygons import Polygon
-from rangefix.solve.geometry import HEARD_AT_ONCE, LEAST_EXTENT, Floats
+from rangefix.solve.geometry import HEARD_AT_ONCE, LEAST_EXTENT
+from rangefix.solve.records import Floats
 from rangefix.study.layout import RADIUS_95
 
-TYPICAL_SIGMA: dict[RadioName | None, float] = {"uwb": 0.1, "wifi": 1.0, "cellular": 50.0, None: 0.1}
-"""Metres, where the config gives no σ."""
+ASSUMED_RADIO = "uwb"
+"""Of sensors whose radio the config does not give."""
 BLE_SHARE = 0.45
 """A range from signal strength errs by this share of the distance: walls and bodies shadow it."""
 BLE_NEAR = 2.0
@@ -56,8 +58,8 @@ def coverage(site: Site, sigma: float | None, floor: Floor | None) -> Coverage:
     inside = _inside(xs, ys, [Polygon(outline) for outline in outlines])
     points = np.column_stack([xs[inside], ys[inside], np.full(inside.sum(), height)])
 
-    radios = [site.radios.get(name, site.radio) for name in site.sensors]
-    sigmas = np.array([np.nan if radio == "ble" else sigma or TYPICAL_SIGMA[radio] for radio in radios])
+    radios = [site.radio_of(name) or ASSUMED_RADIO for name in site.sensors]
+    sigmas = np.array([np.nan if is_strength(radio) else sigma or PROFILES[radio].usual_noise for radio in radios])
     # That the target is on the site at all is worth something, and keeps the bound finite.
     prior = np.array([1, 0, 1]) / (spans @ spans)
     nearest = KDTree(sensors).query(points, range(1, min(len(sensors), HEARD_AT_ONCE) + 1))[1]

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 from rangefix.config.espresense import node_id
 from rangefix.config.sources import TargetRules
 from rangefix.config.validation import CLOSE, nearest
-from rangefix.engine.ingest.units import likely_unit, unit_warning
+from rangefix.engine.calibration.units import likely_unit, unit_warning
+from rangefix.engine.radio.kinds import is_strength
 from rangefix.engine.settings import Settings, Site
 from rangefix.files.toml import key, quoted
 from rangefix.study.hearing import Device, Hearing
@@ -92,7 +93,7 @@ def _range_warnings(followed: dict[str, dict[str, float]], settings: Settings) -
     timed = {
         target: ranges
         for target, ranges in followed.items()
-        if not any(site.radios.get(name, site.radio) == "ble" for name in ranges)
+        if not any(is_strength(site.radio_of(name)) for name in ranges)
     }
     if thin := [target for target, ranges in timed.items() if len(ranges) <= site.dimensions]:
         yield f"ranged by too few known sensors for a fix: {_all_of(thin)}"

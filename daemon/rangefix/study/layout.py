@@ -7,9 +7,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from rangefix.config.site import listed
+from rangefix.engine.radio.kinds import is_strength
 from rangefix.engine.settings import Floor, Site
 from rangefix.files.text import shown
-from rangefix.solve.geometry import FLAT_LAYOUT, Floats, dilution, extent, is_level, shape
+from rangefix.solve.geometry import FLAT_LAYOUT, dilution, extent, is_level, shape
+from rangefix.solve.records import Floats
 from rangefix.study.figures import draw_site, label, new_figure, save
 
 POOR_DILUTION = 5.0
@@ -27,7 +29,7 @@ MOST_PANELS = 12
 
 
 def is_by_strength(site: Site) -> bool:
-    return all(site.radios.get(name, site.radio) == "ble" for name in site.sensors)
+    return all(is_strength(site.radio_of(name)) for name in site.sensors)
 
 
 def is_enough(site: Site) -> bool:

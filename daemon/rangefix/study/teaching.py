@@ -1,6 +1,5 @@
 """`teach`: from a recording, and where its targets were, to a map of what each sensor reads in each place."""
 
-import math
 from array import array
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,17 +13,23 @@ from scipy.sparse.linalg import lsqr
 from rangefix.config import Config
 from rangefix.config.site import listed
 from rangefix.config.taught import FORMAT, MAX_PLACES
+from rangefix.engine.grid.layout import path_terms
+from rangefix.engine.measurement.strength import (
+    FIRST_FACTORS,
+    POSE_VARIANCE,
+    SHADOWING_VARIANCE,
+    distance_term,
+    reading_of,
+    snapshot_weight,
+)
+from rangefix.engine.radio.kinds import is_strength
+from rangefix.engine.records import BEND, DISTANCE, FLOORS
 from rangefix.engine.settings import TaughtMap, TaughtSensor
 from rangefix.engine.site.plan import Plan
-from rangefix.engine.strength.fitting import FACTORS
-from rangefix.engine.strength.layout import distance_term, lay_out
-from rangefix.engine.strength.model import POSE, snapshot_weight
-from rangefix.engine.strength.records import BEND, DISTANCE, FLOORS, Grid
-from rangefix.engine.strength.scan import RANGE_LIMITS
 from rangefix.errors import InputError
 from rangefix.files.atomic import replace_file
 from rangefix.files.text import Warn, shown
-from rangefix.solve.geometry import Floats
+from rangefix.solve.records import Floats, Singles
 from rangefix.study.lessons import Lessons, read_lessons
 from rangefix.wire.recording import read_reports
 from rangefix.wire.targets import Roster
@@ -47,7 +52,7 @@ def teach(config: Config, ranges: Path, truths: Sequence[Path], out: Path, warn:
     names, heard = _read_samples(config, ranges, {*lessons.points, *lessons.stays}, warn)
     positions = np.array([site.sensors[name] for name in names], float)
     plan = Plan(site, positions)
-    located = _locate(heard, lessons, plan, lay_out(plan, positions, list(range(len(names))), len(site.zones)))
+    located = _locate(heard, lessons, plan, path_terms(plan, positions, len(site.zones)))
     if unused := sorted({*lessons.points, *lessons.stays} - set(located)):
         cause = f"{ranges} has no readings of {listed(unused)} at the times and places of the truth"
         if not located:
@@ -80,7 +85,7 @@ def _read_samples(config: Config, ranges: Path, targets: set[str], warn: Warn) -
     """The sensors of signal strength, and each target's rows of time, sensor and reading."""
     site, roster = config.engine.site, Roster(config.targets)
     usual = site.radio or next((source.radio for source in config.sources if source.radio), None)
-    chosen = {name for name in site.sensors if site.radios.get(name, usual) == "ble"}
+    chosen = {name for name in site.sensors if is_strength(site.radios.get(name, usual))}
     index, count = {name: row for row, name in enumerate(site.sensors)}, 0
     flat = {target: array("d") for target in targets}
     for report in read_reports(ranges, warn=warn):
@@ -89,9 +94,7 @@ def _read_samples(config: Config, ranges: Path, targets: set[str], warn: Warn) -
         rows = flat.get(report.target if report.target in flat else roster.name_of(report.target) or "")
         for name, value in zip(report.sensors, report.ranges, strict=True):
             if rows is not None and name in chosen and value > 0:
-                rows.extend(
-                    (report.time or 0.0, index[name], math.log(min(max(value, RANGE_LIMITS[0]), RANGE_LIMITS[1])))
-                )
+                rows.extend((report.time or 0.0, index[name], reading_of(value)))
                 count += 1
         if count > MAX_SAMPLES:
             raise InputError(f"{ranges}: it has more than {MAX_SAMPLES:,} readings of the truth's targets")
@@ -105,12 +108,12 @@ def _read_samples(config: Config, ranges: Path, targets: set[str], warn: Warn) -
     return names, heard
 
 
-def _locate(heard: dict[str, Floats], lessons: Lessons, plan: Plan, grid: Grid) -> dict[str, Floats]:
+def _locate(heard: dict[str, Floats], lessons: Lessons, plan: Plan, terms: Singles) -> dict[str, Floats]:
     """The samples whose position is known, with x, y and the level added."""
     located = {}
     for target, samples in heard.items():
         parts = [_on_walk(samples, np.array(sorted(lessons.points[target])), plan)] if target in lessons.points else []
-        parts += _in_rooms(samples, lessons.stays.get(target, []), plan, grid, target)
+        parts += _in_rooms(samples, lessons.stays.get(target, []), plan, terms, target)
         if sum(map(len, parts)):
             located[target] = np.concatenate(parts)
     return located
@@ -133,7 +136,7 @@ def _on_walk(samples: Floats, points: Floats, plan: Plan) -> Floats:
 
 
 def _in_rooms(
-    samples: Floats, stays: list[tuple[float, float, int, float]], plan: Plan, grid: Grid, target: str
+    samples: Floats, stays: list[tuple[float, float, int, float]], plan: Plan, terms: Singles, target: str
 ) -> list[Floats]:
     """Each part of a stay is put in a cell of its room, drawn by how well the untaught model explains its readings."""
     parts = []
@@ -144,21 +147,22 @@ def _in_rooms(
             raise InputError(
                 f"a zone that {shown(target)} stayed in is under {plan.cell:.1f} m wide, or far from the sensors"
             )
-        usual = np.einsum("stc,t->sc", grid.terms[:, :BEND, level, rows, columns], FACTORS[:BEND])
-        usual += FACTORS[FLOORS] * np.abs(grid.nodes["cell"][:, :1] - level)
+        usual = np.einsum("stc,t->sc", terms[:, :BEND, level, rows, columns], FIRST_FACTORS[:BEND])
+        usual += FIRST_FACTORS[FLOORS] * np.abs(plan.sensor_levels[:, None] - level)
         inside = samples[(start <= samples[:, TIME]) & (samples[:, TIME] < end)]
         for part in np.split(inside, np.flatnonzero(np.diff((inside[:, TIME] - start) // STAY_SECONDS)) + 1):
             if len(part):
                 sensors, which, counts = np.unique(part[:, SENSOR].astype(int), return_inverse=True, return_counts=True)
                 residuals = (np.bincount(which, part[:, VALUE]) / counts)[:, None] - usual[sensors]
                 parts.append(
-                    (part, residuals, snapshot_weight(grid.model[0], counts.astype(float)), level, rows, columns)
+                    (part, residuals, snapshot_weight(SHADOWING_VARIANCE, counts.astype(float)), level, rows, columns)
                 )
     gain = np.mean([residuals.mean() for _, residuals, *_ in parts]) if parts else 0.0
     draws, located = np.random.default_rng(0), []
     for part, residuals, weights, level, rows, columns in parts:
         costs = (
-            weights @ (residuals - gain) ** 2 - (weights @ (residuals - gain)) ** 2 / (weights.sum() + 1 / POSE)
+            weights @ (residuals - gain) ** 2
+            - (weights @ (residuals - gain)) ** 2 / (weights.sum() + 1 / POSE_VARIANCE)
         ) / 2
         cell = np.argmin(costs - draws.gumbel(size=len(costs)))
         located.append(
@@ -170,11 +174,11 @@ def _in_rooms(
 def _device_gains(samples: Floats, targets: NDArray[np.int64], positions: Floats) -> Floats:
     """How far each target's readings are above the average one's, after the distances and the sensors' gains."""
     count, sensors = int(targets.max()) + 1, samples[:, SENSOR].astype(int)
-    terms = distance_term(((samples[:, 3:5] - positions[sensors, :2]) ** 2).sum(axis=1))
+    terms = distance_term(np.linalg.norm(samples[:, 3:5] - positions[sensors, :2], axis=1))
     rows, ones = np.tile(np.arange(len(samples)), 3), np.ones(len(samples))
     columns = np.concatenate([targets, count + sensors, np.full(len(samples), count + len(positions))])
     design = coo_array((np.concatenate([ones, ones, terms]), (rows, columns)))
-    gains: Floats = lsqr(design, samples[:, VALUE] - FACTORS[DISTANCE] * terms, damp=1.0)[0][:count]
+    gains: Floats = lsqr(design, samples[:, VALUE] - FIRST_FACTORS[DISTANCE] * terms, damp=1.0)[0][:count]
     gains -= gains[targets].mean()
     return gains
 

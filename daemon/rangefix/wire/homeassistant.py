@@ -8,6 +8,7 @@ from urllib.parse import unquote
 import msgspec
 
 from rangefix.engine.events import Alert, Fix
+from rangefix.engine.radio.kinds import is_strength
 from rangefix.engine.settings import Site
 from rangefix.wire.encode import Message
 
@@ -98,7 +99,7 @@ class Discovery:
         if "json_attributes_template" in body:
             body["json_attributes_topic"] = self._details_topic(entity)
         if entity.kind == "tracker":  # Anything but `gps`, which would displace a phone's own tracker.
-            is_timed = site.radio not in (None, "ble") and "ble" not in site.radios.values()
+            is_timed = site.radio is not None and not any(map(is_strength, (site.radio, *site.radios.values())))
             body["source_type"] = "router" if is_timed else "bluetooth_le"
         return _retained(self._config_topic(entity), msgspec.json.encode(body))
 

@@ -4,6 +4,7 @@ from math import sqrt
 from typing import Any
 
 from rangefix.config.sources import PLACEHOLDERS, Source
+from rangefix.engine.radio.kinds import RSSI_RADIO, is_strength
 from rangefix.engine.reports import NODE_PREFIX, Report, range_of
 from rangefix.engine.settings import METRES_PER_UNIT
 from rangefix.wire.limits import MAX_LENGTH, Refused
@@ -81,9 +82,9 @@ class Mapping:
         time = max((as_time(each) for each in times if each is not None), default=None)
         found = _find(captures, "{target}", source.target, body)
         target = as_id(source.default_target if found is None else found, "target")
-        sigma, radio = (None, "ble") if from_rssi else (self._sigma(variances), self._radio)
+        sigma, radio = (None, RSSI_RADIO) if from_rssi else (self._sigma(variances), self._radio)
         if target in self._excluded:
-            is_peer = radio == "ble" and target.startswith(NODE_PREFIX)
+            is_peer = is_strength(radio) and target.startswith(NODE_PREFIX)
             peer = Report(target, sensors, ranges, time) if is_peer else None
             raise Refused("excluded", "the source's `exclude` leaves this id out", peer)
         target = as_id(target.upper(), "target") if source.uppercase else target

@@ -6,6 +6,7 @@ from typing import Any
 
 from msgspec import UNSET, Struct, UnsetType
 
+from rangefix.engine.radio.kinds import RSSI_RADIO
 from rangefix.engine.reports import MAX_ID, RSSI_SPAN, Report, range_of
 from rangefix.wire.limits import MAX_LENGTH, MAX_PAYLOAD, MAX_SAMPLES, Refused
 from rangefix.wire.values import MAX_SECONDS, Parser, as_id, as_number, as_sigma, as_time, check_samples, unusable_range
@@ -84,7 +85,7 @@ def _strengths(target: str, by_sensor: dict[Any, Any], time: Any) -> Report:
                 ranges.append(distance)
     if not ranges:
         raise unusable_rssi()
-    return Report(target, sensors, ranges, None if time is None else as_time(time), radio="ble", from_rssi=True)
+    return Report(target, sensors, ranges, None if time is None else as_time(time), radio=RSSI_RADIO, from_rssi=True)
 
 
 def _are_plain(sensors: list[str], ranges: list[Any]) -> bool:

@@ -14,6 +14,7 @@ from typing import TextIO, TypeVar
 
 from tqdm import tqdm
 
+from rangefix.engine.radio.kinds import RSSI_RADIO
 from rangefix.engine.reports import Report, range_of, rssi_of
 from rangefix.errors import InputError, ServiceError
 from rangefix.files.cells import BadCell, guard
@@ -176,7 +177,7 @@ def _reports(store: sqlite3.Connection, rows: Iterable[Row]) -> Iterator[Report]
         for (time, target, sigma, from_rssi), group in groupby(rows, itemgetter(0, 1, 4, 5)):
             while part := list(islice(group, MAX_SAMPLES)):
                 sensors, ranges = [row[2] for row in part], [row[3] for row in part]
-                yield Report(target, sensors, ranges, time, sigma, "ble" if from_rssi else None, bool(from_rssi))
+                yield Report(target, sensors, ranges, time, sigma, RSSI_RADIO if from_rssi else None, bool(from_rssi))
 
 
 def _with_bar(rows: Iterable[T], progress: bool, label: str, total: int | None = None) -> Iterable[T]:

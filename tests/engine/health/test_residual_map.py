@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from rangefix.engine.core import Engine
+from rangefix.engine.health.residual_map import MEMORY_SECONDS, ResidualMap
 from rangefix.engine.memory import Memory
 from tests.support.building import ANCHORS, behind_walls
 from tests.support.scenes import later, run, settings_for, spoiled
@@ -42,3 +43,15 @@ def test_a_record_survives_a_restart_but_not_a_move_of_its_sensor_or_damage(live
     assert set(Engine(settings_for(ANCHORS | {"r0": (1, 1, 2)}), memory).export().ledger) == set(ANCHORS) - {"r0"}
     memory.ledger["r1"] = msgspec.structs.replace(memory.ledger["r1"], places=b"\xff" * 999)
     assert "r1" not in Engine(FLAT, memory).export().ledger
+
+
+def test_a_map_is_bounded_and_follows_a_change():
+    page = ResidualMap(capacity=5)
+    for error in (0.0, 2.0):
+        for _ in range(int(4 * MEMORY_SECONDS)):
+            page.at(7).add_error(error, 1.0)
+            page.at(7).add_hearing(1.0, 0.0)
+    for cell in range(100, 200):
+        page.at(cell).add_hearing(1.0, 0.0)
+    assert len(page.places) == 5
+    assert ResidualMap(5, page.export()).places[7].error == pytest.approx(2.0, abs=0.05)

@@ -5,35 +5,30 @@ passes by, and the calibration has nothing to drift on.
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 
-from rangefix.engine.store.records import Table
+from rangefix.engine.records import Frame, Position
+from rangefix.solve.records import Array, Count, FlagArray, IntegerArray, Record, Table
 
-MAX_FRAMES = 600
-"""When this many places are filled, places grow."""
-FRAMES_PER_SENSOR = 10
-MOST_FRAMES = 2000
-"""A site with many sensors gets more, up to this."""
-WIDTH = 20
-"""Ranges in a frame."""
-RESTART_FACTOR = 2.5
-"""An estimated σ that falls by more than this is not merely settling."""
-COARSEN = 1.3
-"""How much they grow: enough to free about 40% of the table."""
+LEAST_FRAMES = 600  # The table's size. When it is full, places grow. This many are fitted in milliseconds.
+FRAMES_PER_SENSOR = 10  # A site with many sensors gets more,
+MOST_FRAMES = 2000  # up to what one tick can fit.
+WIDTH = 20  # Ranges in a frame. The cost of a fit grows as the square.
+RESTART_FACTOR = 2.5  # An estimated σ that falls by more than this is not merely settling.
+COARSEN_FACTOR = 1.3  # By which places grow: enough to free about 40% of the table.
 
-FRAME = np.dtype(
-    [
-        ("position", "f8", 3),
-        ("sensors", "i8", WIDTH),
-        ("ranges", "f8", WIDTH),
-        ("jitter", "f8", WIDTH),
-        ("present", "?", WIDTH),
-        ("weights", "f8", WIDTH),  # From the last round of fitting, or 0.
-        ("shifts", "f8", WIDTH),
-        ("order", "i8"),
-    ]
-)
+
+class Keyframe(Record):
+    position: Position
+    sensors: Annotated[IntegerArray, WIDTH]
+    ranges: Annotated[Array, WIDTH]  # m, as reported.
+    jitter: Annotated[Array, WIDTH]  # m²
+    present: Annotated[FlagArray, WIDTH]
+    weights: Annotated[Array, WIDTH]  # 1/m²: from the last round of fitting, or 0.
+    shifts: Annotated[Array, WIDTH]  # m: likewise.
+    order: Count  # In which they were taken.
 
 
 class Keyframes:
@@ -41,25 +36,28 @@ class Keyframes:
 
     def __init__(self, sensors: int) -> None:
         self.spacing = 0.0
-        self._table = np.zeros(min(max(MAX_FRAMES, FRAMES_PER_SENSOR * sensors), MOST_FRAMES), FRAME)
+        self._table = Keyframe.zeros(min(max(LEAST_FRAMES, FRAMES_PER_SENSOR * sensors), MOST_FRAMES))
         self._rows: dict[tuple[float, ...], int] = {}
         self._added, self._asked = 0, math.inf
 
     @property
-    def frames(self) -> Table:
+    def frames(self) -> Table[Keyframe]:
         return self._table[: len(self._rows)]
 
-    def add(self, taken: Table) -> int:
+    def add(self, taken: Table[Frame]) -> int:
         """Store the kernel's frames, and return how many are of new places."""
-        frames, counts = np.zeros(len(taken), FRAME), taken["count"][:, None]
-        frames["position"], frames["order"] = taken["position"], self._added + 1 + np.arange(len(taken))
-        frames["present"] = np.arange(WIDTH) < counts
+        frames, counts = Keyframe.zeros(len(taken)), taken[Frame.count][:, None]
+        frames[Keyframe.position], frames[Keyframe.order] = (
+            taken[Frame.position],
+            self._added + 1 + np.arange(len(taken)),
+        )
+        frames[Keyframe.present] = np.arange(WIDTH) < counts
         # With more ranges than fit, each frame leaves out different ones.
-        chosen = np.arange(len(taken))[:, None], (np.arange(WIDTH) + frames["order"][:, None] * WIDTH) % counts
-        frames["sensors"], frames["ranges"] = taken["sensors"][chosen], taken["ranges"][chosen]
-        frames["jitter"] = taken["variances"][chosen]
+        chosen = np.arange(len(taken))[:, None], (np.arange(WIDTH) + frames[Keyframe.order][:, None] * WIDTH) % counts
+        frames[Keyframe.sensors], frames[Keyframe.ranges] = taken[Frame.sensors][chosen], taken[Frame.ranges][chosen]
+        frames[Keyframe.jitter] = taken[Frame.variances][chosen]
         self._added, new = self._added + len(taken), 0
-        for frame, position in zip(frames, taken["position"].tolist(), strict=True):
+        for frame, position in zip(frames, taken[Frame.position].tolist(), strict=True):
             while len(self._rows) == len(self._table):
                 self._coarsen()
             before = len(self._rows)
@@ -75,15 +73,15 @@ class Keyframes:
 
     def purge(self, sensor: int) -> None:
         frames = self.frames
-        frames["present"] &= frames["sensors"] != sensor
+        frames[Keyframe.present] &= frames[Keyframe.sensors] != sensor
 
     def _place(self, position: list[float]) -> tuple[float, ...]:
         x, y, z = position
         return x // self.spacing, y // self.spacing, z // self.spacing
 
     def _coarsen(self) -> None:
-        self.spacing *= COARSEN
-        frames = self.frames[np.argsort(self.frames["order"])]
-        newest = {self._place(position): row for row, position in enumerate(frames["position"].tolist())}
+        self.spacing *= COARSEN_FACTOR
+        frames = self.frames[np.argsort(self.frames[Keyframe.order])]
+        newest = {self._place(position): row for row, position in enumerate(frames[Keyframe.position].tolist())}
         self._table[: len(newest)] = frames[list(newest.values())]
         self._rows = {place: row for row, place in enumerate(newest)}

@@ -4,38 +4,27 @@ import math
 
 import numpy as np
 
-from rangefix.engine.calibration.bundle import COMMON, OWN, SCALE, Sights, Verdicts, normal_equations
+from rangefix.engine.calibration.bundle import COMMON, OWN, SCALE, Classes, Residuals, normal_equations
 from rangefix.engine.calibration.validation import helpful_shares
-from rangefix.engine.store.records import Table
-from rangefix.solve.geometry import Floats
+from rangefix.solve.records import Floats, Integers
 
-SCALE_SIGMAS, SCALE_WIDTHS = 3.0, (0.03, 0.1)
-"""A wrong scale is expected to make the usual range err by that many nominal sigmas, within these limits."""
-COMMON_SIGMAS, OWN_SIGMAS = 0.45, 0.22
-"""The usual size of the offsets."""
-NOISY_SHARE = 0.06
-"""Ranges noisier than this share of their length count for less and less: circles are not straight over such errors,
-and the fit would take that for an offset. Nor is such a radio expected to have offsets to match its noise."""
-TAILS = 3.0
-"""The priors are Student's t with this many degrees of freedom, so that strong evidence overrules them."""
-MAX_SCALE = 1.4
-"""The learned scale stays within this factor of the configured one, and so never absorbs a wrong unit."""
-MAX_OFFSET = 12.0
-"""In nominal sigmas: the most that is learned."""
-LEAST_PLACES = 15
-"""An offset is the sensor's, and not a pillar's, when it is seen from this many places."""
-JUMP_SHARE = 0.7
-"""A sensor that is far off from this share of its places has an offset."""
-WITHHELD = 0.25
-"""A change that is not applied failed its test, but may yet be right, so this share of its square is unknown."""
-MAX_FREE = 128
-"""Own offsets fitted in one round. On a larger site they take turns."""
-FEW_PLACES = 5.0
-"""Fewer count for little: from one spot, a wrong scale looks much like noise."""
-MOST_PLACES = 100.0
-MODEL_ERROR = 0.35
-"""Neighbouring places err alike, and no radio is quite a straight line. So all the places count as no more
-than that many, and no range as better than this many nominal sigmas."""
+SCALE_SIGMAS = 3.0  # A wrong scale is expected to make the usual range err by this many nominal σ,
+LEAST_SCALE_WIDTH = 0.03  # but by at least what a rough survey gives,
+MOST_SCALE_WIDTH = 0.1  # and at most what walls do.
+COMMON_SIGMAS = 0.45  # The usual size of the common offset.
+OWN_SIGMAS = 0.22  # That of a sensor's own. Sensors of one make are much alike.
+# Circles are not straight over errors above this share of their radius, and the fit would take that for an offset.
+NOISY_SHARE = 0.06  # So noisier ranges count less and less, and are not expected to have offsets to match their noise.
+PRIOR_FREEDOM = 3.0  # The priors are Student's t, so that strong evidence overrules them.
+MAX_SCALE = 1.4  # The learned scale stays within this factor of the configured one, and so absorbs no wrong unit.
+MAX_OFFSET_SIGMAS = 12.0  # The most that is learned. A sensor that is further off is left out.
+LEAST_PLACES = 15  # An offset is the sensor's, and not a pillar's, when it is seen from this many places,
+JUMP_SHARE = 0.7  # and it is far off from this share of them.
+WITHHELD_SHARE = 0.25  # A change that failed its test may yet be right, so this share of its square is unknown.
+MAX_FREE = 128  # Own offsets fitted in one round, which costs as the cube. On a larger site they take turns.
+FEW_PLACES = 5.0  # Fewer count for little: from one spot, a wrong scale looks much like noise.
+MOST_PLACES = 100.0  # Neighbouring places err alike, so all of them count as no more than this many.
+MODEL_ERROR_SIGMAS = 0.35  # No radio is quite a straight line, so no range counts as better than this.
 
 
 class Parameters:
@@ -69,22 +58,19 @@ class Parameters:
         self.values[index] += change
         self._centres[index] += change
 
-    def uncertainties(self, nominal: float, reach: float) -> Floats:
+    def uncertainties(self, nominal: float, usual_range: float) -> Floats:
         """The variances, with the prior's for what is not fitted yet."""
-        fitted = self.variances + WITHHELD * (self.values - self.applied) ** 2
-        return np.where(np.isnan(fitted), self._first_widths(nominal, reach) ** 2, fitted)
+        fitted = self.variances + WITHHELD_SHARE * (self.values - self.applied) ** 2
+        return np.where(np.isnan(fitted), self._first_widths(nominal, usual_range) ** 2, fitted)
 
     def fit(
-        self, sights: Sights, verdicts: Verdicts, core: Floats, groups: Table, nominal: float, reach: float
+        self, residuals: Residuals, classes: Classes, core: Floats, groups: Integers, nominal: float, usual_range: float
     ) -> Floats:
         """Take one step, and return it. `groups` gives each frame's strip, for validation."""
-        self._places = np.bincount(sights.sensors[sights.present], minlength=len(self._places))
-        limit = MAX_OFFSET * nominal
-        values = (
-            self.values
-            + self._newton(sights, verdicts, groups, nominal, reach)
-            + self._jumps(sights, verdicts, core, limit)
-        )
+        self._places = np.bincount(residuals.sensors[residuals.present], minlength=len(self._places))
+        limit = MAX_OFFSET_SIGMAS * nominal
+        values = self.values + self._newton(residuals, classes, groups, nominal, usual_range)
+        values += self._jumps(residuals, classes, core, limit)
         if not np.isfinite(values).all():
             return np.zeros(len(values))
         values[SCALE] = np.clip(values[SCALE], 1 / MAX_SCALE, MAX_SCALE)
@@ -94,29 +80,31 @@ class Parameters:
         self.values = values
         return step
 
-    def _first_widths(self, nominal: float, reach: float) -> Floats:
-        scale = np.clip(SCALE_SIGMAS * nominal / reach, *SCALE_WIDTHS)
-        nominal = min(nominal, 2 * NOISY_SHARE * reach)
+    def _first_widths(self, nominal: float, usual_range: float) -> Floats:
+        scale = np.clip(SCALE_SIGMAS * nominal / usual_range, LEAST_SCALE_WIDTH, MOST_SCALE_WIDTH)
+        nominal = min(nominal, 2 * NOISY_SHARE * usual_range)
         return np.array([scale, COMMON_SIGMAS * nominal, *np.full(len(self._places), OWN_SIGMAS * nominal)])
 
-    def _newton(self, sights: Sights, verdicts: Verdicts, groups: Table, nominal: float, reach: float) -> Floats:
+    def _newton(
+        self, residuals: Residuals, classes: Classes, groups: Integers, nominal: float, usual_range: float
+    ) -> Floats:
         self._turn += MAX_FREE
         seen = np.roll(np.flatnonzero(self._places), -self._turn)[:MAX_FREE]
         columns = np.full(len(self._places), len(seen))
         columns[seen] = np.arange(len(seen))
-        equations = normal_equations(sights, verdicts, columns[sights.sensors], len(seen), groups)
-        matrix, pull = map(sum, zip(*equations, strict=True))
-        precision = verdicts.weights.sum() / max(verdicts.probabilities.sum(), 1e-30)
-        discount = (1 + self._places[seen].mean() / MOST_PLACES) * (1 + precision * (MODEL_ERROR * nominal) ** 2)
-        discount *= 1 + (FEW_PLACES / len(sights.present)) ** 2
-        discount *= 1 + (precision * (NOISY_SHARE * reach) ** 2 + 1e-9) ** -2
+        equations = normal_equations(residuals, classes, columns[residuals.sensors], len(seen), groups)
+        matrix, score = map(sum, zip(*equations, strict=True))
+        precision = classes.weights.sum() / max(classes.probabilities.sum(), 1e-30)
+        discount = (1 + self._places[seen].mean() / MOST_PLACES) * (1 + precision * (MODEL_ERROR_SIGMAS * nominal) ** 2)
+        discount *= 1 + (FEW_PLACES / len(residuals.present)) ** 2
+        discount *= 1 + (precision * (NOISY_SHARE * usual_range) ** 2 + 1e-9) ** -2
 
         free = np.array([SCALE, COMMON, *(OWN + seen)])
-        first = self._first_widths(nominal, reach)[free]
+        first = self._first_widths(nominal, usual_range)[free]
         # What was stored is never quite sure, since a site can change while the daemon is down.
         widths = np.fmin(first, np.hypot(self._widths[free], 0.1 * first))
         away = (self.values - self._centres)[free]
-        prior = (TAILS + 1) / (TAILS * widths**2 + away**2 + np.fmin(self.variances[free], widths**2))
+        prior = (PRIOR_FREEDOM + 1) / (PRIOR_FREEDOM * widths**2 + away**2 + np.fmin(self.variances[free], widths**2))
         step = np.zeros(len(self.values))
         try:
             covariance = np.linalg.inv(matrix / discount + np.diag(prior))
@@ -129,16 +117,16 @@ class Parameters:
             self.variances[free] = np.diag(covariance)
             self.shares[:OWN], self.shares[OWN + seen] = shared, own
             self.correlation = float(covariance[SCALE, COMMON] / math.sqrt(self.variances[:OWN].prod()))
-            step[free] = covariance @ (pull / discount - prior * away)
+            step[free] = covariance @ (score / discount - prior * away)
         return step
 
-    def _jumps(self, sights: Sights, verdicts: Verdicts, core: Floats, limit: float) -> Floats:
+    def _jumps(self, residuals: Residuals, classes: Classes, core: Floats, limit: float) -> Floats:
         """A large offset looks like a blocked path from each place alone, and no small step would reach it."""
         step = np.zeros(len(self.values))
-        checked = sights.present & (verdicts.predicted < 4 * core)
-        sensors, errors = sights.sensors[checked], verdicts.errors[checked]
+        checked = residuals.present & (classes.predicted < 4 * core)
+        sensors, errors = residuals.sensors[checked], classes.errors[checked]
         counts = np.bincount(sensors, minlength=len(self._places))
-        far = np.bincount(sensors, np.abs(errors) > 2 * np.sqrt(core + verdicts.predicted)[checked], len(counts))
+        far = np.bincount(sensors, np.abs(errors) > 2 * np.sqrt(core + classes.predicted)[checked], len(counts))
         for sensor in np.flatnonzero((counts >= LEAST_PLACES) & (far > JUMP_SHARE * counts)):
             low, middle, high = np.quantile(errors[sensors == sensor], (0.2, 0.5, 0.8))
             if high - low < abs(middle) and abs(self.values[OWN + sensor] + middle) < limit:

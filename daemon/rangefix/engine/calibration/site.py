@@ -3,18 +3,19 @@
 import numpy as np
 from msgspec.structs import replace
 
-from rangefix.engine.calibration.devices import Devices
+from rangefix.engine.calibration.heights import HeightCheck
 from rangefix.engine.calibration.learner import Calibration
 from rangefix.engine.calibration.recall import recall, remember
+from rangefix.engine.calibration.units import MAX_SNAPSHOTS, UnitCheck
 from rangefix.engine.events import Notice
-from rangefix.engine.ingest.heights import HeightCheck
-from rangefix.engine.ingest.units import MAX_SNAPSHOTS, UnitCheck
+from rangefix.engine.measurement.ranging import is_time_of_flight
 from rangefix.engine.memory import Memory
-from rangefix.engine.radio.model import is_proportional
+from rangefix.engine.records import FIXED, Target
 from rangefix.engine.settings import Settings
-from rangefix.engine.store.records import FIXED, Table
+from rangefix.engine.store.devices import Devices
 from rangefix.engine.store.tables import Tables
-from rangefix.engine.track.readout import carried_ranges, newest_ranges
+from rangefix.engine.window.readout import carried_ranges, newest_ranges
+from rangefix.solve.records import Integers
 
 
 class SiteCalibration:
@@ -31,20 +32,22 @@ class SiteCalibration:
             self._units[number] = UnitCheck(site, calibration.first_scale)
             self._heights[number] = HeightCheck(site)
 
-    def update(self, present: Table, held: Table, devices: Devices) -> list[Notice]:
+    def update(self, present: Integers, held: Integers, devices: Devices) -> list[Notice]:
         """Once a tick, with the slots of the targets that are present, and of all that are held."""
-        notices, targets = [], self._tables.state.targets
+        notices, state, targets = [], self._tables.state, self._tables.state.targets
         self._turn += 1
-        self._tables.compare_targets(present)
         for number, calibration in self.radios.items():
-            slots, units = present[targets["radio"][present] == number], self._units[number]
+            slots, units = present[targets[Target.radio][present] == number], self._units[number]
+            misfits = targets[Target.misfit][slots]
+            if len(misfits := misfits[misfits > 0]):  # A tag is found at fault against their lower median.
+                calibration.radio.misfit = np.partition(misfits, (len(misfits) - 1) // 2)[(len(misfits) - 1) // 2]
             if len(slots) and units.is_due():
-                richest = slots[np.argsort(-targets["link_count"][slots])[:MAX_SNAPSHOTS]]
-                notices += units.check([newest_ranges(self._tables, slot) for slot in richest])
-                calibration.radio["misread"] = units.misread
-            if len(slots) and calibration.radio["timed"] and not (units.misread or is_proportional(calibration.radio)):
+                richest: Integers = slots[np.argsort(-targets[Target.link_count][slots])[:MAX_SNAPSHOTS]]
+                notices += units.check([newest_ranges(state, self._tables.names, each) for each in targets[richest]])
+                calibration.radio.wrong_unit = units.misread
+            if len(slots) and is_time_of_flight(calibration.radio) and not units.misread:
                 notices += self._check_heights(calibration, slots[self._turn % len(slots)])
-            calibration.share_offset(devices.typical(number, held))
+            calibration.share_offset(devices.typical_offset(number, held))
             calibration.update()
         return notices
 
@@ -54,15 +57,15 @@ class SiteCalibration:
 
     def _check_heights(self, calibration: Calibration, slot: int) -> list[Notice]:
         target, check = self._tables.state.targets[slot], self._heights[calibration.number]
-        x, y, z = target["position"].tolist()
-        if target["status"] != FIXED or not check.wants((x, y, z)):
+        x, y, z = target.position.tolist()
+        if target.status != FIXED or not check.wants((x, y, z)):
             return []
-        ranges, offsets = carried_ranges(self._tables, slot), calibration.settings.offsets
+        ranges, offsets = carried_ranges(self._tables.state, self._tables.names, target), calibration.settings.offsets
         return check.add((x, y, z), {n: (r - offsets.get(n, 0.0)) / calibration.first_scale for n, r in ranges.items()})
 
     def reset(self, sensor: int) -> None:
         """Forget all about a sensor, which has been mended or has changed."""
-        self.radios[self._tables.state.sensors["radio"][sensor]].reset(sensor)
+        self.radios[self._tables.state.sensors[sensor].radio].reset(sensor)
 
     def export(self) -> Memory:
         return remember(self.radios.values(), self._tables)

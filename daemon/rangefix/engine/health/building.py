@@ -1,13 +1,13 @@
 """The site's NLOS statistics: how often walls lengthen or block a sound sensor's ranges, from the residual maps."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from rangefix.engine.health.cells import RINGS
 from rangefix.engine.health.residual_map import BLOCKED, EXCESS, PLACES, UNHEARD, VISITED
-from rangefix.solve.geometry import Floats
+from rangefix.solve.records import Floats
 
 # The weight of one ring's counts in another's statistics. It falls off, since far paths meet more walls than near ones.
 RING_WEIGHTS = 0.4 ** np.abs(np.subtract.outer(np.arange(RINGS), np.arange(RINGS)))
@@ -21,7 +21,7 @@ T_DEGREES = 5.0  # Of freedom of Student's t, for a clear path. Its tails allow 
 T_PEAK = math.gamma((T_DEGREES + 1) / 2) / math.gamma(T_DEGREES / 2) / math.sqrt(T_DEGREES * math.pi)  # Density at 0.
 
 
-class Ring(NamedTuple):
+class Ring(Struct, frozen=True, gc=False):
     """The NLOS statistics of paths of about one length."""
 
     blocked: float  # The share of paths that read long.
@@ -64,17 +64,26 @@ class Building:
             self._sums[old[0]] -= old[1]
             del self._thickest[old[0]][sensor]
 
+    def walls(self, sensor: str, radio: str) -> float:
+        """`Ring.walls` of `rings`, without the cost of the rest."""
+        return _confidence(self._others(sensor, radio))
+
     def rings(self, sensor: str, radio: str, nominal: float, own_tally: Floats | None = None) -> list[Ring]:
         """The statistics of each ring, from the radio's other sensors and from the walls in `own_tally`."""
-        total = self._sums.get(radio, np.zeros((5, RINGS)))
-        if (own := self._tallies.get(sensor)) and own[0] == radio:
-            total = total - own[1]
+        total = self._others(sensor, radio)
         if own_tally is not None:
             total = total + OWN_WALL_WEIGHT * own_tally[[BLOCKED, BLOCKED, EXCESS, VISITED, UNHEARD]]
         near = np.maximum(total, 0.0) @ RING_WEIGHTS
         blocked = (near[BLOCKED] + PRIOR_BLOCKED_SHARE * PRIOR_PLACES) / (near[PLACES] + PRIOR_PLACES)
         excess = (near[EXCESS] + PRIOR_EXCESS_SIGMAS * nominal) / (near[BLOCKED] + 1.0)
         unheard = (near[UNHEARD] + PRIOR_UNHEARD_SHARE) / (near[VISITED] + 1.0)
-        walls = max(float(total[BLOCKED].sum()), 0.0)
-        rows = zip(blocked.tolist(), excess.tolist(), unheard.tolist(), strict=True)
-        return [Ring(*row, walls / (walls + DOUBTFUL_WALL_PLACES)) for row in rows]
+        return list(map(Ring, blocked.tolist(), excess.tolist(), unheard.tolist(), [_confidence(total)] * RINGS))
+
+    def _others(self, sensor: str, radio: str) -> Floats:
+        total, own = self._sums.get(radio, np.zeros((5, RINGS))), self._tallies.get(sensor)
+        return total - own[1] if own and own[0] == radio else total
+
+
+def _confidence(tally: Floats) -> float:
+    walls = max(float(tally[BLOCKED].sum()), 0.0)
+    return walls / (walls + DOUBTFUL_WALL_PLACES)

@@ -2,7 +2,7 @@
 
 import math
 
-from rangefix.solve.jit import formula
+from rangefix.solve.jit import kernel
 
 SECTORS = 24  # 15° each. More would follow a wall's edge better, but take longer to fill.
 RINGS = 32  # Enough for the last to reach past 100 km.
@@ -14,7 +14,7 @@ SAME_SECTOR_CROWDING = 2.0  # A second place in one sector has a weight of 1/3, 
 NEXT_SECTOR_CROWDING = 0.5  # A place in the next sector has 2/3, since the same wall may reach that far.
 
 
-@formula
+@kernel
 def cell_of(east: float, north: float, floors: int) -> int:
     """The cell of a target at this offset from the sensor, and this many floors above it."""
     sector = int((math.atan2(north, east) + math.pi) / (2.0 * math.pi) * SECTORS) % SECTORS

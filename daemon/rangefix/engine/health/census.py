@@ -1,132 +1,156 @@
 """The count, over all targets, of what each says about each sensor."""
 
 import math
+from typing import Annotated, NamedTuple
 
 from rangefix.engine.health.cells import CELLS, cell_of
 from rangefix.engine.health.evidence import MAX_OBSERVATIONS, MISSED, STILL
-from rangefix.engine.health.signs import is_impossible, is_strength, judge_strengths
-from rangefix.engine.ingest.window import LASTING_FAILURES, is_failing, is_live, last_heard, release_link, span
-from rangefix.engine.store.records import FIXED, LINK_STATUSES, UNCHECKED, Record, State, Table, record
-from rangefix.engine.track.residuals import NOMINAL_GATE
-from rangefix.solve.algebra import as_vector, assign, separation
-from rangefix.solve.jit import kernel
+from rangefix.engine.health.signs import impossible_range, judge_strengths
+from rangefix.engine.measurement.ranging import distance_to, is_time_of_flight
+from rangefix.engine.records import FIXED, LINK_STATUSES, UNCHECKED, Link, Sensor, State, Target
+from rangefix.engine.window.links import LASTING_FAILURES, is_failing, is_live, last_heard, link_at, release_link, span
+from rangefix.engine.window.views import NOMINAL_GATE_SIGMAS
+from rangefix.solve.algebra import as_vector
+from rangefix.solve.jit import entry_point, kernel
+from rangefix.solve.records import Count, Index, IntegerArray, Integers, Metres, Number, Record, Seconds, Singles, Table
 
-VOTES = record(
-    ("heard", "i8"),
-    ("missed", "i8"),
-    ("impossible", "i8"),
-    ("wild", "f8"),
-    ("period", "f8"),  # summed over the targets heard or missed
-    ("error", "f8"),  # summed over the verdicts that do not abstain
-    ("verdicts", "i8", LINK_STATUSES),
-    ("sightings", "i8", 2),  # of targets heard, and not
-    ("linked", "i8"),  # one more than the slot of the last target that was found to have a link to it
-)
-
-SETTLE_SECONDS = 10.0
-"""A target is still if its distance is within a nominal sigma of its mean over this long."""
-KEEP_SECONDS = 60.0
-"""How long a quiet link is kept for a target that has moved on."""
-MAX_PAIRS = 20_000
-"""Of targets and sensors with no link, looked at in one census. More take turns."""
-MISS_REACH = 2.0
-"""A sensor is not missed beyond this many times the distance of the farthest one that hears the target."""
+SETTLE_SECONDS = 10.0  # A target is still if its distance is within a nominal σ of its mean over this long.
+KEEP_SECONDS = 60.0  # How long a quiet link is kept for a target that has moved on, in case it comes back.
+MAX_PAIRS = 20_000  # Of targets and sensors with no link, in one census, which bounds its time. More take turns.
+MISS_REACH_RATIO = 2.0  # No sensor is missed beyond this many times the distance of the farthest that hears the target.
 
 
-@kernel
-def take_census(state: State, slots: Table, now: float, votes: Table, sightings: Table, walls: Table) -> None:
-    """Add up the votes of the targets in `slots`, with a few sightings a sensor, and tell links of known `walls`."""
-    site, pairs = state.site[0], 0
+class Tally(Record):
+    """Of one sensor, over the targets."""
+
+    heard: Count
+    missed: Count
+    impossible: Count
+    impossible_range: Metres
+    period: Seconds  # Summed over the targets heard or missed.
+    error: Metres  # Summed over the targets that can check it.
+    statuses: Annotated[IntegerArray, LINK_STATUSES]
+    observations: Annotated[IntegerArray, 2]  # How many there are of targets heard, and of targets not heard.
+    linked: Index  # One more than the slot of the last target that was found to have a link to it.
+
+
+class ObservationRecord(Record):
+    """The fields of `evidence.Observation`."""
+
+    x: Metres
+    y: Metres
+    z: Metres
+    error: Number
+    variance: Number
+    status: Number
+    cell: Number
+    target: Number
+
+
+class Census(NamedTuple):
+    """By sensor."""
+
+    tallies: Table[Tally]
+    observations: Table[ObservationRecord]  # Room for `MAX_OBSERVATIONS` of targets heard, and then of those not.
+    walls: Singles  # The monitor's.
+
+
+@entry_point
+def take_census(state: State, census: Census, slots: Integers, now: float) -> None:
+    """Add up what the targets in `slots` say, with a few observations a sensor, and tell links of known walls."""
+    pairs = 0
     for slot in slots:
-        target = state.targets[slot]
-        window = span(site, target, 0.0)
+        target = state.targets[int(slot)]
+        window = span(state.site[0], target, 0.0)
         if now - target.arrived > window + 1.0 or is_failing(state, target):
             continue
-        if is_strength(state.radios[target.radio]):
+        if not is_time_of_flight(state.radios[target.radio]):
             judge_strengths(state, target)
-        reach = _count_links(state, slot, votes, sightings, walls)
-        if pairs < MAX_PAIRS and target.status == FIXED and target.time - target.born > window:
+        reach = _count_links(state, census, target)
+        if pairs < MAX_PAIRS and target.status == FIXED and target.time - target.start_time > window:
             pairs += len(state.sensors)
-            _count_strangers(state, slot, MISS_REACH * reach, votes, sightings)
+            _count_unlinked(state, census, target, MISS_REACH_RATIO * reach)
 
 
 @kernel
-def _count_links(state: State, slot: int, votes: Table, sightings: Table, walls: Table) -> float:
+def _count_links(state: State, census: Census, target: Target) -> float:
     """Return the distance of the farthest sensor that hears the target."""
-    site, target, reach, lost = state.site[0], state.targets[slot], 0.0, 0
+    site, reach, lost = state.site[0], 0.0, 0
     for place in range(target.link_count):
-        lost += not is_live(site, target, state.links[target.links[place]])
+        lost += not is_live(state, target, link_at(state, target, place))
     for place in range(target.link_count - 1, -1, -1):
-        link = state.links[target.links[place]]
-        radio, sensor, vote = state.radios[link.radio], state.sensors[link.sensor], votes[link.sensor]
-        distance = separation(as_vector(sensor.position), as_vector(target.position))
-        failing = link.failures >= LASTING_FAILURES and target.time - link.failed <= span(site, target, link.period)
-        if failing or is_live(site, target, link):
-            vote.period += max(link.period, target.period)
-        wild = is_impossible(state, target, target.links[place], failing)
-        if wild != 0.0:
-            vote.heard, vote.impossible, vote.wild = vote.heard + 1, vote.impossible + 1, wild
+        link = link_at(state, target, place)
+        radio, sensor, tally = state.radios[link.radio], state.sensors[link.sensor], census.tallies[link.sensor]
+        distance, live = distance_to(sensor, as_vector(target.position)), is_live(state, target, link)
+        failing = link.failures >= LASTING_FAILURES and target.time - link.failure_time <= span(
+            site, target, link.period
+        )
+        tally.period += max(link.period, target.period)
+        impossible = impossible_range(state, target, link, failing)
+        if impossible != 0.0:
+            tally.heard, tally.impossible, tally.impossible_range = tally.heard + 1, tally.impossible + 1, impossible
         # Right beside a sensor, noise alone gives ranges below zero.
-        elif is_live(site, target, link) or (failing and radio.timed and distance < NOMINAL_GATE * radio.nominal):
-            vote.heard += 1
-            _count_heard(state, slot, link, vote, sightings[link.sensor], walls[link.sensor])
-            reach, change = max(reach, distance), min(1.0, max(1.0, link.period) / SETTLE_SECONDS)
-            link.settled = distance if math.isnan(link.settled) else link.settled + change * (distance - link.settled)
+        elif live or (failing and radio.timed and distance < NOMINAL_GATE_SIGMAS * radio.nominal):
+            _count_heard(state, census, target, link)
+            mean, share = link.mean_distance, min(1.0, max(1.0, link.period) / SETTLE_SECONDS)
+            reach, link.mean_distance = (
+                max(reach, distance),
+                distance if math.isnan(mean) else mean + share * (distance - mean),
+            )
         else:
             # With no fix nothing shows a target moving away, but it would then have lost more than one sensor.
-            still = abs(distance - link.settled) <= radio.nominal if target.status == FIXED else lost == 1
-            still &= sensor.floor == target.floor or state.site[0].dimensions == 3
-            vote.missed += 1
-            vote.period += 0.0 if failing else max(link.period, target.period)
+            still = abs(distance - link.mean_distance) <= radio.nominal if target.status == FIXED else lost == 1
+            still &= sensor.floor == target.floor or site.dimensions == 3
+            tally.missed += 1
             if target.status == FIXED or (target.tracking and still):
-                how = STILL if still else MISSED
-                _add_sighting(state, slot, link.sensor, vote, sightings[link.sensor], 1.0 * failing, 0.0, how)
+                _observe(state, census, target, link.sensor, 1.0 * failing, 0.0, STILL if still else MISSED)
             if not still and target.time - last_heard(link) > KEEP_SECONDS:
-                release_link(site, state.links, target, place)
+                release_link(state, target, place)
     return reach
 
 
 @kernel
-def _count_heard(state: State, slot: int, link: Record, vote: Record, sightings: Table, walls: Table) -> None:
-    target = state.targets[slot]
-    judged = target.time - link.judged <= span(state.site[0], target, link.period) + 1.0
-    verdict, variance = (link.verdict, link.error_variance) if judged else (UNCHECKED, 0.0)
-    if verdict != UNCHECKED:
-        vote.verdicts[verdict] += 1
-        vote.error += link.error
+def _count_heard(state: State, census: Census, target: Target, link: Link) -> None:
+    tally, walls = census.tallies[link.sensor], census.walls[link.sensor]
+    is_judged = target.time - link.status_time <= span(state.site[0], target, link.period) + 1.0
+    status, variance = (link.status, link.error_variance) if is_judged else (UNCHECKED, 0.0)
+    tally.heard += 1
+    if status != UNCHECKED:
+        tally.statuses[status] += 1
+        tally.error += link.error
     if target.status == FIXED:
         link.wall = walls[_cell(state.sensors[link.sensor], target)] if walls[CELLS] else 0.0
-        _add_sighting(state, slot, link.sensor, vote, sightings, link.error * judged, variance, verdict)
+        _observe(state, census, target, link.sensor, link.error if is_judged else 0.0, variance, status)
 
 
 @kernel
-def _count_strangers(state: State, slot: int, reach: float, votes: Table, sightings: Table) -> None:
+def _count_unlinked(state: State, census: Census, target: Target, reach: float) -> None:
     """The sensors of the target's radio that are within reach, and have no link to it."""
-    target = state.targets[slot]
     for place in range(target.link_count):
-        votes[state.links[target.links[place]].sensor].linked = slot + 1
-    for index in range(len(state.sensors)):
-        sensor, vote = state.sensors[index], votes[index]
-        near = separation(as_vector(sensor.position), as_vector(target.position)) < reach
-        if near and sensor.radio == target.radio and vote.linked != slot + 1:
-            vote.missed += 1
-            vote.period += target.period
-            _add_sighting(state, slot, index, vote, sightings[index], 0.0, 0.0, MISSED)
+        census.tallies[link_at(state, target, place).sensor].linked = target.slot + 1
+    for row in range(len(state.sensors)):
+        sensor, tally = state.sensors[row], census.tallies[row]
+        is_unlinked = sensor.radio == target.radio and tally.linked != target.slot + 1
+        if is_unlinked and distance_to(sensor, as_vector(target.position)) < reach:
+            tally.missed += 1
+            tally.period += target.period
+            _observe(state, census, target, row, 0.0, 0.0, MISSED)
 
 
 @kernel
-def _cell(sensor: Record, target: Record) -> int:
+def _cell(sensor: Sensor, target: Target) -> int:
     east, north = target.position[0] - sensor.position[0], target.position[1] - sensor.position[1]
     return cell_of(east, north, target.floor - sensor.floor)
 
 
 @kernel
-def _add_sighting(
-    state: State, slot: int, sensor: int, vote: Record, sightings: Table, error: float, variance: float, verdict: int
+def _observe(
+    state: State, census: Census, target: Target, sensor: int, error: float, variance: float, status: int
 ) -> None:
-    target, side = state.targets[slot], int(verdict < 0)
-    if vote.sightings[side] < MAX_OBSERVATIONS:
-        row = sightings[side, vote.sightings[side]]
-        vote.sightings[side] += 1
-        assign(row, as_vector(target.position))
-        row[3], row[4], row[5], row[6], row[7] = error, variance, verdict, _cell(state.sensors[sensor], target), slot
+    counts, side = census.tallies[sensor].observations, int(status < 0)
+    if counts[side] < MAX_OBSERVATIONS:
+        row = census.observations[sensor, side * MAX_OBSERVATIONS + int(counts[side])]
+        counts[side] += 1
+        row.x, row.y, row.z = as_vector(target.position)
+        row.error, row.variance, row.status = error, variance, status
+        row.cell, row.target = _cell(state.sensors[sensor], target), target.slot

@@ -10,7 +10,6 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 MAX_OBSERVATIONS = 8  # Of targets that a sensor hears, and again of those it misses. Bounds a tick; more take turns.
-OBSERVATION_NUMBERS = 8  # The fields of an `Observation`, which the kernels write as one row.
 STILL = -2  # The status of a target that is no longer heard, though it has stayed where it was heard.
 MISSED = -1  # The status of any other target that is not heard.
 
@@ -25,7 +24,7 @@ class Observation(Struct, frozen=True, array_like=True, gc=False):
     """How much too long the sensor reads, before its `own_offset` is taken off. For signal strength, in the
     logarithm of the range. If the target is not heard, 1 means that the sensor reports failures for it."""
     variance: float  # Of `error`; 0 if the target cannot check the sensor.
-    status: float  # A link status from `store.records`, or `STILL` or `MISSED`.
+    status: float  # A link status from `records`, or `STILL` or `MISSED`.
     cell: float  # Of the sensor's residual map.
     target: float  # A number that tells this target from the others.
 
@@ -41,7 +40,7 @@ class SensorStatistics(Struct, frozen=True, gc=False, rename=WIRE_NAMES):
     missed: int  # Targets that it used to range, and does not.
     rate: float  # Ranges a second, over all targets.
     period: float  # Seconds between its ranges to one target.
-    statuses: tuple[int, int, int, int, int, int, int]  # Targets with each link status of `store.records`.
+    statuses: tuple[int, int, int, int, int, int, int]  # Targets with each link status of `records`.
     error: float  # The mean over the targets that can check it.
     offset: float
     own_offset: float  # The part of `offset` that was learned for this sensor alone.

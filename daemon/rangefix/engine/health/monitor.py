@@ -135,7 +135,7 @@ class Monitor:
         if stats is None or "outlier" in sensor.firing:
             self._building.remove(sensor.name)
             return
-        thickest = max((place.error for _, place in sensor.residual_map.checked()), default=0.0)
+        thickest = max([place.error for _, place in sensor.residual_map.checked()], default=0.0)
         self._building.update(sensor.name, stats.radio, sensor.residual_map.tally(stats.nominal), thickest)
         if stats.timed:
             sensor.residual_map.mark_walls(self.walls[number], stats.nominal, stats.own_offset)

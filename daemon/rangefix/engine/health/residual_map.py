@@ -1,18 +1,17 @@
 """A sensor's residual map, which the docs call its record: its range error at each place, and where it is heard."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rangefix.engine.health.cells import CELLS, RINGS, SECTORS, ring_of
-from rangefix.solve.geometry import Floats
+from rangefix.solve.records import Floats
 
 MAX_PLACES = 400  # Of one sensor, to bound memory. The least visited place makes room for a new one.
 MAX_SITE_PLACES = 200_000  # Of all sensors together: about 4 MB of stored rows.
-MEMORY = 30.0  # Seconds of data that a place keeps. Older data fades, so that the map follows the furniture.
+MEMORY_SECONDS = 30.0  # Seconds of data that a place keeps. Older data fades, so that the map follows the furniture.
 WALL_SIGMAS = 2.5  # A place is blocked if it reads this many nominal sigmas long. Less would take noise for walls.
 MIN_WALL_SECONDS = 3.0  # Of data before a place's ranges are discounted: a target on the stairs is no wall.
 STORED = np.dtype([("cell", "<u2"), *((name, "<f4") for name in ("checked", "error", "variance", "heard", "missed"))])
@@ -36,14 +35,19 @@ class Place:
         self.latest = self.error if self.checked else math.nan
 
     def add_error(self, error: float, seconds: float) -> None:
-        self.checked = min(self.checked + seconds, MEMORY)
+        self.checked = min(self.checked + seconds, MEMORY_SECONDS)
         share, deviation = min(seconds / self.checked, 1.0), error - self.error
         self.error += share * deviation
         self.variance = (1.0 - share) * (self.variance + share * deviation**2)
 
     def add_hearing(self, heard: float, missed: float) -> None:
-        kept = min(1.0, MEMORY / (self.heard + self.missed + heard + missed))
-        self.heard, self.missed = kept * (self.heard + heard), kept * (self.missed + missed)
+        self.heard, self.missed, total = (
+            self.heard + heard,
+            self.missed + missed,
+            self.heard + self.missed + heard + missed,
+        )
+        if total > MEMORY_SECONDS:
+            self.heard, self.missed = MEMORY_SECONDS / total * self.heard, MEMORY_SECONDS / total * self.missed
 
 
 class ResidualMap:
@@ -63,8 +67,8 @@ class ResidualMap:
             place = self.places[cell] = Place()
         return place
 
-    def checked(self) -> Iterator[tuple[int, Place]]:
-        return ((cell, place) for cell, place in self.places.items() if place.checked)
+    def checked(self) -> list[tuple[int, Place]]:
+        return [item for item in self.places.items() if item[1].checked]
 
     def heard_beyond(self, cell: int) -> float:
         """The most seconds for which the sensor was heard further out on a ray through the cell."""
@@ -77,18 +81,18 @@ class ResidualMap:
 
     def tally(self, nominal: float, recorded: bool = False) -> Floats:
         """Count the places of each ring, by their newest errors or, if `recorded`, by their mean errors."""
-        rows = [[0.0] * RINGS for _ in range(5)]
+        checked, blocked, excess, visited, unheard = rows = [[0.0] * RINGS for _ in range(5)]
         for cell, place in self.places.items():
             ring = ring_of(cell)
             error = (place.error if place.checked else math.nan) if recorded else place.latest
             if not math.isnan(error):
-                rows[PLACES][ring] += 1
+                checked[ring] += 1
                 if error > WALL_SIGMAS * nominal:
-                    rows[BLOCKED][ring] += 1
-                    rows[EXCESS][ring] += error
+                    blocked[ring] += 1
+                    excess[ring] += error
             if place.heard or place.missed:
-                rows[VISITED][ring] += 1
-                rows[UNHEARD][ring] += place.missed / (place.heard + place.missed)
+                visited[ring] += 1
+                unheard[ring] += place.missed / (place.heard + place.missed)
         return np.array(rows)
 
     def mark_walls(self, walls: NDArray[np.float32], nominal: float, own_offset: float) -> None:

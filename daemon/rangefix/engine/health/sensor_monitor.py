@@ -10,8 +10,8 @@ from rangefix.engine.health.evidence import SensorStatistics
 from rangefix.engine.health.residual_map import ResidualMap
 from rangefix.engine.health.rules import RULES
 from rangefix.engine.health.rules.base import Assessment, Context, Finding, Rule, RuleInput
+from rangefix.engine.records import BLOCKED
 from rangefix.engine.settings import AlertSettings, Point
-from rangefix.engine.store.records import BLOCKED
 
 MIN_DELAY_PERIODS = 6.0  # A delay lasts at least this many report periods, so that a slow site has several ranges.
 RELAPSE_FACTOR = 3.0  # Each second in which a fault shows again undoes this many towards resolving, against flapping.

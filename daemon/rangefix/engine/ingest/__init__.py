@@ -1,1 +1,1 @@
-"""From a report to samples in a target's window: clocks, units and rings."""
+"""What is done to a report in Python before the kernel takes it: its clock, its radio and its batch."""

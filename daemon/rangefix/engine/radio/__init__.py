@@ -1,1 +1,1 @@
-"""How each radio errs: one model for the correction, variance and likelihood of a range."""
+"""The radios: a module for each, which says what is known of it before any of its reports."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rangefix.engine.settings import Site
 from rangefix.engine.site.polygons import Polygon
-from rangefix.solve.geometry import Floats
+from rangefix.solve.records import Floats
 
 Cells = NDArray[np.int32]  # By level, row and column, as are all of a plan's tables.
 

@@ -1,1 +1,1 @@
-"""The tables of radios, sensors and targets, and their records."""
+"""The kernels' tables, the targets that have rows in them, and the rows of fixes that come out."""

@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from rangefix.engine.calibration.devices import Devices
 from rangefix.engine.events import Forgotten, Notice, Presence
+from rangefix.engine.records import FAILING, FIXED, TOO_FEW, UNSOLVED, Target
 from rangefix.engine.settings import TrackingSettings
-from rangefix.engine.store.records import FAILING, FIXED, TOO_FEW, UNSOLVED, Table
+from rangefix.engine.store.devices import Devices
 from rangefix.engine.store.tables import Tables
+from rangefix.solve.records import Integers
 
-LOST_PERIODS = 5.0
-"""A slow target is lost only after missing this many reports."""
-LOST, UNSAID, FREE = -1, -2, -3
-"""What was last said of a slot, beside a present target's status."""
+LOST_PERIODS = 5.0  # A slow target is lost only after missing this many reports, which chance seldom does.
+FREE, UNPUBLISHED, LOST = range(-3, 0)  # What was last published of a slot, beside a present target's status.
 
 
 class Register:
@@ -26,7 +25,7 @@ class Register:
         self.names: list[str] = []
         self._tables = tables
         self._free: list[int] = []
-        self._said = np.zeros(0, np.int8)
+        self._published = np.zeros(0, np.int8)
 
     def admit(self, name: str) -> int | None:
         """A slot for a new target, if there is room."""
@@ -39,28 +38,28 @@ class Register:
             slot = len(self.names)
             self.names.append(name)
         self._tables.open_target(slot)
-        if slot == len(self._said):
-            self._said = np.append(self._said, np.full(len(self._tables.state.targets) - slot, FREE, np.int8))
-        self._said[slot] = UNSAID
+        if slot == len(self._published):
+            self._published = np.append(self._published, np.full(len(self._tables.state.targets) - slot, FREE, np.int8))
+        self._published[slot] = UNPUBLISHED
         self.slots[name] = slot
         self._devices.arrive(name, slot)
         return slot
 
-    def present(self) -> Table:
+    def present(self) -> Integers:
         """The slots of the targets that are not lost."""
-        return np.flatnonzero((self._said != FREE) & (self._said != LOST))
+        return np.flatnonzero((self._published != FREE) & (self._published != LOST))
 
-    def held(self) -> Table:
-        return np.flatnonzero(self._said != FREE)
+    def held(self) -> Integers:
+        return np.flatnonzero(self._published != FREE)
 
     def sweep(self, now: float) -> list[Presence | Forgotten | Notice]:
         """What has changed since the last sweep."""
         slots = self.held()
         targets, settings = self._tables.state.targets, self.settings
-        patience = np.maximum(settings.lost_after, LOST_PERIODS * targets["period"][slots])
-        overdue = now - targets["arrived"][slots] - patience
-        status = np.where(overdue >= 0, LOST, targets["status"][slots])
-        changed = status != self._said[slots]
+        allowed = np.maximum(settings.lost_after, LOST_PERIODS * targets[Target.period][slots])
+        overdue = now - targets[Target.arrived][slots] - allowed
+        status = np.where(overdue >= 0, LOST, targets[Target.status][slots])
+        changed = status != self._published[slots]
         events: list[Presence | Forgotten | Notice] = [
             Presence(self.names[slot], "lost" if code == LOST else "present", now, self._reason(code))
             for slot, code in zip(slots[changed].tolist(), status[changed].tolist(), strict=True)
@@ -69,31 +68,35 @@ class Register:
             events.append(Notice("failed_ranges", f"target {self.names[slot]} has no fix: {self._reason(FAILING)}"))
         gone = overdue >= settings.forget_after
         if len(self.slots) >= settings.max_targets:
-            strangers = np.isinf(targets["fixed"][slots])
+            unnamed = np.isinf(targets[Target.fix_time][slots])
             if self.named:
-                strangers = ~np.isin(slots, [self.slots[name] for name in self.named if name in self.slots])
-            gone |= (overdue >= 0) & strangers
-        self._said[slots] = np.where(gone, FREE, status)
+                unnamed = ~np.isin(slots, [self.slots[name] for name in self.named if name in self.slots])
+            gone |= (overdue >= 0) & unnamed
+        self._published[slots] = np.where(gone, FREE, status)
         if gone.any():
             self._tables.close_targets(slots[gone])
             events += map(self._release, slots[gone].tolist())
         return events
 
+    def expire(self, slots: list[int]) -> None:
+        """Have the next sweep forget these targets."""
+        self._tables.state.targets[Target.arrived][slots] = -np.inf
+
     def repeat(self) -> None:
         """Have the next sweep tell of every target."""
-        self._said[self._said != FREE] = UNSAID
+        self._published[self._published != FREE] = UNPUBLISHED
 
     def _release(self, slot: int) -> Forgotten:
         name, self.names[slot] = self.names[slot], ""
         del self.slots[name]
-        self._devices.leave(name, slot)
+        self._devices.leave(name)
         self._free.append(slot)
         return Forgotten(name)
 
     def _reason(self, status: int) -> str:
         return {
             FIXED: "",
-            TOO_FEW: f"fewer than {self._tables.site['dimensions'] + 1} sensors range it",
+            TOO_FEW: f"fewer than {self._tables.site.dimensions + 1} sensors range it",
             FAILING: "its ranges are 0 or less, which radios report for a failure: check its antenna delay",
             UNSOLVED: "its ranges give no position",
             LOST: "no ranges are heard",

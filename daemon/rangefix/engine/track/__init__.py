@@ -1,1 +1,1 @@
-"""From a window to a fix: the window solve, the motion filter and recovery."""
+"""The motion filter, and the checks that start, restart and move its track."""

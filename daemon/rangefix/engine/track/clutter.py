@@ -6,36 +6,33 @@ for every target.
 
 import math
 
-from rangefix.engine.store.records import Record, State
-from rangefix.engine.track.residuals import sample_residual
-from rangefix.engine.track.solver import fill_window, prior_at, restart, solve_rows, solved_position
+from rangefix.engine.records import State, Target
+from rangefix.engine.track.solver import restart, solve_samples
+from rangefix.engine.window.views import sample_residual
 from rangefix.solve.algebra import as_vector, separation
 from rangefix.solve.jit import kernel
+from rangefix.solve.maths import sqrt
 from rangefix.solve.samples import Workspace
 from rangefix.solve.search import AUTO
 from rangefix.solve.tail import TAIL_SAMPLES
-from rangefix.solve.window import AMBIGUOUS, TOO_FEW
+from rangefix.solve.window import AMBIGUOUS, OFF_PEAK_SIGMAS, TOO_FEW
 
-JUMP_SIGMAS, JUMP_SHARE = 4.0, 0.25
-"""A window is cluttered if this share of its samples differ from the one before by that many configured sigmas."""
-SWOLLEN = 1.5
-"""A solution whose σ is this many times the configured one has taken the tail for noise."""
-ASTRAY = 4.0
-"""Standard errors of the solution beyond which it replaces the track."""
+JUMP_SIGMAS = 4.0  # Noise alone makes a sample differ this much from the one before once in 200.
+JUMP_SHARE = 0.25  # A window is cluttered if this share of its samples do, as when one in seven is blocked.
+MAX_SIGMA_RATIO = 1.5  # A solution whose σ is this many times the configured one has taken the tail for noise.
 
 
 @kernel
-def check_clutter(state: State, work: Workspace, target: Record) -> bool:
+def check_clutter(state: State, work: Workspace, target: Target) -> bool:
     """Weigh the track against every sample behind its views; return whether that was called for."""
-    site, sigma = state.site[0], state.radios[target.radio].sigma
+    sigma, position = state.radios[target.radio].sigma, as_vector(target.position)
     if math.isnan(sigma) or not _is_cluttered(state, sigma):
         return False
-    position = as_vector(target.position)
-    solution = solve_rows(state, work, fill_window(state, work, target), target, AUTO, prior_at(site, position))
-    if solution.status in (AMBIGUOUS, TOO_FEW) or solution.sigma > SWOLLEN * sigma:
+    solution = solve_samples(state, work, target, AUTO, position)
+    if solution.status in (AMBIGUOUS, TOO_FEW) or solution.sigma > MAX_SIGMA_RATIO * sigma:
         return False
-    error = math.sqrt(solution.covariance[0] + solution.covariance[1])
-    if separation(position, solved_position(site, target, solution)) >= ASTRAY * error:
+    error = sqrt(solution.covariance[0] + solution.covariance[1])
+    if separation(position, solution.position) >= OFF_PEAK_SIGMAS * error:
         restart(state, target, solution)
     return True
 

@@ -2,104 +2,88 @@
 
 import math
 
-from rangefix.engine.ingest.window import is_excluded
-from rangefix.engine.radio.mixture import assess
-from rangefix.engine.radio.model import assume_noise
-from rangefix.engine.store.records import Record, State
+from rangefix.engine.measurement.ranging import assume_noise
+from rangefix.engine.records import State, Target
 from rangefix.engine.track import outline
-from rangefix.engine.track.residuals import pooled_jitter
-from rangefix.engine.track.solver import (
-    fill_row,
-    fill_window,
-    prior_at,
-    restart,
-    rival_distance,
-    solve_rows,
-    solved_position,
-)
+from rangefix.engine.track.solver import fill_row, prior_at, restart, rival_distance, solve_rows, solve_samples
+from rangefix.engine.window.links import is_excluded
+from rangefix.engine.window.views import pooled_jitter, view_likelihood
 from rangefix.solve.algebra import NOWHERE, as_symmetric, as_vector, form, separation
 from rangefix.solve.jit import kernel
+from rangefix.solve.maths import log
 from rangefix.solve.modes import Prior
 from rangefix.solve.samples import Workspace
 from rangefix.solve.search import AUTO
 from rangefix.solve.window import AMBIGUOUS, TOO_FEW, Solution
 
-FIRST_NOISE = 0.01
-"""Of the radio's extent. One window's estimate of σ can be low by chance, so a first guess is no less."""
-RESTART_EVIDENCE = 7.0
-"""The logarithm of the odds at which the window's solution replaces the track."""
-FREE_GAIN = 2.0
-"""For each axis, what the window's solution gains over a sound track merely by being fitted to it."""
-EVIDENCE_KEPT = 0.7
-"""From one check to the next, since the same bias may be behind both."""
+FIRST_NOISE_SHARE = 0.01  # Of the radio's extent. One window's σ can be low by chance, so a first guess is no less.
+RESTART_LOG_ODDS = 7.0  # At which the window's solution replaces the track: about 1,000 to 1.
+OVERFIT_LOG_ODDS = 2.0  # For each axis, what a solution gains over a sound track merely by being fitted to the window.
+KEPT_SHARE = 0.7  # Of the log-odds, from one check to the next, since the same bias may be behind both.
 
 
 @kernel
-def start_track(state: State, work: Workspace, target: Record, warm: bool) -> bool:
+def start_track(state: State, work: Workspace, target: Target, warm: bool) -> bool:
     """Start the track where all the samples in its window say, and return whether they could."""
-    site, radio = state.site[0], state.radios[target.radio]
+    radio, start = state.radios[target.radio], as_vector(target.position) if warm and target.rival == 0.0 else NOWHERE
     tracking, target.tracking = target.tracking, False
-    prior = prior_at(site, as_vector(target.position) if warm and target.rival == 0.0 else NOWHERE)
-    solution = solve_rows(state, work, fill_window(state, work, target), target, AUTO, prior)
+    solution = solve_samples(state, work, target, AUTO, start)
     target.tracking = tracking or solution.status != TOO_FEW
     if solution.status == TOO_FEW:
         return False
     if math.isnan(radio.nominal):
-        assume_noise(radio, max(solution.sigma, FIRST_NOISE * radio.extent))
+        assume_noise(radio, max(solution.sigma, FIRST_NOISE_SHARE * radio.extent))
     _jump(state, target, solution)
     return True
 
 
 @kernel
-def check_track(state: State, work: Workspace, target: Record) -> bool:
-    """Weigh the track against the solutions of its views; return whether it was restarted."""
-    site, radio = state.site[0], state.radios[target.radio]
+def check_track(state: State, work: Workspace, target: Target) -> None:
+    """Weigh the track against the solutions of its views, and restart it if they are clearly better."""
+    site, radio, position = state.site[0], state.radios[target.radio], as_vector(target.position)
     for index in range(site.views):
         view = state.views[index]
-        sensor = state.sensors[view.sensor]
-        unused = target.redundant and is_excluded(sensor, state.links[view.link])
-        value = math.inf if unused else view.distance + view.residual
-        fill_row(state, target, work.samples[index], sensor, value, pooled_jitter(view, view.jitter) + view.bias)
+        unused = target.redundant and is_excluded(state, state.links[view.link])
+        value, variance = view.distance + view.residual, pooled_jitter(view, view.jitter) + view.bias
+        fill_row(
+            state, target, work.samples[index], state.sensors[view.sensor], math.inf if unused else value, variance
+        )
     # A start that was itself a toss-up must not settle the same toss-up.
-    prior = prior_at(site, as_vector(target.position) if target.rival == 0.0 else NOWHERE)
-    solution = solve_rows(state, work, site.views, target, AUTO, prior)
+    solution = solve_rows(state, work, site.views, target, AUTO, prior_at(site, NOWHERE if target.rival else position))
     if solution.status == TOO_FEW:
-        return False
-    gain = _gain(state, work, target, solution)
+        return
+    gain = _log_odds(state, work, target, solution)
     if outline.outside(radio, solution.position)[0] > outline.margin(radio):
         # The solver knows nothing of the outline, so it is asked for the best place within it too.
         low, high = outline.box(site, radio)
         inner = solve_rows(state, work, site.views, target, AUTO, Prior(NOWHERE, low, high, site.side))
-        if inner.status != TOO_FEW and target.rival == 0.0 and _gain(state, work, target, inner) > gain:
-            solution, gain = inner, _gain(state, work, target, inner)
-    target.restart_evidence = max(0.0, EVIDENCE_KEPT * target.restart_evidence + gain)
-    astray = target.restart_evidence > RESTART_EVIDENCE
-    if target.rival > 0.0 and solution.status != AMBIGUOUS:
-        astray |= separation(solved_position(site, target, solution), as_vector(target.position)) > 0.5 * target.rival
+        if inner.status != TOO_FEW and target.rival == 0.0 and _log_odds(state, work, target, inner) > gain:
+            solution, gain = inner, _log_odds(state, work, target, inner)
+    target.restart_log_odds = max(0.0, KEPT_SHARE * target.restart_log_odds + gain)
+    is_lost = target.restart_log_odds > RESTART_LOG_ODDS
     if target.rival > 0.0:
+        is_lost |= solution.status != AMBIGUOUS and separation(solution.position, position) > 0.5 * target.rival
         target.rival = rival_distance(solution)
-    if astray:
+    if is_lost:
         _jump(state, target, solution)
-    return bool(astray)
 
 
 @kernel
-def _gain(state: State, work: Workspace, target: Record, solution: Solution) -> float:
-    """The logarithm of the odds for the solution that was just found, against the track."""
+def _log_odds(state: State, work: Workspace, target: Target, solution: Solution) -> float:
+    """For the solution that was just found, against the track."""
     site, radio = state.site[0], state.radios[target.radio]
     gain = outline.outside_cost(radio, as_vector(target.position)) - outline.outside_cost(radio, solution.position)
     for index in range(site.views):
         view = state.views[index]
         if work.samples[index].range < math.inf:
-            sensor, jitter = state.sensors[view.sensor], pooled_jitter(view, view.jitter)
-            predicted = min(form(as_symmetric(target.spread), as_vector(view.slope)), view.jitter + view.bias)
-            fitted = assess(sensor, work.samples[index].residual, 0.0, jitter, view.bias, 1.0)[0]
-            gain += math.log(fitted / assess(sensor, view.residual, predicted, jitter, view.bias, 1.0)[0])
-    return float(gain - FREE_GAIN * site.dimensions)
+            predicted = min(form(as_symmetric(target.covariance), as_vector(view.jacobian)), view.jitter + view.bias)
+            fitted = view_likelihood(state, view, work.samples[index].residual, 0.0)[0]
+            gain += log(fitted / view_likelihood(state, view, view.residual, predicted)[0])
+    return gain - OVERFIT_LOG_ODDS * site.dimensions
 
 
 @kernel
-def _jump(state: State, target: Record, solution: Solution) -> None:
+def _jump(state: State, target: Target, solution: Solution) -> None:
     """The target may have been elsewhere before, so only its recent samples stay in the window."""
     restart(state, target, solution)
-    target.continuous = target.time
+    target.jump_time = target.time

@@ -1,56 +1,74 @@
-"""A message that holds a whole round is solved by itself when that beats taking its ranges one by one.
+"""Takes a message into a track: range by range, or as one position that the window solver finds.
 
-That is so when the track has grown too vague to judge a range or to straighten its circle, and when the message stacks
-enough samples for the solver to fit their tail.
+A whole round is solved when the track has grown too vague to judge a range or to straighten its circle, and when the
+message stacks enough samples for the solver to fit their tail.
 """
 
 import math
 
-from rangefix.engine.ingest.window import find_link, is_excluded
-from rangefix.engine.radio.model import bias_variance, corrected, jitter_variance, link_offset, link_variances
-from rangefix.engine.store.records import Record, State, Table
-from rangefix.engine.track import motion, update
+from rangefix.engine.measurement import model, ranging
+from rangefix.engine.records import Link, State, Target
+from rangefix.engine.track import kalman, update
 from rangefix.engine.track.solver import fill_row, prior_at, solve_rows
+from rangefix.engine.window.links import find_link, is_excluded
 from rangefix.solve.algebra import as_vector, eigen
 from rangefix.solve.jit import kernel
+from rangefix.solve.records import Table
 from rangefix.solve.samples import Workspace
 from rangefix.solve.search import AUTO
 from rangefix.solve.tail import TAIL_SAMPLES
 from rangefix.solve.window import AMBIGUOUS, TOO_FEW
 
-VAGUE_SIGMAS = 6.0
-"""A prediction is vague when it is this many times as uncertain as a range."""
+VAGUE_SIGMAS = 6.0  # A prediction this many times as uncertain as a range cannot tell a blocked path from a clear one.
 
 
 @kernel
-def follow_round(state: State, work: Workspace, target: Record, sensors: Table, values: Table) -> bool:
-    """Correct the predicted track by the message's own solution, if it should be; return whether it was."""
+def follow(
+    state: State, work: Workspace, target: Target, time: float, sensors: Table[int], values: Table[float]
+) -> None:
+    """Carry the track to the message's time, and update it. A value of NaN is passed over."""
+    kalman.predict(state, target, time)
+    age = target.track_time - time
+    if not (age <= 0.0 and _follow_round(state, work, target, sensors, values)):
+        near = kalman.position_then(target, age)
+        for i in range(len(values)):
+            link = find_link(state, target, sensors[i], i)
+            if link.radio <= target.radio and _counts(state, target, link, values[i]):
+                update.by_measurement(state, target, model.measure(state, target, link, values[i], near), age)
+    kalman.reweigh(state, target)
+    kalman.blend(state, target)
+
+
+@kernel
+def _counts(state: State, target: Target, link: Link, value: float) -> bool:
+    return not (math.isnan(value) or (target.redundant and is_excluded(state, link)))
+
+
+@kernel
+def _follow_round(state: State, work: Workspace, target: Target, sensors: Table[int], values: Table[float]) -> bool:
+    """Update the predicted track by the message's own solution, if it should be; return whether it was."""
     site, radio = state.site[0], state.radios[target.radio]
-    n = site.dimensions
-    if not n + 2 <= len(values) <= len(work.samples):
+    if not site.dimensions + 2 <= len(values) <= len(work.samples):
         return False
-    motion.blend(state, target)
-    spread = target.spread[0] + target.spread[1]
+    kalman.blend(state, target)
+    position, variance = as_vector(target.position), (target.covariance[0] + target.covariance[1]) / VAGUE_SIGMAS**2
     stacked = len(values) >= max(TAIL_SAMPLES, 2 * target.link_count)
-    if not stacked and spread < VAGUE_SIGMAS**2 * (jitter_variance(radio, 0.0) + bias_variance(radio, 0.0)):
+    if not stacked and variance < ranging.jitter_variance(radio, 0.0) + ranging.bias_variance(radio, 0.0):
         return False
     least, size = math.inf, 0
     for i in range(len(values)):
-        link, sensor = state.links[find_link(state, target, sensors[i])], state.sensors[sensors[i]]
+        link = find_link(state, target, sensors[i], i)
         if link.radio <= target.radio:
-            radio = state.radios[link.radio]
-            jitter, bias = link_variances(radio, sensor, link, motion.distance_then(target, sensor, 0.0))
-            least = min(least, jitter + bias)
-            unused = math.isnan(values[i]) or (target.redundant and is_excluded(sensor, link))
-            value = math.inf if unused else corrected(radio, link_offset(sensor, target), values[i])
-            fill_row(state, target, work.samples[size], sensor, value, jitter + bias)
-            size += 1
-    if not stacked and spread < VAGUE_SIGMAS**2 * least:
+            each = ranging.measure(state, target, link, values[i], position)
+            value = each.value if _counts(state, target, link, values[i]) else math.inf
+            fill_row(state, target, work.samples[size], state.sensors[link.sensor], value, each.jitter + each.bias)
+            least, size = min(least, each.jitter + each.bias), size + 1
+    if not stacked and variance < least:
         return False
-    solution = solve_rows(state, work, size, target, AUTO, prior_at(site, as_vector(target.position)))
+    solution = solve_rows(state, work, size, target, AUTO, prior_at(site, position))
     if solution.status in (AMBIGUOUS, TOO_FEW):
         return False
-    variances, axes = eigen(solution.covariance, n)
-    for index in range(n):
-        update.by_position(state, target, solution.position, axes[index], variances[index])
+    variances, axes = eigen(solution.covariance, site.dimensions)
+    for axis in range(site.dimensions):
+        update.by_position(state, target, solution.position, axes[axis], variances[axis])
     return True

@@ -1,81 +1,92 @@
-"""Between a target and the window solver: its rows, its start, and what comes of a solution."""
+"""Between a target and the window solver, which takes ranges: its rows, its start, and what comes of a solution."""
 
 import math
 
-from rangefix.engine.ingest.window import count_window, is_excluded, is_used, lead, sample_at
-from rangefix.engine.radio.model import corrected, link_offset, link_variances
-from rangefix.engine.store.records import Record, State
-from rangefix.engine.track.motion import distance_then, start
-from rangefix.solve.algebra import NOWHERE, Vector, as_vector, assign, separation
+from rangefix.engine.measurement.ranging import corrected, distance_to, link_offset, link_variances
+from rangefix.engine.records import Sensor, SiteRecord, State, Target
+from rangefix.engine.track import kalman
+from rangefix.engine.window.links import count_window, is_excluded, is_leading, link_at
+from rangefix.engine.window.samples import lead, sample_at
+from rangefix.solve.algebra import NOWHERE, Symmetric, Vector, as_vector, assign, minus, plus, plus_outer, separation
 from rangefix.solve.jit import kernel
+from rangefix.solve.maths import sqrt
 from rangefix.solve.modes import Prior
-from rangefix.solve.samples import Workspace
-from rangefix.solve.window import AMBIGUOUS, Solution, solve_window
+from rangefix.solve.samples import Sample, Workspace
+from rangefix.solve.window import AMBIGUOUS, TOO_FEW, Solution, solve_window
 
-FAR_EXTENTS = 2.0
-"""A range's variance grows with its length up to this many extents, so that a wild one cannot excuse itself."""
+FAR_EXTENTS = 2.0  # A range's variance grows with its length only this far, so that a wild one cannot excuse itself.
 
 
 @kernel
-def fill_row(state: State, target: Record, row: Record, sensor: Record, value: float, variance: float) -> None:
+def fill_row(state: State, target: Target, row: Sample, sensor: Sensor, value: float, variance: float) -> None:
     """One of the solver's samples. It passes over an infinite range."""
     solid = state.site[0].dimensions == 3
-    row.x, row.y = sensor.position[0], sensor.position[1]
-    row.z = sensor.position[2] if solid else 0.0
-    row.lift = 0.0 if solid else sensor.position[2] - target.position[2]
-    row.range = value
-    noise = math.sqrt(variance) / state.radios[target.radio].nominal
+    row.x, row.y, row.z = sensor.position[0], sensor.position[1], sensor.position[2] if solid else 0.0
+    row.lift, row.range = 0.0 if solid else sensor.position[2] - target.position[2], value
+    noise = sqrt(variance) / state.radios[target.radio].nominal
     row.noise = 1.0 if math.isnan(noise) else noise
 
 
 @kernel
-def fill_window(state: State, work: Workspace, target: Record) -> int:
-    """A row for each sample in the window, carried to the target's time by its velocity; return how many.
+def solve_samples(state: State, work: Workspace, target: Target, method: int, start: Vector) -> Solution:
+    """Solve every sample in the window, each carried to the target's time by its velocity.
 
     A sample from before a turn is carried to the wrong place. The track knows by how much, and it counts less.
     """
-    site = state.site[0]
     size = sound = 0
-    for slot in range(target.link_count):
-        link = state.links[target.links[slot]]
-        sound += is_used(site, target, link) and not is_excluded(state.sensors[link.sensor], link)
-    for slot in range(target.link_count):
-        index = target.links[slot]
-        link = state.links[index]
+    for place in range(target.link_count):
+        link = link_at(state, target, place)
+        sound += is_leading(state, target, link) and not is_excluded(state, link)
+    for place in range(target.link_count):
+        link = link_at(state, target, place)
         radio, sensor = state.radios[link.radio], state.sensors[link.sensor]
-        if not is_used(site, target, link) or (sound > site.dimensions and is_excluded(sensor, link)):
+        if not is_leading(state, target, link) or (sound > state.site[0].dimensions and is_excluded(state, link)):
             continue
-        count, distance = count_window(state, target, index), distance_then(target, sensor, 0.0)
-        for age in range(count):
-            sample = sample_at(state.samples, index, link.head, age)
-            value, astray = corrected(radio, link_offset(sensor, target), sample.range), 0.0
+        distance = distance_to(sensor, as_vector(target.position))
+        for age in range(count_window(state, target, link)):
+            sample = sample_at(state, link, age)
+            value, off_track = corrected(radio, link_offset(sensor, target), sample.range), 0.0
             if target.tracking:
-                then = distance_then(target, sensor, -lead(link, sample, target.time))
-                value, astray = value + distance - then, sample.range - sample.residual - then
+                then = distance_to(sensor, kalman.position_then(target, -lead(link, sample, target.time)))
+                value, off_track = value + distance - then, sample.range - sample.residual - then
             jitter, bias = link_variances(radio, sensor, link, min(value, FAR_EXTENTS * radio.extent))
-            # The samples of one stretch are all astray alike, so that does not average out.
-            fill_row(state, target, work.samples[size], sensor, value, jitter + bias + age * astray**2)
+            # The samples of one stretch are all off alike, so that does not average out.
+            fill_row(state, target, work.samples[size], sensor, value, jitter + bias + age * off_track**2)
             size += 1
-    return size
+    return solve_rows(state, work, size, target, method, prior_at(state.site[0], start))
 
 
 @kernel
-def prior_at(site: Record, start: Vector) -> Prior:
+def prior_at(site: SiteRecord, start: Vector) -> Prior:
     """To start there, which may be `NOWHERE`, within the site's bounds."""
     return Prior(start if site.warm else NOWHERE, as_vector(site.low), as_vector(site.high), site.side)
 
 
 @kernel
-def solve_rows(state: State, work: Workspace, size: int, target: Record, method: int, prior: Prior) -> Solution:
-    """Solve the rows that were filled."""
-    nominal = state.radios[target.radio].nominal
-    return solve_window(work, size, state.site[0].dimensions, method, nominal, prior)
+def solve_rows(state: State, work: Workspace, size: int, target: Target, method: int, prior: Prior) -> Solution:
+    """Solve the rows that were filled. In 2D the positions that it gives are at the target's height."""
+    found = solve_window(work, size, state.site[0].dimensions, method, state.radios[target.radio].nominal, prior)
+    rise = 0.0 if state.site[0].dimensions == 3 else target.position[2]
+    position, rival = plus(found.position, rise, (0.0, 0.0, 1.0)), plus(found.rival, rise, (0.0, 0.0, 1.0))
+    return Solution(found.status, position, found.covariance, rival, found.sigma, found.iterations)
 
 
 @kernel
-def solved_position(site: Record, target: Record, solution: Solution) -> Vector:
-    x, y, z = solution.position
-    return x, y, z if site.dimensions == 3 else target.position[2]
+def solve_fix(state: State, work: Workspace, target: Target) -> tuple[int, Symmetric]:
+    """Set `target.solved` by one of the paper's methods, which starts from the fix before.
+
+    Returns the solver's status, and the covariance that the solution adds to the track's.
+    """
+    site, start = state.site[0], as_vector(target.position)
+    if target.fix_time >= target.jump_time:
+        start = plus(as_vector(target.solved), target.time - target.fix_time, as_vector(target.velocity))
+    solution = solve_samples(state, work, target, site.method, start)
+    site.steps += solution.iterations
+    if solution.status != TOO_FEW:
+        assign(target.solved, solution.position)
+    # Where the solution and the track differ, either may be the one that is wrong.
+    apart = minus(as_vector(target.solved), as_vector(target.position))
+    return solution.status, plus_outer(solution.covariance, 0.5, apart)
 
 
 @kernel
@@ -84,23 +95,22 @@ def rival_distance(solution: Solution) -> float:
 
 
 @kernel
-def restart(state: State, target: Record, solution: Solution) -> None:
+def restart(state: State, target: Target, solution: Solution) -> None:
     """Begin the target's track at the solution."""
-    move_to(state, target, solved_position(state.site[0], target, solution))
-    assign(target.spread, solution.covariance)
-    start(state, target)
-    target.rival, target.restart_evidence = rival_distance(solution), 0.0
+    assign(target.covariance, solution.covariance)
+    move_track(state, target, solution.position)
+    target.rival, target.restart_log_odds = rival_distance(solution), 0.0
 
 
 @kernel
-def move_to(state: State, target: Record, position: Vector) -> None:
-    """Put the target there, and measure its stored samples from there."""
+def move_track(state: State, target: Target, position: Vector) -> None:
+    """Begin the track there, and measure the stored samples from there."""
     assign(target.position, position)
     assign(target.solved, position)
-    for slot in range(target.link_count):
-        index = target.links[slot]
-        link = state.links[index]
-        distance = separation(as_vector(state.sensors[link.sensor].position), position)
+    kalman.start(state, target)
+    for place in range(target.link_count):
+        link = link_at(state, target, place)
+        distance = distance_to(state.sensors[link.sensor], position)
         for age in range(link.count):
-            sample = sample_at(state.samples, index, link.head, age)
+            sample = sample_at(state, link, age)
             sample.residual = sample.range - distance

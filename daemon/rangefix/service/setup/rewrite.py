@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rangefix.config.sources import PRESET_RADIOS, TargetRules
+from rangefix.engine.radio.kinds import is_strength
 from rangefix.errors import InputError
 from rangefix.files.text import canonical, repair, shown
 from rangefix.files.toml_edit import Change, TomlEditor
@@ -45,7 +46,7 @@ def _sources(editor: TomlEditor, old: Sequence[str], new: Sequence[str]) -> None
     kept: list[Change] = [(at, {}) for at, each in enumerate(sources) if each.get("format") in (None, *new)]
     added = [name for name in new if name not in old]
     editor.set_tables(["sources"], kept + [(None, {"format": name}) for name in added])
-    if any(PRESET_RADIOS.get(name) == "ble" for name in added) and editor.get("tracking", "lost_after") is None:
+    if any(is_strength(PRESET_RADIOS.get(name)) for name in added) and editor.get("tracking", "lost_after") is None:
         editor.set(("tracking", "lost_after"), BLE_LOST_AFTER)
 
 

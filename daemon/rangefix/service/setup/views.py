@@ -9,6 +9,7 @@ from pathlib import Path
 from rangefix.config import Config
 from rangefix.config.sources import PRESETS, implied_radio
 from rangefix.engine.calibration.survey import STEPS
+from rangefix.engine.radio.kinds import RADIOS, is_strength
 from rangefix.service.setup.draft import is_asked_for
 from rangefix.service.setup.login import has_password
 from rangefix.service.setup.redaction import KEY
@@ -38,6 +39,7 @@ def state_view(session: Session, match: str) -> View:
         "saved": session.file.exists and outcome.text == session.file.saved_text and config is not None,
         "problem": outcome.problem,
         "warnings": config.warnings if config else (),
+        "strength_radios": [*filter(is_strength, RADIOS)],
         "radio": document.site.radio or implied_radio(document.sources),
         "targetHeight": config.engine.site.target_height if config else document.site.target_height,
         "bounds": config and config.engine.site.bounds,

@@ -8,7 +8,8 @@ type Limit = [x: number | null, y: number | null, z: number | null];
 export type Bounds = [low: Limit, high: Limit];
 /** Null on a site with no floors, and for what is on all of them. */
 export type Floor = string | null;
-export type Radio = "uwb" | "wifi" | "ble" | "cellular";
+/** A name of engine/radio/kinds.py. */
+export type Radio = string;
 
 // engine/events.py
 
@@ -256,6 +257,7 @@ export interface StateView {
   saved: boolean;
   problem: string;
   warnings: string[];
+  strength_radios: Radio[];
   radio: Radio | null;
   targetHeight: number | null;
   bounds: Bounds | null;

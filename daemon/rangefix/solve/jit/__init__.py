@@ -1,56 +1,63 @@
-"""The decorators that compile a function.
+"""Kernels are plain Python functions. Numba compiles them when an entry point that reaches them is first called.
 
-Left to itself, Numba optimises each function together with all that it calls, and makes machine code of it. A kernel
-ten calls deep would be compiled ten times. Here each is translated once, and only an entry point, which is a kernel
-that Python calls, is optimised and given machine code.
+With `NUMBA_DISABLE_JIT=1` nothing is compiled. Only `accelerator` goes beyond Numba's documented API.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cached_property, update_wrapper
-from typing import Any, TypeVar, cast
+from contextlib import contextmanager
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
-from numba.core.registry import CPUDispatcher
-from numba.core.typing.templates import infer_global
-from numba.extending import typeof_impl
+import numpy as np
 
-from rangefix.solve.jit.cache import Cache
-from rangefix.solve.jit.calls import OPTIONS, callee_type
-from rangefix.solve.jit.pipeline import EntryCompiler, listeners
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
+Function = Callable[..., object]
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+MOST_PROGRESS = 0.99  # The share that is shown until the end, since optimising comes after the last kernel.
 
-NEARLY = 0.99
-"""The most progress that is told before the end."""
-
-_declared: set[Callable[..., Any]] = set()
+kernels: dict[Function, bool] = {}
+"""Each kernel, and whether it is vectorised."""
+listeners: list[Callable[[Function], None]] = []
+"""Each is told of every kernel that is compiled."""
 
 
-def kernel(function: Function) -> Function:
-    """Compile `function` at its first call. Division by zero gives inf or NaN, as in NumPy."""
-    return cast(Function, _Kernel(function))
-
-
-def inlined(function: Function) -> Function:
-    """A kernel that is compiled into each caller, where a constant argument then unrolls its loops."""
-    return cast(Function, _Kernel(function, forceinline=True))
-
-
-def formula(function: Function) -> Function:
-    """Leave `function` plain, for NumPy's arrays, and let kernels call it too."""
-    _declared.add(function)
-    infer_global(function, callee_type(function))
+def kernel(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Let compiled code call `function`, which must make and return no array. Called from Python, it is interpreted."""
+    kernels[function] = False
     return function
+
+
+def vectorised(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """A kernel whose long loops do several cells at once. Its sums may be reordered, and it must meet no NaN."""
+    kernels[function] = True
+    return function
+
+
+def entry_point(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """A kernel that runs compiled when Python calls it. Division by zero gives inf or NaN, as in NumPy."""
+    compiled: Callable[Parameters, Result] | None = None
+
+    @wraps(function)
+    def call(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Result:
+        nonlocal compiled
+        if compiled is None:
+            from rangefix.solve.jit.compiler import compile_entry  # Numba is slow to import.
+
+            compiled = compile_entry(function, arguments) or np.errstate(all="ignore")(function)
+        return compiled(*arguments, **keywords)
+
+    return call
 
 
 @contextmanager
 def reporting(progress: Callable[[float], None]) -> Iterator[None]:
     """Tell `progress` what share of the kernels is compiled, for as long as any is not in the cache."""
-    done: set[Callable[..., Any]] = set()  # A kernel that is compiled again, for other types, counts once.
+    done: set[Function] = set()  # A kernel that is compiled again, for other types, counts once.
 
-    def listen(function: Callable[..., Any]) -> None:
+    def listen(function: Function) -> None:
         done.add(function)
-        progress(min(len(done) / len(_declared), NEARLY))
+        progress(min(len(done) / len(kernels), MOST_PROGRESS))
 
     listeners.append(listen)
     try:
@@ -59,28 +66,3 @@ def reporting(progress: Callable[[float], None]) -> Iterator[None]:
         listeners.remove(listen)
     if done:
         progress(1.0)
-
-
-class _Kernel:
-    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
-        _declared.add(function)
-        update_wrapper(self, function)
-        self._function, self._options = function, options
-
-    @cached_property
-    def type(self) -> Any:
-        """As other kernels see it."""
-        return callee_type(self._function, **self._options)
-
-    @cached_property
-    def _entry(self) -> Any:
-        entry: Any = CPUDispatcher(self._function, targetoptions=OPTIONS, pipeline_class=EntryCompiler)
-        with suppress(RuntimeError, OSError):  # No folder is writable, so each process compiles for itself.
-            entry._cache = Cache(self._function)
-        return entry
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self._entry(*arguments)
-
-
-typeof_impl.register(_Kernel)(lambda value, _: value.type)

@@ -1,18 +1,56 @@
-"""The cache that keeps an entry point's machine code."""
+"""Chooses the folder in which Numba keeps an entry point's machine code.
 
+That code includes its callees', yet Numba checks only the entry point's own file for changes. So the folder is named
+by a hash of all the source that it can reach.
+"""
+
+import atexit
 import hashlib
 import inspect
+import os
 import re
+import shutil
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
-
-from numba.core import caching
 
 PACKAGE = Path(__file__).parent.parent.parent
-IMPORT = re.compile(r"^from rangefix\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+IMPORT = re.compile(r"^ *from rangefix\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def folder_for(function: Callable[..., object], variant: str, configured: str) -> Path | None:
+    """A folder that can be written, if there is one. `configured` is `NUMBA_CACHE_DIR`, or empty."""
+    name = f"{function.__name__}-{variant}-{source_digest(Path(inspect.getfile(function)))}"
+    personal = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "numba")  # noqa: PTH111
+    for base in [Path(configured)] * bool(configured) + [PACKAGE / "__pycache__", personal]:
+        folder = base / name
+        with suppress(OSError):
+            if _is_writable(folder):
+                return folder
+            if is_filled(folder):  # Root may have filled it for a service, but Numba reads only where it can write.
+                scratch = tempfile.mkdtemp(prefix="rangefix-")
+                atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+                for file in folder.glob("*/*.nb?"):
+                    Path(scratch, file.parent.name).mkdir(exist_ok=True)
+                    shutil.copyfile(file, scratch / file.relative_to(folder))
+                return Path(scratch)
+    return None
+
+
+def is_filled(folder: Path) -> bool:
+    return any(folder.glob("*/*.nbi"))
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for each in (folder, *folder.iterdir()):
+            tempfile.TemporaryFile(dir=each).close()
+    except OSError:
+        return False
+    return True
 
 
 @cache
@@ -36,47 +74,3 @@ def _imported(path: Path) -> list[Path]:
         files += [base.with_suffix(".py"), base / "__init__.py"]
         files += [base / f"{name}.py" for name in re.findall(r"\w+", names)] if base.is_dir() else []
     return [file for file in files if file.is_file()]
-
-
-_USUAL_FOLDERS: list[Any] = caching.CompileResultCacheImpl._locator_classes
-_Named: Any = _USUAL_FOLDERS[0]
-
-
-class _NamedFolder(_Named):
-    """`NUMBA_CACHE_DIR`. Numba would pass it over unless it is writable, yet root may have filled it for a service."""
-
-    def ensure_cache_path(self) -> None:
-        if not any(Path(self.get_cache_path()).glob("*.nbi")):
-            super().ensure_cache_path()
-
-
-class _Entries(caching.CompileResultCacheImpl):
-    _locator_classes = [_NamedFolder, *_USUAL_FOLDERS[1:]]  # noqa: RUF012
-
-
-class Cache(caching.FunctionCache):
-    """Numba's cache, mended in two ways.
-
-    A kernel's machine code includes its callees', yet Numba checks only the kernel's own file for
-    changes. And Numba lets a full disk or a damaged entry fail the call, which can do without either.
-    """
-
-    _impl_class = _Entries
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        digest = source_digest(Path(inspect.getfile(function)))
-        name = f"{self._impl.filename_base}.{digest}"
-        self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, digest)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # Unpickling damaged bytes can raise anything.
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):  # Saving reads the index too.
-            super().save_overload(sig, data)

@@ -8,9 +8,10 @@ import math
 import numpy as np
 
 from rangefix.solve.algebra import NOWHERE
-from rangefix.solve.jit import kernel
+from rangefix.solve.jit import entry_point
 from rangefix.solve.paper import EPSILON_SIGMAS, Effort, minimise
-from rangefix.solve.samples import Table, new_workspace, prepare
+from rangefix.solve.records import Table
+from rangefix.solve.samples import Sample, new_workspace, prepare
 from rangefix.study.paper.scenarios import Floats, Trials
 
 UNIT = 1000.0
@@ -37,8 +38,10 @@ def solve_published(trials: Trials, effort: Effort) -> tuple[Floats, Floats]:
     return results[:, :2], results[:, 2]
 
 
-@kernel
-def _solve_all(samples: Table, sensors: Floats, ranges: Floats, sigma: float, effort: Effort, results: Floats) -> None:
+@entry_point
+def _solve_all(
+    samples: Table[Sample], sensors: Floats, ranges: Floats, sigma: float, effort: Effort, results: Floats
+) -> None:
     for trial in range(len(ranges)):
         for index in range(len(samples)):
             sample = samples[index]

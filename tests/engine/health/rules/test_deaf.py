@@ -1,10 +1,12 @@
 """A sound BLE node is not found deaf."""
 
+import math
+
 import numpy as np
 import pytest
 
 from rangefix.engine.settings import Settings
-from rangefix.study.house import House, Signal
+from rangefix.study.house import STOREY, House, Signal
 from rangefix.study.simulator import follow
 from tests.support.faults import FADING, HOME
 from tests.support.scenes import HOUSE, reports_for, run, spoiled
@@ -30,3 +32,15 @@ def test_floors_and_a_young_record_make_no_node_deaf(seed):
     house = House.drawn(rng, floors=2, columns=2)
     paths = {f"p{number}": house.visits(rng, 300, 20) for number in range(4)}
     assert run(Settings(house.site()), house.reports(paths, Signal(), 300, 1)).is_calm
+
+
+@pytest.mark.parametrize(("loss", "accused"), [(0.0, []), (14.0, [("node1-1", "deaf")])])
+def test_a_node_upstairs_is_accused_of_being_deaf_but_not_of_the_phone_going_downstairs(loss, accused):
+    rng, house = np.random.default_rng(1), House.drawn(np.random.default_rng(1), floors=2)
+    floors = [1] * 70 + [1 if loss else 0] * 60
+    stops = [(rng.uniform(0, house.xs[-1]), rng.uniform(0, house.ys[-1]), 1.0 + STOREY * floor) for floor in floors]
+    paths, signal = {"phone": follow(stops, 1.0, [0] * len(stops))}, Signal(floor=12.0, reach=math.inf)
+    before = [each for each in house.reports(paths, signal, 600, 1) if each.time < 350]
+    after = [each for each in house.reports(paths, signal, 600, 1, {"node1-1": loss}) if each.time >= 350]
+    result = run(Settings(house.site()), before + after)
+    assert (result.accused, result.fixes[-1].floor) == (accused, f"floor{floors[-1]}")

@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from rangefix.engine.calibration.survey.places import MAD_TO_SIGMA, Ranges
-from rangefix.solve.geometry import LEAST_EXTENT, Floats, extent
+from rangefix.engine.measurement.ranging import predict_many
+from rangefix.solve.geometry import LEAST_EXTENT, extent
+from rangefix.solve.records import Floats
 
 GUESS_ERROR_SHARE = 0.06  # Of the site's diagonal: how far a guess by eye errs on each axis. The fit may find it less.
 MIN_SIGMA_METRES = 0.01  # No radio is better, and a layout with no range to spare would otherwise claim to be perfect.
@@ -117,12 +119,13 @@ class Adjustment:
         of_ends = np.concatenate([np.zeros(self._ranges.places), offsets])[self._ranges.end]
         return 1 + shared[-1] + stretches[sensor], shared[-2] + offsets[sensor] + of_ends
 
-    def _residuals(self, shared: Floats, places: Floats) -> tuple[Floats, Floats]:
-        """The residuals, and the vectors from each range's sensor to its other end."""
+    def _residuals(self, shared: Floats, places: Floats) -> tuple[Floats, Floats, Floats]:
+        """The residuals, and the distances and directions from each range's sensor to its other end."""
         sensors = self._sensors(shared)
-        arrows = np.concatenate([places, sensors])[self._ranges.end] - sensors[self._ranges.sensor]
+        ends = np.concatenate([places, sensors])[self._ranges.end]
+        distances, directions = predict_many(sensors[self._ranges.sensor], ends)
         factors, offsets = self._bias(shared)
-        return self._ranges.metres - factors * np.linalg.norm(arrows, axis=1) - offsets, arrows
+        return self._ranges.metres - factors * distances - offsets, distances, directions
 
     def _loss(self, residuals: Floats) -> Floats:
         degrees = np.where(residuals > 0, LONG_T_DEGREES, SHORT_T_DEGREES)
@@ -190,11 +193,10 @@ class Adjustment:
         correlation = np.clip(CORRELATION_FACTOR * seen, MIN_CORRELATION, 1.0)
         self._shares[self._walked] = 1 / (1 + (np.bincount(cell)[of_ranges] - 1) * correlation)
 
-    def _jacobians(self, arrows: Floats) -> tuple[sparse.csr_array, Floats]:
+    def _jacobians(self, distances: Floats, directions: Floats) -> tuple[sparse.csr_array, Floats]:
         """The Jacobians of the predicted ranges: by the shared unknowns, and by each range's own place."""
         count, sensor, size = self._count, self._ranges.sensor, len(self._shared)
-        distances = np.maximum(np.linalg.norm(arrows, axis=1), LEAST_EXTENT)
-        jacobians = arrows * (self._bias(self._shared)[0] / distances)[:, None]
+        jacobians = directions * self._bias(self._shared)[0][:, None]
         other, linked = (self._ranges.end - self._ranges.places).clip(0), 1.0 - self._walked
         ones, last = np.ones(len(sensor)), np.full(len(sensor), size - 1)
         entries = [
@@ -217,9 +219,9 @@ class Adjustment:
 
         Also returns `alone` and `follows`, from which the places' step is `alone − follows @ shared step`.
         """
-        residuals, arrows = self._residuals(self._shared, self._places)
+        residuals, distances, directions = self._residuals(self._shared, self._places)
         weights, priors, shares = self._shares * self._weights(residuals), self._priors(), self._place_shares()
-        by_shared, jacobians = self._jacobians(arrows)
+        by_shared, jacobians = self._jacobians(distances, directions)
         weighted = by_shared.multiply(weights[:, None]).tocsr()
         matrix = (by_shared.T @ weighted).toarray() + np.diag(priors)
         right = weighted.T @ residuals - priors * (self._shared - self._start)

@@ -10,7 +10,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from rangefix.engine.reports import Report
-from rangefix.solve.geometry import Floats
+from rangefix.solve.records import Floats
 
 Indices = NDArray[np.intp]
 Series = tuple[Floats, Floats]  # The times and ranges of one sensor to one target.

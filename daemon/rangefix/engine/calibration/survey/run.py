@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from rangefix.engine.calibration.survey.adjust import Adjustment
 from rangefix.engine.calibration.survey.places import Ranges, gather
+from rangefix.engine.radio.kinds import is_strength
 from rangefix.engine.reports import Report
 from rangefix.engine.settings import Point, Settings
 from rangefix.errors import InputError
-from rangefix.solve.geometry import Floats
+from rangefix.solve.records import Floats
 
 STEPS = 9  # Rounds of refinement. σ at most halves in each, so it can fall five hundredfold.
 ITERATIONS = 10  # The most Levenberg–Marquardt steps in a round. The next round carries on where they stop.
@@ -49,7 +50,7 @@ def survey(
 ) -> list[Surveyed]:
     """Return a result for every sensor of the site, in order. `on_step` is called up to `STEPS` times."""
     site = settings.site
-    names = [name for name in site.sensors if site.radios.get(name, site.radio) != "ble"]
+    names = [name for name in site.sensors if not is_strength(site.radio_of(name))]
     if len(names) > MAX_SENSORS:
         raise InputError(f"a survey takes at most {MAX_SENSORS} sensors, not {len(names):,}: survey a part at a time")
     ranges = _calibrated(gather(reports, {name: at for at, name in enumerate(names)}), settings, names)

@@ -6,10 +6,12 @@ counts once, however long the device stays.
 
 import math
 import statistics
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from rangefix.engine.health.cells import floors_of, sector_of
 from rangefix.engine.health.rules.base import Assessment, Finding, Rule, RuleInput, counted
+from rangefix.engine.reports import DECIBELS_PER_DECADE
 
 RECENT_VISITS = 60  # Held back from the map, and compared with it. More are steadier, but take longer to turn over.
 VISIT_SECONDS = 5.0  # What a visit then counts for on the map, however long it lasted.
@@ -21,10 +23,10 @@ UNMAPPED_LOG_RATIO = 1.2  # The threshold against the other nodes, until the flo
 KNOWN_PLACES = 15  # These map a floor. The threshold then falls only as more add up, since they may all be in one room.
 FAINT_VISITS_SHARE = 0.8  # Of the visits, which must reach half of the threshold: a deaf node is faint everywhere.
 SOUND_SECONDS = 5.0  # A node found sound is not tested again for this long, since a few visits cannot change that.
-DECIBELS_PER_LOG = 27 / math.log(10)  # For each unit of the range's logarithm, at the usual path-loss exponent of 2.7.
+DECIBELS_PER_LOG = DECIBELS_PER_DECADE / math.log(10)  # For each unit of the range's logarithm.
 
 
-class Visit(NamedTuple):
+class Visit(Struct, frozen=True, gc=False):
     error: float
     clock: float
     distance: float
@@ -102,8 +104,8 @@ class Deaf(Rule):
         known.setdefault(0, (0.0, UNMAPPED_LOG_RATIO))
         changes, shares = [], []
         for (cell, _), visit in self._visits.items():
-            if floors_of(cell) in known:
-                usual, limit = known[floors_of(cell)]
+            if on_floor := known.get(floors_of(cell)):
+                usual, limit = on_floor
                 changes.append(visit.error - (mapped.get(cell, usual) + usual) / 2)
                 shares.append(changes[-1] / limit)
         return changes, shares

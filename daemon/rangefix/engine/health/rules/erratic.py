@@ -4,7 +4,7 @@ from collections import Counter
 
 from rangefix.engine.events import Cause, Symptom
 from rangefix.engine.health.rules.base import Assessment, Finding, Rule, RuleInput, counted, metres
-from rangefix.engine.store.records import SCATTERED, STUCK
+from rangefix.engine.records import SCATTERED, STUCK
 
 MINORITY_SHARE = 0.2  # Two targets suffice if they are this share of all, since some are where a fault does not show.
 

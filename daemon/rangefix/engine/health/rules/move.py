@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from rangefix.engine.health.evidence import Observation
+from rangefix.engine.measurement.ranging import predict_many
 from rangefix.engine.settings import Point
-from rangefix.solve.geometry import Floats
+from rangefix.solve.records import Floats
 
 ITERATIONS = 5  # Of reweighted Gauss–Newton. A fixed few bound the cost of a tick.
 MIN_SINGULAR_SHARE = 0.05  # Of the larger singular value. No move is fitted along an axis that is observed less well.
@@ -14,21 +15,22 @@ GATE_CHI_SQUARED = 4.0  # Two sigmas. An observation beyond it counts less, sinc
 
 
 def errors_if_moved(position: Point, move: Floats, observations: Sequence[Observation]) -> Floats:
-    arrows = np.array(position) - [(each.x, each.y, each.z) for each in observations]
-    errors: Floats = np.linalg.norm(arrows + move, axis=1) - np.linalg.norm(arrows, axis=1)
-    return errors
+    return _predict(position, move, observations)[0] - _predict(position, np.zeros(3), observations)[0]
 
 
 def likely_move(position: Point, observations: Sequence[Observation], errors: Floats, sigmas: Floats) -> Floats:
     """The horizontal move that explains the errors best."""
-    arrows = np.array(position) - [(each.x, each.y, each.z) for each in observations]
-    ranges = np.linalg.norm(arrows, axis=1) + errors
     move, weights = np.zeros(3), np.ones(len(errors))
+    ranges = _predict(position, move, observations)[0] + errors
     for step in range(ITERATIONS):
-        distances = np.linalg.norm(arrows + move, axis=1) + 1e-9
+        distances, by_target = _predict(position, move, observations)
         if step:
             squares = ((ranges - distances) / sigmas) ** 2
             weights = 1 / np.sqrt(1 + squares / max(GATE_CHI_SQUARED, float(np.median(squares))))
-        jacobian = (arrows + move)[:, :2] * (weights / distances / sigmas)[:, None]
+        jacobian = -by_target[:, :2] * (weights / sigmas)[:, None]
         move[:2] += np.linalg.lstsq(jacobian, weights * (ranges - distances) / sigmas, rcond=MIN_SINGULAR_SHARE)[0]
     return move
+
+
+def _predict(position: Point, move: Floats, observations: Sequence[Observation]) -> tuple[Floats, Floats]:
+    return predict_many(np.array(position) + move, np.array([(each.x, each.y, each.z) for each in observations]))

@@ -11,7 +11,7 @@ import statistics
 
 from rangefix.engine.health.cells import ring_of, sector_of
 from rangefix.engine.health.evidence import Observation
-from rangefix.engine.health.residual_map import MEMORY
+from rangefix.engine.health.residual_map import MEMORY_SECONDS
 from rangefix.engine.health.rules.base import Assessment, Finding, Rule, RuleInput, counted, metres
 from rangefix.engine.health.rules.odds import (
     GATE_SIGMAS,
@@ -26,7 +26,7 @@ from rangefix.engine.health.rules.odds import (
     log_ratio,
     sigma_of,
 )
-from rangefix.engine.store.records import BLOCKED, SCATTERED, STUCK
+from rangefix.engine.records import BLOCKED, SCATTERED, STUCK
 
 THRESHOLD_LOG_ODDS = 9.0  # For a finding: about 8,000 to 1. Lower finds faults sooner, with more false alerts.
 WALLS_MARGIN_LOG_ODDS = 4.0  # It rises by up to this among walls, where an unmapped one may hide several directions.
@@ -65,7 +65,8 @@ class Offset(Rule):
         if stats.misconfigured:
             self._visits = []
             return Assessment.SOUND
-        current = [self._update_visit(sensor, each) for each in usable]
+        visitors = {visit.observation.target for visit in self._visits}
+        current = [self._update_visit(sensor, each, each.target in visitors) for each in usable]
         outliers = [visit for visit in current if is_outlier(sensor, visit)]
         fault = None
         if outliers or any(not visit.recorded and is_outlier(sensor, visit) for visit in self._visits):
@@ -92,11 +93,11 @@ class Offset(Rule):
             return Assessment.SUSPECT
         return None if alert else Assessment.SOUND
 
-    def _update_visit(self, sensor: RuleInput, observation: Observation) -> Visit:
+    def _update_visit(self, sensor: RuleInput, observation: Observation, has_visited: bool) -> Visit:
         """Extend the target's visit to this place, or start one if the error has changed. The newest go last."""
         clock, step, stepped = sensor.context.clock, sensor.context.step, False
         cell, target = observation.cell, observation.target
-        for visit in reversed(self._visits):
+        for visit in reversed(self._visits) if has_visited else ():
             if visit.observation.target == target and visit.observation.cell == cell:
                 if abs(observation.error - visit.error) > GATE_SIGMAS * sigma_of(sensor, observation, visit.error):
                     stepped = _is_step(sensor, visit, observation)
@@ -133,7 +134,7 @@ class Offset(Rule):
         seconds = {cell: place.checked for cell, place in places.items()}
         for visit in self._visits:
             if not visit.recorded and visit.seconds > seconds.get(visit.cell, 0.0):
-                errors[visit.cell], seconds[visit.cell] = visit.error, min(visit.seconds, MEMORY)
+                errors[visit.cell], seconds[visit.cell] = visit.error, min(visit.seconds, MEMORY_SECONDS)
         size, (x, y, z) = statistics.median(errors.values() or [0.0]), sensor.position
         alike = [cell for cell, error in errors.items() if abs(error - size) < REVIEW_TOLERANCE_SHARE * abs(size)]
         alike_seconds = sum(seconds[cell] for cell in alike)
@@ -161,7 +162,8 @@ class Offset(Rule):
 
 
 def _is_old_enough(sensor: RuleInput) -> bool:
-    return sensor.residual_map.age >= REVIEW_AGE_SECONDS * min(sensor.rings[0].walls / SURE_WALLS_CONFIDENCE, 1.0)
+    walls = sensor.context.building.walls(sensor.name, sensor.stats.radio)
+    return sensor.residual_map.age >= REVIEW_AGE_SECONDS * min(walls / SURE_WALLS_CONFIDENCE, 1.0)
 
 
 def _is_step(sensor: RuleInput, before: Visit, observation: Observation) -> bool:

@@ -85,7 +85,8 @@ class Silence(Rule):
         """The sensor works, so map where it is heard and missed. Leave out an outage's misses at known places."""
         step = sensor.context.step
         for each in sensor.stats.observations if step else ():
-            sensor.residual_map.at(int(each.cell)).add_hearing(*((step, 0.0) if each.status >= 0 else (0.0, step)))
+            heard = step if each.status >= 0 else 0.0
+            sensor.residual_map.at(int(each.cell)).add_hearing(heard, step - heard)
         for cell, miss in self._misses.items():
             if miss.seconds and not (self._found and miss.known):
                 sensor.residual_map.at(cell).add_hearing(0.0, min(miss.seconds, 1.0 if self._found else MISS_SECONDS))

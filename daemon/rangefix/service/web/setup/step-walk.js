@@ -27,7 +27,9 @@ export const walkStep = ({ state, editor, refresh }) => {
   /** @type {Set<string>} */
   const rejected = new Set();
 
-  const teaches = () => state.live.radio === "ble" || editor.draft.sensors.some(({ radio }) => radio === "ble");
+  /** @type {(radio: string | null) => boolean} */
+  const isStrength = (radio) => radio !== null && state.live.strength_radios.includes(radio);
+  const teaches = () => isStrength(state.live.radio) || editor.draft.sensors.some(({ radio }) => isStrength(radio));
   const followed = () => state.live.devices.filter((device) => device.name !== null && device.age !== null);
   const device = () => (followed().find(({ id }) => id === carried) ?? followed()[0])?.id;
   const current = () => state.live.walk.lessons.findLast(({ end }) => end > state.live.now);
@@ -166,7 +168,7 @@ export const walkStep = ({ state, editor, refresh }) => {
     view() {
       const { walk } = state.live;
       /** @type {(sensor: Sensor) => boolean} */
-      const isTimed = ({ radio }) => (radio ?? state.live.radio) !== "ble";
+      const isTimed = ({ radio }) => !isStrength(radio ?? state.live.radio);
       return [
         teaches() && teaching(),
         (!teaches() || editor.draft.sensors.some(isTimed)) && surveying(),

@@ -1,0 +1,184 @@
+"""From the cells' probabilities to a fix: one floor, one zone, and a position inside that zone."""
+
+import math
+
+import numpy as np
+
+from rangefix.engine.grid.belief import cut_patch
+from rangefix.engine.grid.records import Device, Grid
+from rangefix.engine.measurement import strength
+from rangefix.engine.records import NONE, PathLoss, Scan, State, Target
+from rangefix.engine.store.fixes import ROOM_METRES, add_fix, add_sensor, newest_fix, rounded
+from rangefix.solve.algebra import Symmetric, Vector, as_symmetric, as_vector, assign
+from rangefix.solve.jit import kernel, vectorised
+from rangefix.solve.maths import double, single
+from rangefix.solve.records import Singles
+from rangefix.solve.window import AMBIGUOUS, DEGRADED, GOOD
+
+PARTS_OF_A_METRE = 1e3  # In which a fix is given, and its probability. Cells are hundreds of times as large.
+HYSTERESIS = 0.15  # A floor or a zone stays until another is likelier by this much, against flicker on a border.
+HIDDEN_VARIANCE_RATIO = 1.3  # Real shadowing is alike for neighbouring sensors, which no residual shows.
+MODEL_ERROR_SPACINGS = 0.28  # A further error, of the sensors' spacing, since targets do leave the outline.
+HEIGHT_VARIANCE = 0.5**2  # m²: of a carried device about its floor's target height, from a pocket to an ear.
+VELOCITY_SECONDS = 5.0  # Over which the velocity is smoothed: about as long as one shadowing lasts.
+GOOD_SENSORS = 3  # The fewest that surround a target.
+GOOD_PROBABILITY = 0.8  # Of the room, at which one can act on a fix.
+SURE_FLOOR_PROBABILITY = 0.7  # Below this the fix is ambiguous.
+
+
+@kernel
+def write_fix(state: State, grid: Grid, scan: Scan, seconds: float) -> None:
+    """Place the target by the probabilities in `costs`. `seconds` have passed since the last time, if there was one."""
+    model, target, device = state.path_loss[0], state.targets[scan.target], grid.devices[scan.target]
+    on_floor = _choose_floor(grid, target, device, target.floor if seconds < math.inf else NONE)
+    in_zone = _choose_zone(grid, target, device)
+    _find_cell(grid, device)
+    if model.shadowing < strength.SHADOWING_VARIANCE:
+        cut_patch(grid.mapped, device.patch, grid.spare[0])
+        expect_shadowing(model, device, mean_of(grid, grid.spare[0].reshape(-1)))
+    position, covariance = _estimate(state, grid, target, device)
+    for axis in range(2):
+        innovation = position[axis] - target.position[axis] - seconds * target.velocity[axis]
+        target.velocity[axis] = (
+            target.velocity[axis] + innovation / (seconds + VELOCITY_SECONDS) if seconds < math.inf else 0.0
+        )
+    target.velocity[2] = 0.0
+    assign(target.position, position)
+    assign(target.covariance, covariance)
+    if not add_fix(
+        state, target, scan.time, as_vector(target.position), as_symmetric(target.covariance), 0.0, PARTS_OF_A_METRE
+    ):
+        return
+    cell, patch, fix = device.cell, device.patch, newest_fix(state)
+    gain = target.gain + grid.gains[cell[0] - patch[0], cell[1] - patch[1], cell[2] - patch[2]]
+    for i in range(scan.count):
+        reading = scan.readings[i]
+        residual = reading.mean - gain - strength.expected_in_cell(state, reading.sensor, cell)
+        add_sensor(state, reading.sensor, reading.samples, strength.is_outlier(state.sensors[reading.sensor], residual))
+    for entry in range(len(fix.covariance)):
+        fix.covariance[entry] = rounded(fix.covariance[entry], PARTS_OF_A_METRE)
+    fix.zone_probability = rounded(in_zone, PARTS_OF_A_METRE) if len(grid.shares) > 1 else math.nan
+    is_good = fix.sensors - fix.outliers >= GOOD_SENSORS and fix.accuracy <= ROOM_METRES
+    is_good &= not fix.zone_probability < GOOD_PROBABILITY
+    fix.quality = AMBIGUOUS if on_floor < SURE_FLOOR_PROBABILITY else GOOD if is_good else DEGRADED
+
+
+@kernel
+def expect_shadowing(model: PathLoss, device: Device, mapped: float) -> None:
+    """A map takes shadowing away only as far as it knows the device's surroundings: `mapped` is from 0 to 1."""
+    device.shadowing = strength.SHADOWING_VARIANCE + mapped * (model.shadowing - strength.SHADOWING_VARIANCE)
+    device.shadow_time = strength.SHADOW_SECONDS + mapped * (model.shadow_time - strength.SHADOW_SECONDS)
+
+
+@vectorised
+def mean_of(grid: Grid, values: Singles) -> float:
+    """Of a patch's values, end to end, over the probabilities in `costs`."""
+    cells, total = grid.costs.reshape(-1), single(0.0)
+    for i in range(len(cells)):
+        total += cells[i] * values[i]
+    return double(total)
+
+
+@vectorised
+def _moments(cells: Singles, coordinates: Singles) -> tuple[float, float, float, float, float, float]:
+    """Σp, Σp·x, Σp·y, Σp·x², Σp·y² and Σp·x·y of one floor of a patch, in cells."""
+    probabilities, xs, ys = cells.reshape(-1), coordinates[0], coordinates[1]
+    mass = sum_x = sum_y = xx = yy = xy = single(0.0)
+    for i in range(len(probabilities)):
+        by_x, by_y = probabilities[i] * xs[i], probabilities[i] * ys[i]
+        mass, sum_x, sum_y = mass + probabilities[i], sum_x + by_x, sum_y + by_y
+        xx, yy, xy = xx + by_x * xs[i], yy + by_y * ys[i], xy + by_x * ys[i]
+    return double(mass), double(sum_x), double(sum_y), double(xx), double(yy), double(xy)
+
+
+@kernel
+def _estimate(state: State, grid: Grid, target: Target, device: Device) -> tuple[Vector, Symmetric]:
+    """The mean on the chosen floor, moved into the chosen zone, and the whole belief's covariance about that."""
+    model, patch, height = state.path_loss[0], device.patch, state.floors[target.floor]
+    mean_x = mean_y = xx = yy = xy = zz = x = y = 0.0
+    for k in range(len(grid.costs)):
+        mass, sum_x, sum_y, sum_xx, sum_yy, sum_xy = _moments(grid.costs[k], grid.coordinates)
+        mean_x, mean_y, xx, yy, xy = mean_x + sum_x, mean_y + sum_y, xx + sum_xx, yy + sum_yy, xy + sum_xy
+        zz += mass * (state.floors[patch[0] + k] - height) ** 2
+        if patch[0] + k == target.floor:
+            x, y = _inside_zone(grid, target.floor, device, sum_x / mass, sum_y / mass)
+    scale, least = (
+        HIDDEN_VARIANCE_RATIO * model.cell**2,
+        (MODEL_ERROR_SPACINGS * model.spacing) ** 2 + model.cell**2 / 12,
+    )
+    xx, yy = scale * (xx - 2.0 * x * mean_x + x * x) + least, scale * (yy - 2.0 * y * mean_y + y * y) + least
+    covariance = xx, yy, zz + HEIGHT_VARIANCE, scale * (xy - x * mean_y - y * mean_x + x * y), 0.0, 0.0
+    return (
+        model.corner[0] + (patch[2] + x) * model.cell,
+        model.corner[1] + (patch[1] + y) * model.cell,
+        height,
+    ), covariance
+
+
+@vectorised
+def _find_cell(grid: Grid, device: Device) -> None:
+    """Make the first of the likeliest cells the device's."""
+    cells, (_, rows, columns) = grid.costs.reshape(-1).view(np.int32), grid.costs.shape  # As in `belief.update`.
+    best, at = np.int32(0), len(cells) - 1
+    for i in range(len(cells)):
+        best = max(best, cells[i])
+    for i in range(len(cells)):
+        at = min(at, i if cells[i] == best else len(cells))
+    k, j, i = at // (rows * columns), at // columns % rows, at % columns
+    device.cell[0], device.cell[1], device.cell[2] = device.patch[0] + k, device.patch[1] + j, device.patch[2] + i
+
+
+@kernel
+def _choose_floor(grid: Grid, target: Target, device: Device, held: int) -> float:
+    """Return the probability of the floor."""
+    best, probability = -1.0, 1.0
+    for k in range(len(grid.costs)):
+        mass = _moments(grid.costs[k], grid.coordinates)[0]
+        score = mass + HYSTERESIS * (device.patch[0] + k == held)
+        if score > best:
+            best, target.floor, probability = score, device.patch[0] + k, mass
+    if target.floor != held:
+        device.zone = NONE
+    return probability
+
+
+@kernel
+def _choose_zone(grid: Grid, target: Target, device: Device) -> float:
+    """Choose among the zones of the target's floor, and return the probability. `shares` is left at zero."""
+    if len(grid.shares) == 1:
+        device.zone = 0
+        return 1.0
+    cells, count = grid.costs[target.floor - device.patch[0]], 0
+    for j in range(len(cells)):
+        row, labels, run = cells[j], grid.labels[target.floor, device.patch[1] + j, device.patch[2] :], 0.0
+        for i in range(len(row)):
+            run += row[i]
+            if i + 1 == len(row) or labels[i + 1] != labels[i]:
+                if run > 0.0 and grid.shares[labels[i]] == 0.0:
+                    grid.candidates[count], count = labels[i], count + 1
+                grid.shares[labels[i]] += run
+                run = 0.0
+    best, chosen, probability = -1.0, 0, 0.0
+    for zone in grid.candidates[:count]:
+        share, grid.shares[zone] = grid.shares[zone], 0.0
+        score = share + HYSTERESIS * (zone == device.zone and share > HYSTERESIS)
+        if score > best:
+            best, chosen, probability = score, zone, share
+    device.zone = chosen
+    return min(probability, 1.0)
+
+
+@kernel
+def _inside_zone(grid: Grid, floor: int, device: Device, x: float, y: float) -> tuple[float, float]:
+    """A point of the patch, in cells, if it is surely in the device's zone; else the nearest centre that is."""
+    patch, zones = device.patch, grid.zones[floor]
+    row, column = patch[1] + round(y), patch[2] + round(x)
+    if zones[row, column] == device.zone and grid.uniform[floor, row, column]:
+        return x, y
+    least, nearest = math.inf, (x, y)
+    for j in range(grid.costs.shape[1]):
+        for i in range(grid.costs.shape[2] if (j - y) ** 2 < least else 0):
+            gap = (i - x) ** 2 + (j - y) ** 2
+            if gap < least and zones[patch[1] + j, patch[2] + i] == device.zone:
+                least, nearest = gap, (float(i), float(j))
+    return nearest

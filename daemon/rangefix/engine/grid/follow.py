@@ -1,0 +1,118 @@
+"""The grid filter's cycle: each scan moves one target's belief on, updates it, and gives a fix."""
+
+import math
+
+from rangefix.engine.grid import belief as beliefs
+from rangefix.engine.grid.fix import expect_shadowing, write_fix
+from rangefix.engine.grid.keyframes import note_keyframe
+from rangefix.engine.grid.likelihood import add_reading, weigh_cells
+from rangefix.engine.grid.records import Device, Grid
+from rangefix.engine.grid.silence import note_reach
+from rangefix.engine.measurement import strength
+from rangefix.engine.records import Scan, State, Target
+from rangefix.solve.jit import entry_point, kernel
+from rangefix.solve.maths import exp
+from rangefix.solve.records import Integers
+
+YOUNG_SECONDS = 5.0  # A belief this young has no more to go on than the window, so it is worked out afresh from that.
+COAST_SECONDS = 30.0  # After a longer gap the belief says nothing.
+STALE_PERIODS = 3.0  # A reading stands until the sensor's next, and fades over this many of its periods.
+MAX_LINK_ROUNDS = 2.0  # A link's period counts as at most this. A longer one was learned with the target elsewhere.
+SILENT_PERIODS = 4.0  # A sensor that has missed this many rounds does not hear the target.
+USUAL_PERIOD_SECONDS = 2.0  # Until a sensor has reported twice.
+PATCH_SLACK_SHARE = 0.15  # Of its size, that a target may be from its patch's middle. Moving the patch takes time.
+FRAME_SECONDS = 4.0  # Between a target's keyframes: about as long as its shadowing lasts,
+FRAME_PERIODS = 2.0  # and enough for each sensor to report again.
+
+
+@entry_point
+def follow(state: State, grid: Grid, order: Integers) -> None:
+    """Add a fix for each of the scans, in this order."""
+    for index in order:
+        scan = state.scans[int(index)]
+        if not state.targets[scan.target].tracking:  # Else the motion filter has taken over since.
+            _take_scan(state, grid, scan, state.targets[scan.target], grid.devices[scan.target])
+
+
+@kernel
+def _take_scan(state: State, grid: Grid, scan: Scan, target: Target, device: Device) -> None:
+    belief, patch = grid.beliefs[device.belief], device.patch
+    period, seconds = scan.period if scan.period > 0.0 else USUAL_PERIOD_SECONDS, max(scan.time - device.time, 0.0)
+    loudest = state.sensors[_note_heard(state, grid, scan, period)].cell
+    if seconds > max(COAST_SECONDS, SILENT_PERIODS * period) or not beliefs.is_in_patch(grid, patch, loudest):
+        device.start_time, device.frame_time, seconds = scan.time, scan.time, math.inf
+        expect_shadowing(state.path_loss[0], device, 0.0)
+        beliefs.centre(grid, patch, belief, loudest, 0.0)
+    else:
+        beliefs.centre(grid, patch, belief, device.cell, PATCH_SLACK_SHARE)
+    target.gain, target.gain_variance = strength.device_gain(state.path_loss[0], target)
+    if scan.time - device.start_time < YOUNG_SECONDS or period > 2.0 * YOUNG_SECONDS or device.belief == 0:
+        beliefs.fill(belief, 1.0)
+        _snap_window(state, grid, scan, period)
+    else:
+        beliefs.predict(grid, patch, belief, seconds, state.path_loss[0].cell)
+        _snap_news(state, grid, scan, period, seconds)
+    weigh_cells(state, grid, patch)
+    beliefs.update(grid, patch, belief)
+    write_fix(state, grid, scan, seconds)
+    device.time = scan.time
+    if scan.time - device.frame_time >= max(FRAME_SECONDS, FRAME_PERIODS * period):
+        device.frame_time = scan.time
+        _snap_window(state, grid, scan, period)
+        note_keyframe(state, grid, target, device)
+
+
+@kernel
+def _note_heard(state: State, grid: Grid, scan: Scan, period: float) -> int:
+    """Stamp the sensors that hear the target, and return the loudest sound one."""
+    grid.snapshot[0].stamp += 1
+    loudest, least = scan.readings[0].sensor, math.inf
+    for i in range(scan.count):
+        reading = scan.readings[i]
+        sensor = state.sensors[reading.sensor]
+        if reading.age <= SILENT_PERIODS * period + 1.0:
+            grid.nodes[reading.sensor].heard = grid.snapshot[0].stamp
+        if reading.fresh:
+            note_reach(sensor, reading.newest)
+        if reading.mean - sensor.gain < least and not sensor.muted:
+            loudest, least = reading.sensor, reading.mean - sensor.gain
+    return loudest
+
+
+@kernel
+def _open_snapshot(state: State, grid: Grid, scan: Scan, period: float, share: float) -> None:
+    snapshot, target = grid.snapshot[0], state.targets[scan.target]
+    snapshot.count, snapshot.gain = 0, target.gain
+    snapshot.gain_weight = share / (target.gain_variance + strength.POSE_VARIANCE)
+    snapshot.silence = share if scan.time - grid.devices[scan.target].start_time > SILENT_PERIODS / 2 * period else 0.0
+
+
+@kernel
+def _snap_window(state: State, grid: Grid, scan: Scan, period: float) -> None:
+    """All that the last few seconds say."""
+    _open_snapshot(state, grid, scan, period, 1.0)
+    shadowing, due = grid.devices[scan.target].shadowing, max(period, YOUNG_SECONDS)
+    for i in range(scan.count):
+        reading = scan.readings[i]
+        weight = strength.snapshot_weight(shadowing, float(reading.samples)) * exp(-max(reading.age - due, 0.0) / due)
+        add_reading(state, grid, reading.sensor, reading.mean, weight)
+
+
+@kernel
+def _snap_news(state: State, grid: Grid, scan: Scan, period: float, seconds: float) -> None:
+    """What the time since the last scan adds.
+
+    A link informs at a steady rate, which its fading and its shadowing both limit. So each scan weighs every link's
+    newest reading by the time that has passed, and the result does not depend on how often there are scans.
+    """
+    target, device = state.targets[scan.target], grid.devices[scan.target]
+    lasting = max(device.shadow_time, period)
+    seconds = min(seconds, lasting)
+    _open_snapshot(state, grid, scan, period, seconds / (lasting + period))
+    for i in range(scan.count):
+        reading = scan.readings[i]
+        own = min(reading.period, MAX_LINK_ROUNDS * period) if reading.period > 0.0 else period
+        rate = exp(-reading.age / (STALE_PERIODS * own + 1.0))
+        rate /= device.shadowing * lasting + strength.FADING_VARIANCE * own
+        usual = target.gain + strength.expected_in_cell(state, reading.sensor, device.cell)
+        add_reading(state, grid, reading.sensor, usual + strength.limited(reading.newest - usual), rate * seconds)

@@ -1,0 +1,63 @@
+"""Reads the kernels' census into each sensor's statistics."""
+
+import math
+from itertools import starmap
+
+import numpy as np
+
+from rangefix.engine.calibration.site import SiteCalibration
+from rangefix.engine.health.census import Census, ObservationRecord, Tally, take_census
+from rangefix.engine.health.evidence import MAX_OBSERVATIONS, Evidence, Observation, SensorStatistics
+from rangefix.engine.measurement.ranging import bias_variance, is_time_of_flight, jitter_variance
+from rangefix.engine.radio.kinds import RADIOS
+from rangefix.engine.records import Sensor
+from rangefix.engine.store.tables import Tables
+from rangefix.solve.records import Integers, Singles
+
+TURN_SHARE = 0.618  # Of the targets, that each second's census starts further on. The golden ratio spreads turns.
+
+
+def take_evidence(
+    tables: Tables, calibration: SiteCalibration, walls: Singles, slots: Integers, now: float, elapsed: float
+) -> Evidence:
+    """What the targets in `slots` say. The reports heard are counted over the `elapsed` seconds."""
+    sensors, statistics = tables.state.sensors, {}
+    tallies, observations = Tally.zeros(len(sensors)), ObservationRecord.zeros(len(sensors), 2 * MAX_OBSERVATIONS)
+    slots = np.roll(slots, int(now * TURN_SHARE % 1 * len(slots)))
+    take_census(tables.state, Census(tallies, observations, walls), slots, now)
+    figures = np.asarray(observations).view(float).reshape(len(sensors), 2, MAX_OBSERVATIONS, -1)  # Quicker to list.
+    has_news = (tallies[Tally.heard] | tallies[Tally.missed] | sensors[Sensor.heard]) > 0
+    for number, each in calibration.radios.items():
+        radio, rows = each.radio, np.flatnonzero(has_news & each.members)
+        own, timed, misconfigured = sensors[rows], bool(is_time_of_flight(radio)), calibration.is_misconfigured(number)
+        variances = own[Sensor.jitter_gain] * jitter_variance(radio, radio.usual_range)
+        noises = np.sqrt(variances + own[Sensor.bias_gain] * bias_variance(radio, radio.usual_range))
+        nominal, scale = 1.0 if math.isnan(radio.nominal) else float(radio.nominal), float(radio.scale)
+        columns = rows, own[Sensor.heard], own[Sensor.offset], own[Sensor.own_offset], noises
+        for tally, row, reports, offset, own_offset, noise in zip(
+            tallies[rows].tolist(), *(column.tolist() for column in columns), strict=True
+        ):
+            heard, missed, impossible, impossible_range, period, error, counts, kept, _ = tally
+            period, statuses, (first, second) = period / max(heard + missed, 1), tuple(counts.tolist()), kept.tolist()
+            seen = figures[row, 0, :first].tolist() + figures[row, 1, :second].tolist()
+            statistics[tables.names[row]] = SensorStatistics(
+                heard=heard,
+                missed=missed,
+                rate=heard / period if heard and period > elapsed else reports / elapsed,
+                period=period,
+                statuses=statuses,
+                error=error / max(sum(statuses), 1) if timed else 0.0,
+                offset=offset,
+                own_offset=own_offset,
+                noise=noise,
+                observations=list(starmap(Observation, seen)),
+                impossible=impossible,
+                impossible_range=impossible_range,
+                radio=RADIOS[number],
+                timed=timed,
+                nominal=nominal,
+                scale=scale,
+                misconfigured=misconfigured,
+            )
+    sensors[Sensor.heard] = 0
+    return Evidence(float(tables.state.radios[tables.radios[0]].scale), statistics)

@@ -1,0 +1,1 @@
+"""What each kind of measurement predicts from a position, its Jacobian and its likelihood."""

@@ -1,0 +1,35 @@
+"""What a filter asks of a measurement, whatever its kind: its value, its prediction and Jacobian, and its likelihood.
+
+A new kind is a module with these three functions, a name in `records`, and a branch in each of them here.
+"""
+
+from rangefix.engine.measurement import ranging, strength
+from rangefix.engine.records import STRENGTH, Hypotheses, Link, Measurement, State, Target
+from rangefix.solve.algebra import Vector, as_vector
+from rangefix.solve.jit import kernel
+
+
+@kernel
+def measure(state: State, target: Target, link: Link, reported: float, near: Vector) -> Measurement:
+    """From a range as it was reported, for a target that is about there."""
+    if state.radios[link.radio].kind == STRENGTH:
+        return strength.measure(state, target, link, reported)
+    return ranging.measure(state, target, link, reported, near)
+
+
+@kernel
+def predict(state: State, measurement: Measurement, position: Vector) -> tuple[float, Vector]:
+    """The value if the target is there, and the Jacobian: how that grows as the position moves."""
+    sensor = state.sensors[measurement.sensor]
+    if measurement.kind == STRENGTH:
+        return strength.predict(state, sensor, position)
+    return ranging.predict(as_vector(sensor.position), position)
+
+
+@kernel
+def likelihood(state: State, measurement: Measurement, hypotheses: Hypotheses, drift: float) -> None:
+    """Fill in the hypotheses' results. `drift` is the variance of how far the target has moved since the sample."""
+    if measurement.kind == STRENGTH:
+        strength.likelihood(measurement, hypotheses)
+    else:
+        ranging.likelihood(state, measurement, hypotheses, drift)

@@ -1,0 +1,73 @@
+"""Reads one target's window from Python, for the dashboard and for the checks of a site."""
+
+import math
+
+import numpy as np
+
+from rangefix.engine.events import RangeDetail
+from rangefix.engine.measurement import ranging, strength
+from rangefix.engine.records import DISTANCE, Link, Scan, Sensor, State, StoredSample, Target, View
+from rangefix.engine.window.links import is_on_grid
+from rangefix.engine.window.scan import write_scan
+from rangefix.engine.window.views import FIX_POOL, REVIEW_POOL, fill_views, is_outlier
+from rangefix.solve.algebra import as_vector
+from rangefix.solve.jit import entry_point
+from rangefix.solve.records import Table
+
+
+def range_details(state: State, names: list[str], target: Target) -> list[RangeDetail]:
+    """Each live sensor's measurement as a distance, against the target's last fix. `names` are the sensors'."""
+    rows = []
+    if target.tracking:
+        for view in _views(state, target, FIX_POOL):
+            rows.append((view.sensor, state.links[view.link].time, view.distance, view.residual, not view.trusted))
+    elif is_on_grid(state, target) and target.fix_time > -math.inf:
+        scan, position = Scan.zeros(1)[0], as_vector(target.position)
+        write_scan(state, target, scan)
+        for reading in scan.readings[: scan.count]:
+            sensor = state.sensors[reading.sensor]
+            distance = ranging.distance_to(sensor, position)
+            residual = reading.mean - target.gain - strength.predict(state, sensor, position)[0]
+            excess = distance * math.expm1(residual / state.path_loss[0].factors[DISTANCE])
+            rows.append(
+                (reading.sensor, scan.time - reading.age, distance, excess, strength.is_outlier(sensor, residual))
+            )
+    details = []
+    for row, time, distance, residual, rejected in rows:
+        length, drop = float(distance + residual), state.sensors[row].position[2] - target.position[2]
+        radius = math.sqrt(max(max(length, 0.0) ** 2 - drop**2, 0.0))
+        details.append(RangeDetail(names[row], float(time), length, radius, float(residual), bool(rejected)))
+    return details
+
+
+def newest_ranges(state: State, names: list[str], target: Target) -> dict[str, float]:
+    """Each sensor's newest range to a target, as it was reported but for the offsets that are known."""
+    links = state.links[list(target.links[: target.link_count])]
+    links = links[np.flatnonzero(links[Link.count])]
+    links = links[np.argsort(-links[Link.time])]
+    ranges = state.samples[StoredSample.range][links[Link.row], links[Link.head]]
+    ranges = ranges - state.sensors[Sensor.offset][links[Link.sensor]] - target.offset * target.offset_settled
+    return dict(zip(map(names.__getitem__, links[Link.sensor].tolist()), ranges.tolist(), strict=True))
+
+
+def carried_ranges(state: State, names: list[str], target: Target) -> dict[str, float]:
+    """What each leading sensor would report with the target where it is now."""
+    return {
+        names[view.sensor]: float(
+            ranging.reported(state.radios[view.radio], view.offset, view.distance + view.residual)
+        )
+        for view in _views(state, target, REVIEW_POOL)
+    }
+
+
+def _views(state: State, target: Target, pool: int) -> Table[View]:
+    _show_views(state, target.slot, pool)
+    return state.views[: state.site[0].views]
+
+
+@entry_point
+def _show_views(state: State, slot: int, pool: int) -> None:
+    """Fill a target's views, trusting what a fix would not list as an outlier."""
+    fill_views(state, state.targets[slot], pool)
+    for view in state.views[: state.site[0].views]:
+        view.trusted = not is_outlier(state, view)

@@ -1,0 +1,59 @@
+"""A scan: what a target's window holds when a fix is due, as the grid takes it."""
+
+from rangefix.engine.measurement.ranging import corrected
+from rangefix.engine.measurement.strength import FADING_SECONDS, reading_of
+from rangefix.engine.records import Link, Reading, Scan, State, Target
+from rangefix.engine.window.links import FIRST_WINDOW_SECONDS, link_at
+from rangefix.engine.window.samples import count_since, lead, sample_at
+from rangefix.solve.jit import kernel
+
+POOL_PERIODS = 3.0  # A link's mean is over this many of its periods,
+LEAST_POOL_SECONDS = 6.0  # but over long enough to tame fading,
+MOST_POOL_SECONDS = 16.0  # and short enough to be of one place.
+HOLD_PERIODS = 4.0  # Adverts are often missed, so a reading stays for this many rounds, or the first window's length.
+
+
+@kernel
+def write_scan(state: State, target: Target, scan: Scan) -> bool:
+    """Fill in the scan from the links of the target's radio, and return whether any has a reading."""
+    site = state.site[0]
+    scan.target, scan.time, scan.period, scan.count = target.slot, target.time, _round_period(state, target), 0
+    window = site.window if site.window > 0.0 else max(HOLD_PERIODS * scan.period, FIRST_WINDOW_SECONDS)
+    for place in range(target.link_count):
+        link = link_at(state, target, place)
+        if link.radio == target.radio and target.time - link.time <= window:
+            scan.count += _write_reading(state, target, link, scan.readings[scan.count])
+    return scan.count > 0
+
+
+@kernel
+def _round_period(state: State, target: Target) -> float:
+    """How often a sensor that hears the target well reports it: the links' periods, weighted by their rates squared."""
+    rates = squares = 0.0
+    for place in range(target.link_count):
+        link = link_at(state, target, place)
+        if link.radio == target.radio and link.period > 0.0 and link.count > 2:
+            rate = 1.0 / max(link.period, FADING_SECONDS)
+            rates, squares = rates + rate, squares + rate * rate
+    return rates / squares if rates > 0.0 else target.period
+
+
+@kernel
+def _write_reading(state: State, target: Target, link: Link, reading: Reading) -> bool:
+    """Return whether the link has one. A range of 0 or less is none."""
+    start = target.time - min(max(POOL_PERIODS * link.period, LEAST_POOL_SECONDS), MOST_POOL_SECONDS)
+    total = news = 0.0
+    pooled = fresh = 0
+    for age in range(count_since(state, link, start, state.site[0].samples)):
+        sample = sample_at(state, link, age)
+        distance = corrected(state.radios[link.radio], state.sensors[link.sensor].offset, sample.range)
+        if distance > 0.0:
+            value = reading_of(distance)
+            total, pooled = total + value, pooled + 1
+            if fresh == 0 or lead(link, sample, target.fix_time) > 0.0:
+                news, fresh = news + value, fresh + 1
+    if pooled:
+        reading.sensor, reading.samples, reading.fresh = link.sensor, pooled, link.fresh
+        reading.newest, reading.mean = news / fresh, total / pooled
+        reading.age, reading.period = target.time - link.time, link.period
+    return pooled > 0

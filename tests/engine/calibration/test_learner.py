@@ -1,0 +1,105 @@
+"""Self-calibration of the scale, the offsets and the noise."""
+
+import numpy as np
+import pytest
+
+from rangefix.engine.core import Engine
+from rangefix.engine.events import SensorHealth
+from rangefix.engine.settings import CalibrationSettings, Site
+from rangefix.study.simulator import Radio, stand
+from tests.support.scenes import in_order, reports_for, rms, run, settings_for, spoiled, walkers
+from tests.support.sites import HALL
+
+OFFSETS = dict.fromkeys(HALL, 0.1) | {"a1": 0.3, "a3": -0.1}
+RADIO = Radio(scale=1.04, offsets=OFFSETS)
+PATHS = walkers(HALL, 3, 90, seed=5)
+
+
+def health(result):
+    return {each.sensor: each for each in result.of(SensorHealth)}
+
+
+@pytest.fixture(scope="module")
+def learned():
+    return run(settings_for(HALL), reports_for(HALL, PATHS, RADIO, 90))
+
+
+def test_each_radio_learns_its_own_scale_and_noise():
+    points = {f"w{name}": place for name, place in HALL.items()}
+    site = Site(HALL | points, 2, 1.0, radio="wifi", radios=dict.fromkeys(HALL, "uwb"))
+    cart, phone = ({name: path} for name, path in walkers(HALL, 2, 120, seed=2).items())
+    reports = in_order(reports_for(HALL, cart, Radio(scale=1.04), 120), reports_for(points, phone, Radio(2, 0.8), 120))
+    health = {each.sensor: each for each in run(settings_for(HALL, site=site), reports).of(SensorHealth)}
+    assert (health["a1"].scale, health["wa1"].scale) == (pytest.approx(1.04, abs=0.01), pytest.approx(1, abs=0.02))
+    assert health["wa1"].noise > 5 * health["a1"].noise
+
+
+@pytest.mark.parametrize("offset", [5.0, -3.0])
+def test_a_common_offset_of_metres_is_learned_and_fixes_are_honest_meanwhile(offset):
+    paths = walkers(HALL, 1, 120, seed=3)
+    result = run(
+        settings_for(HALL, None), reports_for(HALL, paths, Radio(5, 0.3, offsets=dict.fromkeys(HALL, offset)), 120)
+    )
+    errors, accuracies = result.errors(paths)
+    assert rms(errors[len(errors) // 2 :]) < 0.25
+    assert np.mean(errors <= accuracies) > 0.9
+    assert result.of(SensorHealth)[-1].offset == pytest.approx(offset, abs=0.4)
+    assert result.is_calm
+
+
+def test_calibration_takes_no_walls_for_offsets_from_a_few_still_targets():
+    paths = {name: stand(tuple(path.at(0.0))) for name, path in walkers(HALL, 5, 1, seed=6).items()}
+    rng = np.random.default_rng(6)
+    walls = {(target, name): rng.exponential(0.3) * (rng.random() < 0.7) for target in paths for name in HALL}
+    reports = list(spoiled(reports_for(HALL, paths, Radio(2, 0.05), 60), lambda e, name, r: r + walls[e.target, name]))
+    on, off = (run(settings_for(HALL, calibration=CalibrationSettings(learn)), reports) for learn in (True, False))
+    assert rms(on.errors(paths)[0]) < 1.1 * rms(off.errors(paths)[0])
+
+
+def test_the_scale_offsets_and_noise_are_learned_from_walkers(learned):
+    for name, sensor in health(learned).items():
+        assert sensor.scale == pytest.approx(1.04, abs=0.005)
+        assert sensor.offset == pytest.approx(OFFSETS[name], abs=0.06)
+        assert sensor.noise == pytest.approx(0.1, abs=0.015)
+    assert rms(learned.errors(PATHS, after=30)[0]) < 0.06
+    assert not learned.fired
+
+
+def test_it_can_be_turned_off_and_seeded():
+    off = run(settings_for(HALL, calibration=CalibrationSettings(learn=False)), reports_for(HALL, PATHS, RADIO, 30))
+    assert {(sensor.scale, sensor.offset) for sensor in health(off).values()} == {(1, 0)}
+    assert rms(off.errors(PATHS)[0]) > 0.2
+    seeds = CalibrationSettings(learn=False, scale=1.04, offsets=OFFSETS | {"a2": 5.0})
+    radio = Radio(scale=1.04, offsets=seeds.offsets)
+    seeded = run(settings_for(HALL, calibration=seeds), reports_for(HALL, PATHS, radio, 30))
+    assert rms(seeded.errors(PATHS)[0]) < 0.06
+    assert not seeded.fired
+
+
+def test_a_restart_is_right_from_the_first_fix(learned):
+    paths = {"new": stand((2, 10, 1))}
+    first, again = (
+        run(settings_for(HALL), reports_for(HALL, paths, RADIO, 1), memory).errors(paths)[0][-1]
+        for memory in (None, learned.engine.export())
+    )
+    assert again < 0.1 < first
+
+
+def test_what_was_learned_of_a_sensor_goes_when_its_position_changes(learned):
+    before = learned.engine.export()
+    moved = settings_for(HALL | {"a1": (0.5, 0, 2.5)})
+    reloaded = Engine(settings_for(HALL), before)
+    reloaded.reconfigure(moved, 0.0)
+    for after in (Engine(moved, before).export(), reloaded.export()):
+        assert after.sensors["a1"].offset is None
+        assert (after.sensors["a3"], after.radios) == (before.sensors["a3"], before.radios)
+
+
+def test_a_still_target_teaches_little_and_nothing_drifts():
+    paths = {"crate": stand((4, 5, 1))}
+    result = run(settings_for(HALL), reports_for(HALL, paths, Radio(rate=1, offsets=OFFSETS), 3600))
+    early, late = (
+        np.mean([(fix.x, fix.y) for fix in part], axis=0) for part in (result.fixes[300:900], result.fixes[-600:])
+    )
+    assert late == pytest.approx(early, abs=0.02)
+    assert health(result)["a1"].scale == pytest.approx(1, abs=0.02)

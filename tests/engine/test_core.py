@@ -1,0 +1,77 @@
+"""No reports crash the engine, put NaN in an event, or harm another target."""
+
+import math
+
+import msgspec
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rangefix.engine.core import Engine
+from rangefix.engine.events import Fix
+from rangefix.engine.memory import Memory
+from rangefix.engine.reports import Report
+from rangefix.engine.settings import Site, SolverSettings, TrackingSettings, WindowSettings
+from rangefix.solve.window import METHODS
+from tests.conftest import examples
+from tests.support.scenes import settings_for
+from tests.support.sites import HALL
+
+NOW = 1.8e9
+lengths = st.floats(-1e8, 1e8) | st.floats(0, 30) | st.sampled_from([0.0, 5.0])
+samples = st.lists(st.tuples(st.sampled_from([*HALL, "nobody"]), lengths), min_size=1, max_size=20)
+samples |= st.lists(lengths, min_size=7, max_size=7).map(lambda ranges: list(zip(HALL, ranges, strict=True)))
+times = st.none() | st.floats(-1e11, 1e11) | st.floats(NOW - 10, NOW + 10)
+messages = st.tuples(st.sampled_from("xyz"), samples, times, st.none() | st.floats(1e-6, 1e8), st.integers(1, 8))
+
+
+def numbers(value):
+    if isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from numbers(item)
+    elif isinstance(value, float):
+        yield value
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@examples(150)
+@given(
+    st.lists(messages, max_size=20),
+    st.sampled_from([*METHODS, "auto", "auto", "auto"]),
+    st.sampled_from([0.1, None]),
+    st.sampled_from([2, 3]),
+    st.sampled_from([0, 0.1]),
+)
+def test_any_reports_are_survived(script, method, sigma, dimensions, interval):
+    engine = Engine(
+        settings_for(
+            HALL,
+            site=Site(HALL, dimensions, 1.0),
+            solver=SolverSettings(method, sigma),
+            window=WindowSettings(samples=4, interval=interval),
+            tracking=TrackingSettings(max_targets=3, lost_after=1, forget_after=1),
+        )
+    )
+    honest, events, now, sent = [math.dist(place, (4, 5, 1)) for place in HALL.values()], [], NOW, 0
+    for target, pairs, time, noise, repeats in script:
+        for _ in range(repeats):
+            now += 0.2
+            engine.submit(Report("honest", list(HALL), honest), now)
+            engine.submit(Report(target, *zip(*pairs, strict=True), time, noise), now)
+            events += engine.advance(now)
+            sent += 2
+    events += engine.flush(now)
+    assert engine.tally.total() == sent
+    assert all(map(math.isfinite, numbers(msgspec.to_builtins(events))))
+    msgspec.json.decode(msgspec.json.encode(engine.export()), type=Memory)
+    for fix in (each for each in events if type(each) is Fix and each.target == "honest"):
+        assert math.dist((fix.x, fix.y), (4, 5)) < 0.3
+
+
+def test_a_target_heard_by_more_sensors_than_it_has_room_for_is_still_fixed():
+    sensors = {f"s{number}": (number % 15, number // 15, 2.5) for number in range(150)}
+    engine, ranges = Engine(settings_for(sensors)), [math.dist(place, (4, 5, 1)) for place in sensors.values()]
+    for step in range(20):
+        engine.submit(Report("cart", list(sensors), ranges, step / 10), step / 10)
+    fix = [each for each in engine.flush(2.0) if type(each) is Fix][-1]
+    assert (fix.x, fix.y, fix.sensors) == (pytest.approx(4, abs=0.05), pytest.approx(5, abs=0.05), 64)

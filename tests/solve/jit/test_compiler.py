@@ -1,0 +1,106 @@
+"""Compiling and caching, each time in a process of its own, on a package of two kernels."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import rangefix
+
+CALLEE = """
+from rangefix.solve.jit import kernel
+@kernel
+def scaled(values, index):
+    return {factor} * values[index]
+"""
+ENTRY = """
+from rangefix.callee import scaled
+from rangefix.solve.jit import entry_point
+@entry_point
+def total(values, count):
+    result = 0.0
+    for index in range(count):
+        result += scaled(values, index)
+    return result
+"""
+CALL = """
+import numpy as np
+from rangefix.entry import total
+from rangefix.solve.jit import reporting
+shares = []
+with reporting(shares.append):
+    print(total(np.arange(4.0), {count}), total(np.ones(9), 4), "compiled" if shares else "not compiled")
+"""
+FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+CHANGES_TO_NUMBA = {
+    "a name is gone": "import numba.core.codegen as codegen; del codegen.JITCodeLibrary",
+    "a call is refused": """
+import numba.core.codegen as codegen
+usual = codegen.CPUCodegen._module_pass_manager
+def manager(self, **options):
+    assert options.get("opt") != 2
+    return usual(self, **options)
+codegen.CPUCodegen._module_pass_manager = manager
+""",
+}
+
+
+@pytest.fixture
+def run(tmp_path):
+    package = tmp_path / "rangefix"
+    shutil.copytree(Path(rangefix.__file__).parent / "solve" / "jit", package / "solve" / "jit")
+    (package / "__init__.py").touch()
+    (package / "entry.py").write_text(ENTRY)
+    usual = {name: value for name, value in os.environ.items() if not name.startswith(("NUMBA_", "RANGEFIX_"))}
+    usual |= {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+
+    def run(before="", factor=2, count=4, **env):
+        (package / "callee.py").write_text(CALLEE.format(factor=factor))
+        words = [sys.executable, "-c", before + CALL.format(count=count)]
+        done = subprocess.run(words, cwd=tmp_path, env=usual | env, capture_output=True, text=True, check=False)
+        return done.stdout.strip(), done.stderr
+
+    return run
+
+
+@pytest.mark.parametrize("accelerator", ["1", "0"])
+def test_the_cache_serves_until_a_callee_in_another_file_changes(run, accelerator):
+    results = [run(factor=factor, RANGEFIX_ACCELERATOR=accelerator) for factor in (2, 2, 3)]
+    assert results == [("12.0 8.0 compiled", ""), ("12.0 8.0 not compiled", ""), ("18.0 12.0 compiled", "")]
+
+
+@pytest.mark.parametrize("change", CHANGES_TO_NUMBA)
+def test_where_the_accelerator_does_not_fit_it_is_done_without_in_one_log_line(run, change):
+    output, errors = run(CHANGES_TO_NUMBA[change])
+    assert output == "12.0 8.0 compiled"
+    assert len(errors.splitlines()) == 1
+    assert "the accelerator does not fit Numba" in errors
+
+
+def test_without_the_accelerator_it_is_not_even_imported(run):
+    barred = "import sys; sys.modules['rangefix.solve.jit.accelerator'] = None"
+    assert run(barred, RANGEFIX_ACCELERATOR="0") == ("12.0 8.0 compiled", "")
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_filled_again(run, tmp_path, suffix):
+    run()
+    (file,) = (tmp_path / "cache").rglob(f"*.{suffix}")
+    file.write_bytes(file.read_bytes()[:30])
+    assert [run(), run()] == [("12.0 8.0 compiled", ""), ("12.0 8.0 not compiled", "")]
+
+
+def test_a_full_disk_or_no_folder_costs_only_time(run, tmp_path):
+    assert run(FULL_DISK) == ("12.0 8.0 compiled", "")
+    blocked = tmp_path / "rangefix" / "__pycache__"
+    blocked.touch()
+    assert run(NUMBA_CACHE_DIR=str(blocked), XDG_CACHE_HOME=str(blocked)) == ("12.0 8.0 compiled", "")
+
+
+@pytest.mark.parametrize("variable", ["NUMBA_DISABLE_JIT", "NUMBA_BOUNDSCHECK"])
+def test_an_index_out_of_bounds_is_caught_even_with_unchecked_code_in_the_cache(run, variable):
+    run()
+    assert "IndexError" in run(count=5, **{variable: "1"})[1]
