@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.peers.version import Version, engine_work, locate_work
+from benchmarks.peers.version import Version, engine_work, locate_work, strength_work
 from benchmarks.rig import rig
 from benchmarks.scaling import memory_with
 from benchmarks.table import heading, row
@@ -25,6 +25,8 @@ def run(quick, peer):
     _row("One call of `locate`, µs", _in_turn(versions, turns, locate_work, 0))
     _row("Likewise, with an outlier among its 8 ranges", _in_turn(versions, turns, locate_work, 1))
     _row("The engine's CPU for a report and its fix, µs", _in_turn(versions, turns, engine_work, TARGETS, 20))
+    _row("The engine's CPU for a BLE report in a home, µs", _in_turn(versions, turns, strength_work, 3, 4, 2, 30))
+    _row("Likewise in an office of 60 nodes, µs", _in_turn(versions, turns, strength_work, 1, 10, 6, 300))
     for rate in RATES:
         _row(f"The daemon's CPU for a fix at {rate:,} a second, µs", _daemon_costs(versions, rate, 2 if quick else 8))
     for rate in RATES:
