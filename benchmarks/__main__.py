@@ -9,6 +9,7 @@ NAMES = (
     "recordings",
     "simulation",
     "ble",
+    "fusion",
     "hybrid",
     "height",
     "alerts",

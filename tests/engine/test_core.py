@@ -18,6 +18,7 @@ from tests.support.scenes import settings_for
 from tests.support.sites import HALL
 
 NOW = 1.8e9
+MIXED = dict.fromkeys(HALL, "uwb") | {"a2": "ble", "a5": "ble", "a7": "wifi"}
 lengths = st.floats(-1e8, 1e8) | st.floats(0, 30) | st.sampled_from([0.0, 5.0])
 samples = st.lists(st.tuples(st.sampled_from([*HALL, "nobody"]), lengths), min_size=1, max_size=20)
 samples |= st.lists(lengths, min_size=7, max_size=7).map(lambda ranges: list(zip(HALL, ranges, strict=True)))
@@ -41,12 +42,13 @@ def numbers(value):
     st.sampled_from([0.1, None]),
     st.sampled_from([2, 3]),
     st.sampled_from([0, 0.1]),
+    st.sampled_from([{}, MIXED]),
 )
-def test_any_reports_are_survived(script, method, sigma, dimensions, interval):
+def test_any_reports_are_survived(script, method, sigma, dimensions, interval, radios):
     engine = Engine(
         settings_for(
             HALL,
-            site=Site(HALL, dimensions, 1.0),
+            site=Site(HALL, dimensions, 1.0, radios=radios),
             solver=SolverSettings(method, sigma),
             window=WindowSettings(samples=4, interval=interval),
             tracking=TrackingSettings(max_targets=3, lost_after=1, forget_after=1),

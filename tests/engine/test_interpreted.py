@@ -8,6 +8,8 @@ from tests.support.command import rangefix
 from tests.support.homes import MixedHouse
 from tests.support.scenes import write_recording
 
+pytestmark = pytest.mark.once
+
 
 @pytest.mark.parametrize(("method", "dimensions"), [("auto", 2), ("auto", 3), ("sr-hybrid", 2)])
 def test_a_replay_gives_the_same_fixes(tmp_path, method, dimensions):

@@ -9,6 +9,8 @@ import pytest
 
 import rangefix
 
+pytestmark = pytest.mark.once
+
 PACKAGE = Path(rangefix.__file__).parent
 FILES = sorted([*PACKAGE.glob("engine/**/*.py"), *PACKAGE.glob("solve/**/*.py")])
 LAYERS = (

@@ -36,6 +36,7 @@ def test_one_wrong_range_is_named_and_moves_nothing(method, error):
     assert np.flatnonzero(estimate.outliers).tolist() == [3]
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(
     ("draw", "limit"),
     [
@@ -52,6 +53,7 @@ def test_auto_keeps_its_error_in_the_papers_scenarios(draw, limit):
     assert trials.errors(rangefix.locate_many(trials.sensors, trials.ranges, SIGMA).position).mean() < limit
 
 
+@pytest.mark.simulation
 def test_the_covariance_holds_the_truth_as_often_as_it_should():
     trials = scenario_one(np.random.default_rng(6), 3000, 0.2)
     batch = rangefix.locate_many(trials.sensors, trials.ranges, SIGMA)
@@ -85,6 +87,7 @@ def test_sensors_in_a_line_are_ambiguous_unless_bounds_or_the_start_decide():
             assert (decided.position, decided.quality) == (pytest.approx((6, 5 * side), abs=0.01), "good")
 
 
+@pytest.mark.simulation
 def test_a_rival_a_few_sigmas_away_is_no_other_place():
     sensors, rng = np.array([(0, 0), (6, 0), (6, 8), (0, 8), (3, 0)]), np.random.default_rng(0)
     ranges = np.linalg.norm(rng.uniform(0, (6, 8), (3000, 1, 2)) - sensors, axis=2) + rng.normal(0, 0.1, (3000, 5))

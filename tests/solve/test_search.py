@@ -6,6 +6,7 @@ import pytest
 import rangefix
 
 
+@pytest.mark.simulation
 def test_a_papers_method_never_reports_a_mirror_image_that_does_not_fit():
     rng, sensors = np.random.default_rng(2), np.array([(0, 0), (7, 0), (14, 0), (14, 9), (7, 9), (0, 9), (0, 4)] * 10)
     truth = rng.uniform((1, 1), (13, 8), (300, 2))

@@ -143,10 +143,8 @@ class Engine:
         """At the end of the input: the fixes that wait only for the rest of a round, and every sensor's health."""
         self._run(now)
         state = self._tables.state
-        waiting = state.targets[Target.awaits_round] | (
-            state.radios[Radio.kind][state.targets[Target.radio]] == STRENGTH
-        )
-        state.due[:] = np.where(waiting & np.isfinite(state.due), now, math.inf)
+        on_grid = state.radios[Radio.kind][state.targets[Target.radio]] == STRENGTH
+        state.due[:] = np.where((state.targets[Target.awaits_round] | on_grid) & np.isfinite(state.due), now, math.inf)
         self._tables.site.next_due = now
         self._run(now)
         self._sweep(now)
@@ -232,12 +230,10 @@ class Engine:
         for name in report.sensors:
             if name not in index and name not in self._unknown and len(self._unknown) < MAX_UNKNOWN_SENSORS:
                 self._unknown.add(name)
-                self._events.append(
-                    Notice("unknown_sensor", f"sensor {name!r} is not in the config; its ranges are ignored")
-                )
-        known = [
-            (index[name], value) for name, value in zip(report.sensors, report.ranges, strict=True) if name in index
-        ]
+                message = f"sensor {name!r} is not in the config; its ranges are ignored"
+                self._events.append(Notice("unknown_sensor", message))
+        pairs = zip(report.sensors, report.ranges, strict=True)
+        known = [(index[name], value) for name, value in pairs if name in index]
         return [sensor for sensor, _ in known], [value for _, value in known]
 
     def _admit(self, target: str) -> int | None:

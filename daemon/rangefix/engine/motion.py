@@ -32,6 +32,7 @@ USAGE_SHARE = 0.8  # The next mode is drawn mostly by the target's own usage, so
 USAGE_SECONDS = 30.0  # How far back that usage looks: more than one mode's time.
 USAGE_PERIODS = 20.0  # Or this many report periods if longer.
 SERIES_AGE = 1e-3  # For a shorter step, in lifetimes of the velocity, the exact form loses its digits.
+WALKING_SPEED = 1.0  # m/s: how wrong a velocity may be, when a sample is compared with a position of another time.
 
 DIFFUSION_SQUARE_METRES_A_SECOND = 0.5  # In 4 s a person has typically gone 2 m along each axis.
 JUMPS_A_SECOND = 0.002  # A target turns up anywhere nearby about once in 8 minutes, so a wrong belief can recover.

@@ -25,6 +25,7 @@ from rangefix.solve.records import (
 
 NONE = -1  # In place of a row's index.
 MAX_LINKS = 64  # Sensors that can hear one target at once. A further one replaces the longest unheard.
+MAX_SCAN_RANGES = 8  # The finest that the grid weighs for one fix. Each costs as much as all its signal strengths.
 MAX_SAMPLES = 256  # The most that `window.samples` can be.
 SHAPES = 6  # Rows of `measurement.mixture.SHAPE`.
 HYPOTHESES = 8  # That are weighed at once: one vector of floats. There must be no more modes of motion than this.
@@ -155,6 +156,8 @@ class Link(Record):
     fresh: Flag  # Heard since the last fix.
     wall: Single[SquareMetres]  # The mean squared error that its sensor's residual map has here, if it is blocked.
     failure: Single[Metres]  # The last range that was no measurement.
+    mismatch: Single[Metres]  # On the grid, how far its ranges are beyond where signal strength puts the target,
+    mismatch_variance: Single[SquareMetres]  # and the part of the square of that which no noise explains.
     mean_distance: Single[Metres]  # Over the last several seconds.
     repeats_from: Single[Metres]  # The distance when the range last changed.
     error: Single[Number]  # The residual behind the status, in the unit of its kind.
@@ -216,6 +219,7 @@ class Target(Record):
     review_time: Seconds
     rival: Metres  # The distance to another position that fits as well, or 0.
     restart_log_odds: Number  # That the window's solutions are right, and not the track.
+    rival_log_odds: Number  # That the track is right and its rival wrong, by the supporting links.
     floor_log_odds: Number  # That it is on the next floor.
     mirror_log_odds: Number  # That it is at the track's mirror image.
     misfit: Metres  # How far off most of its ranges have been of late.
@@ -232,6 +236,7 @@ class Target(Record):
     gain: Number  # In its signal strengths.
     gain_variance: Number
     gain_places: Count  # That the gain was learned from.
+    gain_position: Position  # The last of them on a track, or NaN.
     frame_position: Position  # Of its last keyframe.
     frame_time: Seconds
     links: Annotated[Field[Table[int]], np.int32, MAX_LINKS]
@@ -344,6 +349,20 @@ class Reading(Record):
     period: Single[Seconds]
 
 
+class ScanRange(Record):
+    """One link's newest range, as a `Measurement` has it."""
+
+    link: Index
+    sensor: Index
+    samples: Count  # In the window.
+    fresh: Flag  # Heard since the last scan.
+    age: Seconds
+    value: Metres
+    jitter: SquareMetres
+    bias: SquareMetres
+    nominal: Metres  # Its radio's σ.
+
+
 class Scan(Record):
     """What a target's window holds when a fix is due from the grid."""
 
@@ -352,6 +371,8 @@ class Scan(Record):
     period: Seconds
     count: Count
     readings: Annotated[Field[Table[Reading]], Reading, MAX_LINKS]
+    range_count: Count
+    ranges: Annotated[Field[Table[ScanRange]], ScanRange, MAX_SCAN_RANGES]
 
 
 class Message(Record):

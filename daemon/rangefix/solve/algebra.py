@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rangefix.solve.jit import kernel
-from rangefix.solve.maths import sqrt
+from rangefix.solve.maths import double, sqrt
 from rangefix.solve.records import Floats
 
 Vector = tuple[float, float, float]
@@ -13,9 +13,10 @@ Symmetric = tuple[float, float, float, float, float, float]
 """xx, yy, zz, xy, xz, yz."""
 Axes = tuple[Vector, Vector, Vector]
 
-ORIGIN = (0.0, 0.0, 0.0)  # A `Vector` of zeros.
+ZERO = double(0.0)  # NumPy's, so that in the interpreter too a division by an empty sum gives no error.
+ORIGIN = (ZERO, ZERO, ZERO)
 NOWHERE = (math.nan, math.nan, math.nan)  # In place of a position.
-EMPTY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)  # A `Symmetric` of zeros.
+EMPTY = (ZERO, ZERO, ZERO, ZERO, ZERO, ZERO)
 
 ENTRY = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 """Where each row's and column's entry is in a `Symmetric`."""

@@ -102,7 +102,7 @@ class Record(_Void):
     layout: ClassVar[np.dtype[np.void]]
 
     def __init_subclass__(cls) -> None:
-        fields = []
+        fields: list[tuple[str, np.dtype[Any], tuple[int, ...]]] = []
         for name, annotation in cls.__annotations__.items():
             extras = get_args(annotation)[1:]
             stored = [each for each in extras if isinstance(each, type)][-1]

@@ -10,6 +10,8 @@ from rangefix.study.simulator import Radio, stand
 from tests.support.scenes import in_order, reports_for, rms, run, settings_for, spoiled, walkers
 from tests.support.sites import HALL
 
+pytestmark = pytest.mark.simulation
+
 OFFSETS = dict.fromkeys(HALL, 0.1) | {"a1": 0.3, "a3": -0.1}
 RADIO = Radio(scale=1.04, offsets=OFFSETS)
 PATHS = walkers(HALL, 3, 90, seed=5)

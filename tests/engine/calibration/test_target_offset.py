@@ -6,6 +6,8 @@ from rangefix.study.simulator import Radio, stand
 from tests.support.scenes import reports_for, rms, run, settings_for, spoiled, walkers
 from tests.support.sites import HALL
 
+pytestmark = pytest.mark.simulation
+
 
 def test_each_of_dozens_of_tags_has_its_own_delay_and_keeps_it_over_a_restart():
     paths, delays = walkers(HALL, 30, 40, seed=4), {"t0": 0.5, "t1": -0.6, "t2": 2.0}

@@ -6,6 +6,8 @@ from rangefix.engine.events import Fix, Notice
 from tests.support.scenes import rounds, run, settings_for
 from tests.support.sites import ROOM
 
+pytestmark = pytest.mark.simulation
+
 
 @pytest.mark.parametrize("sigma", [0.1, None])
 def test_ranges_in_feet_give_no_good_fix_and_a_warning_that_says_so(sigma):

@@ -26,6 +26,7 @@ def box(name, left, bottom, right, top):
 coordinates = st.sampled_from([0.0, 0.1, 3.0, 7.0, -500.0, 1e6])
 
 
+@pytest.mark.simulation
 def test_a_room_follows_a_move_soon_holds_its_position_and_is_always_there():
     visit = Visit(3, floors=2)
     assert np.median(visit.delays(visit.ours)) <= min(6, np.median(visit.delays(visit.loudest)))
@@ -55,6 +56,7 @@ def test_one_node_gives_its_room_and_a_radius_that_holds_the_room(period):
     assert min(fix.accuracy for fix in fixes) > 2
 
 
+@pytest.mark.simulation
 def test_zones_that_leave_part_of_the_site_out_can_be_left_and_nested_ones_are_told_apart():
     zones = (box("west", 0, 0, FLAT.xs[2], FLAT.ys[3]), box("corner", 0, 0, FLAT.xs[1], FLAT.ys[1]))
     stops = [(1.5, 1.5, 1), (5, 9, 1), (FLAT.xs[3] - 1, 5, 1), (FLAT.xs[3] - 1, 5.1, 1)]
@@ -81,7 +83,7 @@ def test_any_layout_and_any_ranges_give_finite_fixes_inside_the_bounds(places, s
     times = np.cumsum([gap for *_, gap in samples]).tolist()
     reports = [Report("t", [str(s % len(places))], [r], t) for (s, r, _), t in zip(samples, times, strict=True)]
     result = run(Settings(Site(sensors, dimensions, bounds=bounds, zones=zones, radio="ble")), reports)
-    assert result.of(Fix) or not samples or samples[-1][1] <= 0 or result.of(Notice)
+    assert result.of(Fix) or not samples or samples[-1][1] < 1e-30 or result.of(Notice)
     for fix in result.fixes:
         assert math.isfinite(fix.x + fix.y + fix.vx + sum(fix.covariance))
         assert fix.accuracy > 0

@@ -26,6 +26,7 @@ def walks(house, targets, seconds, stay=15):
     return {target: house.visits(rng, seconds, stay) for target in targets}
 
 
+@pytest.mark.simulation
 def test_devices_of_unlike_power_are_placed_alike():
     gains = {"loud": -9.0, "usual": 0.0, "faint": 8.0}
     paths = dict.fromkeys(gains, walks(FLAT, "a", 600)["a"])
@@ -37,6 +38,7 @@ def test_devices_of_unlike_power_are_placed_alike():
     assert DECIBELS * (learned["faint"][0] - learned["loud"][0]) == pytest.approx(17, abs=3)
 
 
+@pytest.mark.simulation
 def test_a_sensors_gain_is_learned_stored_and_dropped_when_it_moves():
     site, reports = FLAT.site(), FLAT.reports(walks(FLAT, "abc", 600), Signal(), 600, 1, {"node0-4": 7.0})
     memory = msgspec.json.decode(msgspec.json.encode(run(Settings(site), reports).engine.export()), type=Memory)
@@ -57,6 +59,7 @@ def test_nodes_that_hear_each_other_teach_their_gains_and_are_not_tracked():
     assert (result.fixes, result.engine.target_count) == ([], 0)
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize("kind", ["outlier", "silent"])
 def test_a_node_with_an_alert_is_listed_as_an_outlier_and_has_no_say_in_the_position(kind):
     reports = list(FLAT.reports({"phone": stand((5.0, 5.0, 1.0))}, Signal(), 12, 1))

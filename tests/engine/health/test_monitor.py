@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import pytest
 from msgspec.structs import replace
 
 from rangefix.engine.core import Engine
@@ -16,6 +17,7 @@ from tests.support.scenes import later, reports_for, settings_for
 from tests.support.sites import HALL
 
 
+@pytest.mark.simulation
 def test_a_firing_alert_survives_a_restart_and_resolves_on_evidence_only():
     memory = faulty(Fault("a2", "offset", 2.0), seconds=15).engine.export()
     engine = Engine(settings_for(HALL), memory)
@@ -25,6 +27,7 @@ def test_a_firing_alert_survives_a_restart_and_resolves_on_evidence_only():
     assert (resolved.state, resolved.since) == ("resolved", memory.alerts[0].since)
 
 
+@pytest.mark.simulation
 def test_workers_evidence_merges_into_one_judgement():
     """Each worker sees one target. Alone, the first would blame a2 for its pillar."""
     monitor, alerts, streams = Monitor(settings_for(HALL)), [], {}

@@ -22,6 +22,7 @@ def lived_in():
     return run(FLAT, behind_walls(2, 900, seed=1)[1])
 
 
+@pytest.mark.simulation
 def test_walls_raise_no_alert_and_go_on_the_record(lived_in):
     assert lived_in.is_calm
     patches = lived_in.engine.coverage_of("r0")
@@ -31,12 +32,14 @@ def test_walls_raise_no_alert_and_go_on_the_record(lived_in):
     assert y > 4
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(("change", "cause"), [(lambda r: r + 2.0, "offset"), (lambda r: None, "silent")])
 def test_among_walls_a_fault_is_named_by_the_record_of_an_earlier_run(lived_in, change, cause):
     reports = spoiled(behind_walls(2, 90, seed=2)[1], lambda _, name, r: change(r) if name == "r1" else r)
     assert run(FLAT, later(reports, 3 * 86400), stored(lived_in.engine)).accused == [("r1", cause)]
 
 
+@pytest.mark.simulation
 def test_a_record_survives_a_restart_but_not_a_move_of_its_sensor_or_damage(lived_in):
     memory = stored(lived_in.engine)
     assert Engine(FLAT, memory).export().ledger == memory.ledger

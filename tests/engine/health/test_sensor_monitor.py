@@ -12,6 +12,7 @@ from tests.support.scenes import HOUSE, Run, reports_for, run, spoiled, walkers
 from tests.support.sites import HALL
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize("sigma", [0.1, None])
 @pytest.mark.parametrize(
     ("kind", "size", "words"),
@@ -33,16 +34,19 @@ def test_a_fault_fires_once_with_its_cause_and_resolves(kind, size, words, sigma
     assert list(dict.fromkeys(states))[-3:] == ["ok", "pending", "faulty"]
 
 
+@pytest.mark.simulation
 def test_two_faults_at_once_are_both_named():
     result = faulty(Fault("a1", "offset", 1.5, 10), Fault("a5", "noisy", 1.5, 10), sensors=HALL | {"a8": (20, 6, 2.5)})
     assert sorted((alert.sensor, alert.time <= 20) for alert in result.fired) == [("a1", True), ("a5", True)]
 
 
+@pytest.mark.simulation
 def test_a_fault_that_comes_and_goes_does_not_flap():
     faults = [Fault("a2", "offset", 2.0, start, start + 9) for start in range(5, 80, 14)]
     assert [alert.state for alert in faulty(*faults, seconds=85).of(Alert)] == ["firing"]
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(
     ("change", "cause"),
     [(lambda r: None, "silent"), (lambda r: 2.8 * r, "deaf"), (lambda r: 0.0, "stuck"), (lambda r: 3.3, "stuck")],
@@ -68,6 +72,7 @@ def test_a_node_that_says_it_is_offline_is_silent_with_no_target_about():
     assert [(alert.sensor, alert.state) for alert in alerts] == [("n1", "resolved")]
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(("offline_at", "expected"), [(100, [("n1", "silent")]), (20, []), (-1, [])])
 def test_offline_counts_just_after_a_nodes_last_range_but_not_if_ranges_go_on(offline_at, expected):
     reports = list(reports_for(HOUSE, {"phone": stand((7, 5, 1))}, FADING, 100))

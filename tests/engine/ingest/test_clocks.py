@@ -51,6 +51,7 @@ def test_a_wrong_clock_still_counts_and_is_named_once(error, words):
     assert words in notice.message
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize("error", [-1e9, -3600, -5, 0.9, 5, 1e9])
 def test_one_wild_timestamp_neither_freezes_nor_flushes_the_target(error):
     result = arrive((each.time, stamped(each, error * (number == 200))) for number, each in enumerate(REPORTS))

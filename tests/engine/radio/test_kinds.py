@@ -14,6 +14,8 @@ from tests.support.scenes import HOUSE, reports_for, write_recording
 from tests.support.setup_page import Setup
 from tests.support.sites import write_config
 
+pytestmark = pytest.mark.once
+
 PROFILE = "from rangefix.engine.radio.profile import Profile\n\nPROFILE = Profile({})\n"
 NEW = {
     "ultrasound": ("usual_noise=0.02", Radio(2, 0.02), 0.1),

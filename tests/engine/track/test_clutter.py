@@ -10,6 +10,8 @@ from rangefix.study.paper.scenarios import STATIONS
 from rangefix.study.simulator import stand
 from tests.support.scenes import run, settings_for
 
+pytestmark = pytest.mark.simulation
+
 
 @pytest.mark.parametrize("stack", [1, 20])
 def test_half_of_all_cellular_samples_may_be_blocked(stack):

@@ -43,6 +43,7 @@ def test_in_3d_a_target_in_the_ceiling_is_unsure_of_height_and_can_leave_it():
     assert fixes[-1].z == pytest.approx(1, abs=2 * math.sqrt(fixes[-1].covariance[8]))
 
 
+@pytest.mark.simulation
 def test_a_drone_is_followed_through_the_plane_of_anchors_of_little_height():
     sensors = {name: (x / 1.6, y / 1.4, 0.4 + 1.8 * (k % 2)) for k, (name, (x, y, _)) in enumerate(HALL.items())}
     path = wander(np.random.default_rng(3), (1, 1, 0.3), (11, 8, 3.5), 90, 1.5, 2)
@@ -52,6 +53,7 @@ def test_a_drone_is_followed_through_the_plane_of_anchors_of_little_height():
     assert rms(heights[:, 0] - heights[:, 1]) < 0.25
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(("dimensions", "heard"), [(2, through_concrete), (2, lambda r: r), (3, lambda r: r)])
 def test_a_tag_is_placed_on_its_floor_at_that_floors_height(dimensions, heard):
     reports = map(heard, simulate(SENSORS, {"tag": PATH}, Radio(rate=5), PATH.times[-1], 1))

@@ -10,6 +10,8 @@ from rangefix.study.simulator import Radio, follow, stand
 from tests.support.scenes import HOUSE, place, reports_for, rms, run, settings_for, walkers
 from tests.support.sites import HALL
 
+pytestmark = pytest.mark.simulation
+
 
 @pytest.mark.parametrize("sigma", [0.1, None])
 @pytest.mark.parametrize("staggered", [False, True])

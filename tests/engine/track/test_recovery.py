@@ -15,6 +15,7 @@ from tests.support.sites import HALL, ROOM
 LINE = {f"a{number}": (x, 0.0, 2.5) for number, x in enumerate((0, 4, 9, 15))}
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize("gap", [0, 3, 60])
 def test_a_target_that_reappears_elsewhere_is_found_within_a_second(gap):
     paths = {"cart": Path(np.array([10, 10.001]), np.array([(2, 2, 1), (17, 9, 1)], dtype=float))}
@@ -25,6 +26,7 @@ def test_a_target_that_reappears_elsewhere_is_found_within_a_second(gap):
     assert all(fix.quality != "good" for fix in wrong)
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize("method", METHODS[:4])
 def test_each_robust_method_rides_out_and_names_a_lying_sensor(method):
     paths = {"cart": stand((4, 5, 1))}

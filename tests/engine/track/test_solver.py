@@ -17,6 +17,7 @@ from tests.support.sites import HALL
 HYBRID = SolverSettings("sr-hybrid", 0.1)
 
 
+@pytest.mark.simulation
 def test_it_follows_walkers_with_an_honest_radius():
     paths = walkers(HALL, 2, 40, seed=1, speed=1.3)
     result = run(settings_for(HALL, solver=HYBRID), reports_for(HALL, paths, Radio(), 40))
@@ -35,6 +36,7 @@ def test_its_velocity_is_right_after_a_reload_from_auto():
     assert (last.vx, last.vy) == pytest.approx((0, 1), abs=0.2)
 
 
+@pytest.mark.simulation
 def test_more_samples_steady_a_standing_target():
     paths = {"crate": stand((4, 5, 1))}
     settings = (settings_for(HALL, solver=HYBRID, window=WindowSettings(samples=k)) for k in (1, 20))
@@ -42,6 +44,7 @@ def test_more_samples_steady_a_standing_target():
     assert twenty < 0.45 * one
 
 
+@pytest.mark.simulation
 def test_under_auto_more_samples_see_through_blocked_paths():
     def errors(samples, seed):
         sensors, paths, reports = cellular_stream(0.7, 100, seed)
@@ -51,6 +54,7 @@ def test_under_auto_more_samples_see_through_blocked_paths():
     assert twenty < 0.8 * one
 
 
+@pytest.mark.simulation
 def test_the_warm_start_keeps_the_side_of_a_line_of_sensors():
     """Once b is gone, the window alone fits the target and its mirror image alike."""
     sensors = {f"a{number}": (x, 0.0, 2.5) for number, x in enumerate((0, 4, 9, 15))} | {"b": (7, 9, 2.5)}

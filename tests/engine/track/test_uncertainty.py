@@ -1,8 +1,12 @@
 """A track's radius."""
 
+import pytest
+
 from rangefix.study.simulator import Radio, stand
 from tests.support.scenes import reports_for, run, settings_for
 from tests.support.sites import ROOM
+
+pytestmark = pytest.mark.simulation
 
 
 def test_a_standing_tags_radius_is_small_and_holds_it():

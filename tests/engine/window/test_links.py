@@ -1,5 +1,7 @@
 """Which samples a target's window holds."""
 
+import pytest
+
 from rangefix.engine.settings import Site, WindowSettings
 from rangefix.study.simulator import Radio
 from tests.support.faults import FADING
@@ -14,6 +16,7 @@ def test_the_window_holds_the_newest_samples_within_its_seconds():
         assert run(settings_for(ROOM, window=window), rounds([5.22] * 4)).fixes[-1].samples == samples
 
 
+@pytest.mark.simulation
 def test_a_tag_that_ble_nodes_hear_too_is_placed_as_by_uwb_alone():
     paths = walkers(HOUSE, 1, 60, seed=1)
     exact, rough = (list(reports_for(each, paths, radio, 60)) for each, radio in ((HALL, Radio()), (HOUSE, FADING)))

@@ -10,6 +10,8 @@ import pytest
 
 import rangefix
 
+pytestmark = pytest.mark.once
+
 CALLEE = """
 from rangefix.solve.jit import kernel
 @kernel

@@ -4,6 +4,8 @@ Bias and steady motion cancel in that second difference, and unlike an innovatio
 tuning.
 """
 
+import math
+
 from rangefix.engine.calibration.capture import is_crowded
 from rangefix.engine.measurement.ranging import corrected, jitter_variance, link_offset
 from rangefix.engine.records import Link, State, Target
@@ -32,9 +34,9 @@ def variance_step(square: Real, variance: Real) -> Real:
 @kernel
 def note_difference(state: State, target: Target, link: Link, distance: float) -> None:
     """Keep the link's newest second difference, and let it move its sensor's `jitter_gain`."""
-    if link.count < 3 or link.repeats >= 2:
-        return
     radio, sensor = state.radios[link.radio], state.sensors[link.sensor]
+    if link.count < 3 or link.repeats >= 2 or math.isnan(radio.nominal):
+        return
     if is_crowded(state, radio) and (link.head + link.row) % CROWD_STRIDE:
         return
     last, middle, first = sample_at(state, link, 0), sample_at(state, link, 1), sample_at(state, link, 2)

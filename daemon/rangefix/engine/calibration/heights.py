@@ -102,9 +102,8 @@ def _misfits(positions: Floats, rows: Floats) -> tuple[Floats, Floats]:
         weights = present / (np.abs(errors) + misfits[:, None, None] + 1e-9)
         jacobians = directions[..., :2]
         weighted = (jacobians * weights[..., None]).swapaxes(2, 3)
-        gains = np.linalg.solve(
-            weighted @ jacobians + 1e-3 * weights.sum(axis=2)[..., None, None] * np.eye(2), weighted
-        )
+        normal = weighted @ jacobians + 1e-3 * weights.sum(axis=2)[..., None, None] * np.eye(2)
+        gains = np.linalg.solve(normal, weighted)
         left = (1.0 - (jacobians @ gains.sum(axis=3, keepdims=True))[..., 0]) * weights
         change = (left * errors).sum(axis=(1, 2), keepdims=True) / (left.sum(axis=(1, 2), keepdims=True) + 1e-9)
         offsets += change

@@ -8,6 +8,7 @@ import math
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rangefix.engine.records import Frame, Position
 from rangefix.solve.records import Array, Count, FlagArray, IntegerArray, Record, Table
@@ -47,21 +48,20 @@ class Keyframes:
     def add(self, taken: Table[Frame]) -> int:
         """Store the kernel's frames, and return how many are of new places."""
         frames, counts = Keyframe.zeros(len(taken)), taken[Frame.count][:, None]
-        frames[Keyframe.position], frames[Keyframe.order] = (
-            taken[Frame.position],
-            self._added + 1 + np.arange(len(taken)),
-        )
+        frames[Keyframe.position] = taken[Frame.position]
+        frames[Keyframe.order] = self._added + 1 + np.arange(len(taken))
         frames[Keyframe.present] = np.arange(WIDTH) < counts
         # With more ranges than fit, each frame leaves out different ones.
         chosen = np.arange(len(taken))[:, None], (np.arange(WIDTH) + frames[Keyframe.order][:, None] * WIDTH) % counts
         frames[Keyframe.sensors], frames[Keyframe.ranges] = taken[Frame.sensors][chosen], taken[Frame.ranges][chosen]
         frames[Keyframe.jitter] = taken[Frame.variances][chosen]
         self._added, new = self._added + len(taken), 0
-        for frame, position in zip(frames, taken[Frame.position].tolist(), strict=True):
+        table, new_rows = _as_bytes(self._table), _as_bytes(frames)
+        for frame, position in zip(new_rows, taken[Frame.position].tolist(), strict=True):
             while len(self._rows) == len(self._table):
                 self._coarsen()
             before = len(self._rows)
-            self._table[self._rows.setdefault(self._place(position), before)] = frame
+            table[self._rows.setdefault(self._place(position), before)] = frame
             new += len(self._rows) - before
         return new
 
@@ -85,3 +85,8 @@ class Keyframes:
         newest = {self._place(position): row for row, position in enumerate(frames[Keyframe.position].tolist())}
         self._table[: len(newest)] = frames[list(newest.values())]
         self._rows = {place: row for row, place in enumerate(newest)}
+
+
+def _as_bytes(frames: Table[Keyframe]) -> NDArray[np.uint8]:
+    """NumPy copies a row of bytes ten times as fast as a record, which it takes field by field."""
+    return np.asarray(frames).view(np.uint8).reshape(len(frames), -1)

@@ -4,15 +4,8 @@ import math
 
 import numpy as np
 
-from rangefix.engine.calibration.bundle import (
-    COMMON,
-    OWN,
-    SCALE,
-    Residuals,
-    classify,
-    position_steps,
-    shared_variance_left,
-)
+from rangefix.engine.calibration import bundle
+from rangefix.engine.calibration.bundle import COMMON, OWN, SCALE, Residuals
 from rangefix.engine.calibration.jitter import learn_jitter
 from rangefix.engine.calibration.keyframes import Keyframe, Keyframes
 from rangefix.engine.calibration.noise import bias_variances, estimate_nominal, learn_noise
@@ -55,7 +48,7 @@ class Calibration:
         self.learns = settings.learn
         self.parameters = Parameters(len(tables.names))
         self.radio.usual_range = self.radio.extent / 2
-        self.radio.outline[:] = outline_of(tables.state.sensors[Sensor.position][self.members])
+        self.radio.outline[:] = outline_of(tables.layout(number))
         self.radio.inside_odds = FIRST_ODDS
         self._tables, self._applied = tables, self.parameters.applied
         self._seeds = np.array([settings.offsets.get(name, 0.0) for name in tables.names])
@@ -146,13 +139,11 @@ class Calibration:
         residuals = self._residuals(frames, width)
         radio.usual_range = max(float(np.median(residuals.distances[residuals.present])), float(radio.nominal))
         core = frames[Keyframe.jitter][:, :width] + bias_variances(radio, sensors, residuals)
-        unknown = (
-            shared_variance_left(residuals, residuals.present / core, radio)
-            + sensors[Sensor.offset_variance][residuals.sensors]
-        )
+        shared = bundle.shared_variance_left(residuals, residuals.present / core, radio)
+        unknown = shared + sensors[Sensor.offset_variance][residuals.sensors]
         wide = core + UNKNOWN_SHARE * unknown
         weights, shifts = frames[Keyframe.weights][:, :width], frames[Keyframe.shifts][:, :width]
-        classes = classify(
+        classes = bundle.classify(
             residuals, wide, sensors[Sensor.shares][residuals.sensors], weights * residuals.present, shifts
         )
         weights[:], shifts[:] = classes.weights, classes.shifts
@@ -163,16 +154,15 @@ class Calibration:
             groups = strips(frames[Keyframe.position], self._keyframes.spacing)
             step = self.parameters.fit(residuals, classes, core, groups, radio.nominal, radio.usual_range)
             change = step[SCALE] * residuals.distances + step[COMMON] + step[OWN + residuals.sensors]
-        self._move(frames, position_steps(residuals, weights, residuals.errors - shifts - change))
+        self._move(frames, bundle.position_steps(residuals, weights, residuals.errors - shifts - change))
         return max(size, float(np.abs(change[residuals.present]).mean() / radio.nominal))
 
     def _move(self, frames: Table[Keyframe], moves: Floats) -> None:
         """By no more than a quarter of the usual range, within which the ranges are about linear."""
         site, n = self._tables.site, moves.shape[1]
         moves /= np.maximum(1.0, 4.0 * np.linalg.norm(moves, axis=1, keepdims=True) / self.radio.usual_range)
-        frames[Keyframe.position][:, :n] = np.clip(
-            frames[Keyframe.position][:, :n] + moves, site.low[:n], site.high[:n]
-        )
+        positions = frames[Keyframe.position][:, :n]
+        positions[:] = np.clip(positions + moves, site.low[:n], site.high[:n])
 
     def _residuals(self, frames: Table[Keyframe], width: int) -> Residuals:
         site, values = self._tables.site, self.parameters.values

@@ -108,9 +108,8 @@ class Parameters:
         step = np.zeros(len(self.values))
         try:
             covariance = np.linalg.inv(matrix / discount + np.diag(prior))
-            shared, own = helpful_shares(
-                [(m / discount, (g + m @ away) / discount) for m, g in equations], prior, len(groups)
-            )
+            discounted = [(m / discount, (g + m @ away) / discount) for m, g in equations]
+            shared, own = helpful_shares(discounted, prior, len(groups))
         except np.linalg.LinAlgError:
             return step
         if (np.diag(covariance) > 0).all():  # Rounding can spoil it, on absurd ranges.

@@ -80,12 +80,8 @@ def _diffusion_step(padded: Singles, source: int, share: float) -> None:
     layers, width = padded.reshape(len(padded), -1), padded.shape[2]
     old, new = layers[source], layers[1 - source, width:-width]
     here, west, east, south, north = old[width:], old[width - 1 :], old[width + 1 :], old, old[2 * width :]
-    from_west, from_east, from_south, from_north = (
-        layers[2, width:],
-        layers[3, width:],
-        layers[4, width:],
-        layers[5, width:],
-    )
+    from_west, from_east = layers[2, width:], layers[3, width:]
+    from_south, from_north = layers[4, width:], layers[5, width:]
     for i in range(len(new)):
         across = from_west[i] * (west[i] - here[i]) + from_east[i] * (east[i] - here[i])
         along = from_south[i] * (south[i] - here[i]) + from_north[i] * (north[i] - here[i])

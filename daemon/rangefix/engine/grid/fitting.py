@@ -5,13 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rangefix.engine.grid.records import Keyframe
-from rangefix.engine.measurement.strength import (
-    FIRST_FACTORS,
-    FIRST_GAIN,
-    FIRST_GAIN_VARIANCE,
-    LOG_PIVOT,
-    POSE_VARIANCE,
-)
+from rangefix.engine.measurement import strength
+from rangefix.engine.measurement.strength import LOG_PIVOT, POSE_VARIANCE
 from rangefix.engine.records import BEND, TERMS, Sensor, State
 from rangefix.solve.records import Floats, Table
 
@@ -30,13 +25,13 @@ class Prior:
     factor_deviations: Floats
     gains: Floats
     gain_deviations: Floats
-    usual_gain: float = FIRST_GAIN
-    gain_variance: float = FIRST_GAIN_VARIANCE
+    usual_gain: float = strength.FIRST_GAIN
+    gain_variance: float = strength.FIRST_GAIN_VARIANCE
 
     @staticmethod
     def usual(sensors: int) -> "Prior":
         gains, deviations = np.zeros(sensors), np.full(sensors, SENSOR_DEVIATION)
-        return Prior(np.array(FIRST_FACTORS), np.array(FACTOR_DEVIATIONS), gains, deviations)
+        return Prior(np.array(strength.FIRST_FACTORS), np.array(FACTOR_DEVIATIONS), gains, deviations)
 
     def apply(self, state: State) -> None:
         model = state.path_loss[0]
@@ -59,7 +54,7 @@ def fit(state: State, prior: Prior, frames: Table[Keyframe], carried: Floats, wo
     design = np.concatenate([terms, np.ones((*sensors.shape, 1))], axis=2)
     means = np.einsum("fl,flt->ft", weights, design) / totals[:, None]
     weighted = (worth[:, None] * weights)[..., None] * (design - means[:, None])
-    precisions = 1 / np.append(prior.factor_deviations**2, 4 * FIRST_GAIN_VARIANCE)
+    precisions = 1 / np.append(prior.factor_deviations**2, 4 * strength.FIRST_GAIN_VARIANCE)
     normal = weighted.reshape(-1, TERMS + 1).T @ design.reshape(-1, TERMS + 1) + np.diag(precisions)
     normal[:TERMS, :TERMS] += np.einsum("f,fab->ab", worth, frames[Keyframe.scatter])
 

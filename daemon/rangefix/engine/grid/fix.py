@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from rangefix.engine.grid.belief import cut_patch
+from rangefix.engine.grid.ranges import HEIGHT_VARIANCE, add_range_sensors, narrowed
 from rangefix.engine.grid.records import Device, Grid
 from rangefix.engine.measurement import strength
 from rangefix.engine.records import NONE, PathLoss, Scan, State, Target
 from rangefix.engine.store.fixes import ROOM_METRES, add_fix, add_sensor, newest_fix, rounded
-from rangefix.solve.algebra import Symmetric, Vector, as_symmetric, as_vector, assign
+from rangefix.solve.algebra import Symmetric, Vector, add, as_symmetric, as_vector, assign
 from rangefix.solve.jit import kernel, vectorised
 from rangefix.solve.maths import double, single
 from rangefix.solve.records import Singles
@@ -19,7 +20,6 @@ PARTS_OF_A_METRE = 1e3  # In which a fix is given, and its probability. Cells ar
 HYSTERESIS = 0.15  # A floor or a zone stays until another is likelier by this much, against flicker on a border.
 HIDDEN_VARIANCE_RATIO = 1.3  # Real shadowing is alike for neighbouring sensors, which no residual shows.
 MODEL_ERROR_SPACINGS = 0.28  # A further error, of the sensors' spacing, since targets do leave the outline.
-HEIGHT_VARIANCE = 0.5**2  # m²: of a carried device about its floor's target height, from a pocket to an ear.
 VELOCITY_SECONDS = 5.0  # Over which the velocity is smoothed: about as long as one shadowing lasts.
 GOOD_SENSORS = 3  # The fewest that surround a target.
 GOOD_PROBABILITY = 0.8  # Of the room, at which one can act on a fix.
@@ -36,12 +36,11 @@ def write_fix(state: State, grid: Grid, scan: Scan, seconds: float) -> None:
     if model.shadowing < strength.SHADOWING_VARIANCE:
         cut_patch(grid.mapped, device.patch, grid.spare[0])
         expect_shadowing(model, device, mean_of(grid, grid.spare[0].reshape(-1)))
-    position, covariance = _estimate(state, grid, target, device)
+    position, covariance = _estimate(state, grid, scan, target, device)
     for axis in range(2):
         innovation = position[axis] - target.position[axis] - seconds * target.velocity[axis]
-        target.velocity[axis] = (
-            target.velocity[axis] + innovation / (seconds + VELOCITY_SECONDS) if seconds < math.inf else 0.0
-        )
+        change = innovation / (seconds + VELOCITY_SECONDS)
+        target.velocity[axis] = target.velocity[axis] + change if seconds < math.inf else 0.0
     target.velocity[2] = 0.0
     assign(target.position, position)
     assign(target.covariance, covariance)
@@ -55,6 +54,7 @@ def write_fix(state: State, grid: Grid, scan: Scan, seconds: float) -> None:
         reading = scan.readings[i]
         residual = reading.mean - gain - strength.expected_in_cell(state, reading.sensor, cell)
         add_sensor(state, reading.sensor, reading.samples, strength.is_outlier(state.sensors[reading.sensor], residual))
+    add_range_sensors(state, scan, position)
     for entry in range(len(fix.covariance)):
         fix.covariance[entry] = rounded(fix.covariance[entry], PARTS_OF_A_METRE)
     fix.zone_probability = rounded(in_zone, PARTS_OF_A_METRE) if len(grid.shares) > 1 else math.nan
@@ -92,7 +92,7 @@ def _moments(cells: Singles, coordinates: Singles) -> tuple[float, float, float,
 
 
 @kernel
-def _estimate(state: State, grid: Grid, target: Target, device: Device) -> tuple[Vector, Symmetric]:
+def _estimate(state: State, grid: Grid, scan: Scan, target: Target, device: Device) -> tuple[Vector, Symmetric]:
     """The mean on the chosen floor, moved into the chosen zone, and the whole belief's covariance about that."""
     model, patch, height = state.path_loss[0], device.patch, state.floors[target.floor]
     mean_x = mean_y = xx = yy = xy = zz = x = y = 0.0
@@ -102,17 +102,17 @@ def _estimate(state: State, grid: Grid, target: Target, device: Device) -> tuple
         zz += mass * (state.floors[patch[0] + k] - height) ** 2
         if patch[0] + k == target.floor:
             x, y = _inside_zone(grid, target.floor, device, sum_x / mass, sum_y / mass)
-    scale, least = (
-        HIDDEN_VARIANCE_RATIO * model.cell**2,
-        (MODEL_ERROR_SPACINGS * model.spacing) ** 2 + model.cell**2 / 12,
-    )
-    xx, yy = scale * (xx - 2.0 * x * mean_x + x * x) + least, scale * (yy - 2.0 * y * mean_y + y * y) + least
-    covariance = xx, yy, zz + HEIGHT_VARIANCE, scale * (xy - x * mean_y - y * mean_x + x * y), 0.0, 0.0
-    return (
-        model.corner[0] + (patch[2] + x) * model.cell,
-        model.corner[1] + (patch[1] + y) * model.cell,
-        height,
-    ), covariance
+    position = model.corner[0] + (patch[2] + x) * model.cell, model.corner[1] + (patch[1] + y) * model.cell, height
+    xx, yy, xy = xx - 2.0 * x * mean_x + x * x, yy - 2.0 * y * mean_y + y * y, xy - x * mean_y - y * mean_x + x * y
+    unmodelled = narrowed(state, scan, position, model_variance(model))
+    xx, yy, _, xy, _, _ = add(unmodelled, HIDDEN_VARIANCE_RATIO * model.cell**2, (xx, yy, 0.0, xy, 0.0, 0.0))
+    return position, (xx, yy, zz + HEIGHT_VARIANCE, xy, 0.0, 0.0)
+
+
+@kernel
+def model_variance(model: PathLoss) -> float:
+    """Along each axis, of the error in a position that no signal strength shows."""
+    return (MODEL_ERROR_SPACINGS * model.spacing) ** 2 + model.cell**2 / 12
 
 
 @vectorised
@@ -131,7 +131,7 @@ def _find_cell(grid: Grid, device: Device) -> None:
 @kernel
 def _choose_floor(grid: Grid, target: Target, device: Device, held: int) -> float:
     """Return the probability of the floor."""
-    best, probability = -1.0, 1.0
+    best, probability, target.floor = -1.0, 1.0, device.patch[0]
     for k in range(len(grid.costs)):
         mass = _moments(grid.costs[k], grid.coordinates)[0]
         score = mass + HYSTERESIS * (device.patch[0] + k == held)
@@ -172,6 +172,8 @@ def _choose_zone(grid: Grid, target: Target, device: Device) -> float:
 def _inside_zone(grid: Grid, floor: int, device: Device, x: float, y: float) -> tuple[float, float]:
     """A point of the patch, in cells, if it is surely in the device's zone; else the nearest centre that is."""
     patch, zones = device.patch, grid.zones[floor]
+    if math.isnan(x + y):  # It would index any memory at all.
+        return x, y
     row, column = patch[1] + round(y), patch[2] + round(x)
     if zones[row, column] == device.zone and grid.uniform[floor, row, column]:
         return x, y

@@ -3,9 +3,10 @@
 import math
 
 from rangefix.engine.grid import belief as beliefs
-from rangefix.engine.grid.fix import expect_shadowing, write_fix
-from rangefix.engine.grid.keyframes import note_keyframe
+from rangefix.engine.grid.fix import expect_shadowing, model_variance, write_fix
+from rangefix.engine.grid.keyframes import note_keyframe, weigh_alone
 from rangefix.engine.grid.likelihood import add_reading, weigh_cells
+from rangefix.engine.grid.ranges import add_ranges, check_ranges
 from rangefix.engine.grid.records import Device, Grid
 from rangefix.engine.grid.silence import note_reach
 from rangefix.engine.measurement import strength
@@ -47,18 +48,24 @@ def _take_scan(state: State, grid: Grid, scan: Scan, target: Target, device: Dev
         beliefs.centre(grid, patch, belief, device.cell, PATCH_SLACK_SHARE)
     target.gain, target.gain_variance = strength.device_gain(state.path_loss[0], target)
     if scan.time - device.start_time < YOUNG_SECONDS or period > 2.0 * YOUNG_SECONDS or device.belief == 0:
+        belief_age = math.inf
         beliefs.fill(belief, 1.0)
         _snap_window(state, grid, scan, period)
     else:
+        belief_age = seconds
         beliefs.predict(grid, patch, belief, seconds, state.path_loss[0].cell)
         _snap_news(state, grid, scan, period, seconds)
     weigh_cells(state, grid, patch)
+    add_ranges(state, grid, scan, belief_age)
     beliefs.update(grid, patch, belief)
     write_fix(state, grid, scan, seconds)
     device.time = scan.time
     if scan.time - device.frame_time >= max(FRAME_SECONDS, FRAME_PERIODS * period):
-        device.frame_time = scan.time
         _snap_window(state, grid, scan, period)
+        if scan.range_count:
+            weigh_alone(state, grid, patch)
+            check_ranges(state, grid, scan, scan.time - device.frame_time, model_variance(state.path_loss[0]))
+        device.frame_time = scan.time
         note_keyframe(state, grid, target, device)
 
 

@@ -13,7 +13,6 @@ from rangefix.solve.jit import entry_point, kernel
 from rangefix.solve.maths import sqrt
 from rangefix.solve.records import Integers, Singles
 
-PLACE_CELLS = 3  # Along the side of one place: half the way from a sensor to the next.
 LEAST_SENSORS = 5  # Position and gain take up three readings. Only more, or all that there are, teach the site.
 DRAWS = 12  # Cells that stand for where a keyframe may have been. More cost time, and add little.
 HASH_FACTOR = 0x2545F491  # An odd number that scatters the keys over the table.
@@ -22,9 +21,9 @@ HASH_FACTOR = 0x2545F491  # An odd number that scatters the keys over the table.
 @kernel
 def note_keyframe(state: State, grid: Grid, target: Target, device: Device) -> None:
     """Keep the snapshot, and if it is from a new place, learn the device's gain from it."""
-    snapshot, key = grid.snapshot[0], device.identity
+    snapshot, key, side = grid.snapshot[0], device.identity, strength.PLACE_CELLS * state.path_loss[0].cell
     for axis in range(2):
-        key = (key * HASH_FACTOR + math.floor(target.position[axis] / (PLACE_CELLS * state.path_loss[0].cell))) % 2**31
+        key = (key * HASH_FACTOR + math.floor(target.position[axis] / side)) % 2**31
     key = (key * HASH_FACTOR + target.floor) % 2**31 + 1
     frame = grid.keyframes[key % len(grid.keyframes)]
     if key not in (frame.key, device.place):
@@ -61,17 +60,15 @@ def _impute_silence(state: State, grid: Grid, target: Target, device: Device) ->
         for i in range(snapshot.count if weight > 0.0 else 0):
             weight *= grid.readings[i].sensor != sensor
         if weight > 0.0 and snapshot.count < MAX_LINKS:
-            reach, usual = (
-                state.sensors[sensor].reach,
-                target.gain + strength.expected_in_cell(state, sensor, device.cell),
-            )
+            reach = state.sensors[sensor].reach
+            usual = target.gain + strength.expected_in_cell(state, sensor, device.cell)
             # This hyperbola is close to the mean of a normal distribution's part that is past the reach.
             value = (usual + reach + sqrt((usual - reach) ** 2 + 4.0 * device.shadowing)) / 2
             add_reading(state, grid, sensor, value, weight * strength.snapshot_weight(device.shadowing, 1.0))
 
 
 @kernel
-def _weigh_alone(state: State, grid: Grid, patch: Integers) -> float:
+def weigh_alone(state: State, grid: Grid, patch: Integers) -> float:
     """Leave in `costs` the probabilities that the snapshot alone gives. Returns the precision of `gains`."""
     weight = weigh_cells(state, grid, patch)
     belief.fill(grid.beliefs[0], 1.0)
@@ -82,7 +79,7 @@ def _weigh_alone(state: State, grid: Grid, patch: Integers) -> float:
 @kernel
 def _learn_gain(state: State, grid: Grid, target: Target, device: Device) -> None:
     """From its mean and variance over every cell that the device may be in."""
-    weight, gains = _weigh_alone(state, grid, device.patch), grid.gains.reshape(-1)
+    weight, gains = weigh_alone(state, grid, device.patch), grid.gains.reshape(-1)
     mean = mean_of(grid, gains)
     for i in range(len(gains)):
         gains[i] *= gains[i]
@@ -97,7 +94,7 @@ def _locate(state: State, grid: Grid, frame: Keyframe) -> None:
     snapshot.gain, snapshot.gain_weight = model.usual_gain, 1.0 / (model.gain_variance + strength.POSE_VARIANCE)
     for i in range(frame.count):
         set_reading(grid.readings[i], frame.sensors[i], frame.values[i], frame.weights[i])
-    weight = _weigh_alone(state, grid, patch)
+    weight = weigh_alone(state, grid, patch)
     frame.terms[:] = 0.0
     frame.scatter[:] = 0.0
     (_, rows, columns), probabilities, total, drawn = grid.costs.shape, grid.costs.reshape(-1), 0.0, 0

@@ -11,6 +11,7 @@ from rangefix.solve.records import Integers
 
 SILENCE_MARGIN = 0.15  # In ln(range). Several rounds with no report put the mean reading this far past the reach,
 SILENCE_VARIANCE = 0.25**2  # give or take 3 dB, or further.
+LEAST_WEIGHT = 1e-12  # A second scan of the same instant has no weight at all, which could not be divided by.
 MAX_SHORTFALL = 1.0  # Silence counts as a reading that is at most this far off, since the sensor may also have failed.
 
 
@@ -35,7 +36,7 @@ def weigh_cells(state: State, grid: Grid, patch: Integers) -> float:
     are not stamped as heard count as silent: where one should have heard the device, it has read just past its reach.
     """
     snapshot = grid.snapshot[0]
-    total, count = snapshot.gain_weight, snapshot.count
+    total, count = max(snapshot.gain_weight, LEAST_WEIGHT), snapshot.count
     for i in range(count):
         total += grid.readings[i].weight
     for sensor in range(len(state.sensors) if snapshot.silence > 0.0 else 0):
@@ -69,9 +70,8 @@ def _add_residuals(state: State, grid: Grid, patch: Integers, reading: Weighted,
                 sums[j, i] += weight * residual
         for j in range(rows if silent else 0):
             for i in range(columns):
-                short = min(
-                    max(loss - losses[bottom + j, left + i] - share * sums[j, i], single(0)), single(MAX_SHORTFALL)
-                )
+                short = loss - losses[bottom + j, left + i] - share * sums[j, i]
+                short = min(max(short, single(0)), single(MAX_SHORTFALL))
                 squares[j, i] += strength.misfit(weight, short)
                 silent_sums[j, i] += weight * short
                 silent_weights[j, i] += weight * single(short > 0)

@@ -6,22 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rangefix.engine.records import MAX_LINKS, TERMS, Cell
-from rangefix.solve.records import (
-    Array,
-    Count,
-    Flags,
-    Floats,
-    Index,
-    Integer,
-    IntegerArray,
-    Number,
-    Record,
-    Seconds,
-    Single,
-    SingleArray,
-    Singles,
-    Table,
-)  # fmt: skip
+from rangefix.solve import records
+from rangefix.solve.records import Array, Count, Floats, Index, Integer, Number, Record, Seconds, Singles, Table
 
 
 class Node(Record):
@@ -54,10 +40,10 @@ class Keyframe(Record):
     key: Integer
     patch: Cell
     count: Count
-    sensors: Annotated[IntegerArray, np.int32, MAX_LINKS]
-    values: Annotated[SingleArray, MAX_LINKS]
-    weights: Annotated[SingleArray, MAX_LINKS]
-    terms: Annotated[SingleArray, MAX_LINKS, TERMS]  # Their means over where the device may have been,
+    sensors: Annotated[records.IntegerArray, np.int32, MAX_LINKS]
+    values: Annotated[records.SingleArray, MAX_LINKS]
+    weights: Annotated[records.SingleArray, MAX_LINKS]
+    terms: Annotated[records.SingleArray, MAX_LINKS, TERMS]  # Their means over where the device may have been,
     scatter: Annotated[Array, TERMS, TERMS]  # and their weighted covariance, less what a gain takes up.
 
 
@@ -70,15 +56,15 @@ class Snapshot(Record):
     silence: Number  # How much a sensor's not hearing the device counts, from 0 to 1.
     stamp: Count  # Of scans, ever.
     keyframes: Count  # Likewise.
-    terms: Annotated[SingleArray, MAX_LINKS, TERMS]  # Scratch.
+    terms: Annotated[records.SingleArray, MAX_LINKS, TERMS]  # Scratch.
 
 
 class Weighted(Record):
     """A reading, in ln(range), and its precision."""
 
     sensor: Index
-    value: Single[Number]
-    weight: Single[Number]
+    value: records.Single[Number]
+    weight: records.Single[Number]
 
 
 class Grid(NamedTuple):
@@ -93,7 +79,7 @@ class Grid(NamedTuple):
     flows: Singles  # By direction and cell: how freely belief comes in from that neighbour.
     zones: NDArray[np.int32]  # This and the next two are the plan's.
     labels: NDArray[np.int32]
-    uniform: Flags
+    uniform: records.Flags
     coordinates: Singles  # The column and the row of each cell of a patch's floor, end to end.
     beliefs: Singles  # For a device, over its patch: the posterior divided by the prior. The first is scratch.
     # The rest is scratch.

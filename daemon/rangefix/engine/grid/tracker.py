@@ -46,7 +46,8 @@ class GridTracker:
         self._tables, self._devices, self._settings, self._rows = tables, devices, settings, strength_sensors(tables)
         self._index = {tables.names[row]: row for row in self._rows.tolist()}
         positions, zones = tables.state.sensors[Sensor.position][self._rows], len(settings.site.zones)
-        self._plan = plan = Plan(settings.site, positions)
+        anchors = [place for name, place in settings.site.sensors.items() if name not in self._index]
+        self._plan = plan = Plan(settings.site, positions, anchors)
         self.grid = lay_out(plan, len(tables.names), zones)
         tables.state = tables.state._replace(path_terms=path_terms(plan, positions, zones))
         self.attach()
@@ -77,11 +78,8 @@ class GridTracker:
         self._tables.set_floors(self._plan.heights)
         for table, (row, floor) in enumerate(zip(self._rows.tolist(), self._plan.sensor_levels, strict=True)):
             sensor = self._tables.state.sensors[int(row)]
-            sensor.table, sensor.floor, sensor.cell[:] = (
-                table,
-                floor,
-                (floor, *self._plan.cell_at(*sensor.position[:2])),
-            )
+            sensor.table, sensor.floor = table, floor
+            sensor.cell[:] = floor, *self._plan.cell_at(*sensor.position[:2])
 
     def place(self, targets: list[str]) -> None:
         """Turn the scans that wait into rows of fixes. `targets` are the names by slot."""

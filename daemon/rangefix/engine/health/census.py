@@ -82,9 +82,8 @@ def _count_links(state: State, census: Census, target: Target) -> float:
         link = link_at(state, target, place)
         radio, sensor, tally = state.radios[link.radio], state.sensors[link.sensor], census.tallies[link.sensor]
         distance, live = distance_to(sensor, as_vector(target.position)), is_live(state, target, link)
-        failing = link.failures >= LASTING_FAILURES and target.time - link.failure_time <= span(
-            site, target, link.period
-        )
+        is_recent = target.time - link.failure_time <= span(site, target, link.period)
+        failing = link.failures >= LASTING_FAILURES and is_recent
         tally.period += max(link.period, target.period)
         impossible = impossible_range(state, target, link, failing)
         if impossible != 0.0:
@@ -93,10 +92,8 @@ def _count_links(state: State, census: Census, target: Target) -> float:
         elif live or (failing and radio.timed and distance < NOMINAL_GATE_SIGMAS * radio.nominal):
             _count_heard(state, census, target, link)
             mean, share = link.mean_distance, min(1.0, max(1.0, link.period) / SETTLE_SECONDS)
-            reach, link.mean_distance = (
-                max(reach, distance),
-                distance if math.isnan(mean) else mean + share * (distance - mean),
-            )
+            reach = max(reach, distance)
+            link.mean_distance = distance if math.isnan(mean) else mean + share * (distance - mean)
         else:
             # With no fix nothing shows a target moving away, but it would then have lost more than one sensor.
             still = abs(distance - link.mean_distance) <= radio.nominal if target.status == FIXED else lost == 1

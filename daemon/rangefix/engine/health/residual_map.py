@@ -41,11 +41,8 @@ class Place:
         self.variance = (1.0 - share) * (self.variance + share * deviation**2)
 
     def add_hearing(self, heard: float, missed: float) -> None:
-        self.heard, self.missed, total = (
-            self.heard + heard,
-            self.missed + missed,
-            self.heard + self.missed + heard + missed,
-        )
+        self.heard, self.missed = self.heard + heard, self.missed + missed
+        total = self.heard + self.missed
         if total > MEMORY_SECONDS:
             self.heard, self.missed = MEMORY_SECONDS / total * self.heard, MEMORY_SECONDS / total * self.missed
 

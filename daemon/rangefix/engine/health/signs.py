@@ -4,6 +4,7 @@ import math
 
 from rangefix.engine.health.status import FROZEN_REPEATS
 from rangefix.engine.measurement.ranging import corrected, distance_to, is_time_of_flight, link_offset
+from rangefix.engine.measurement.strength import reading_of
 from rangefix.engine.records import AGREES, FIXED, STUCK, UNCHECKED, Link, State, Target
 from rangefix.engine.window.links import is_leading, is_live, link_at, span
 from rangefix.engine.window.samples import count_since, sample_at
@@ -16,7 +17,7 @@ IMPOSSIBLE_METRES = 10.0  # No offset that has yet to be learned is larger,
 IMPOSSIBLE_SIGMAS = 4.0  # and no noise adds more than this to it.
 LONGEST_DETOUR_RATIO = 2.0  # A timed range is never this many times the way round by another sensor,
 FAINTEST_RATIO = 30.0  # nor one from signal strength this many, which is 40 dB.
-STRENGTH_SLOPE = 0.8  # Of the logarithm of a range against that of the distance.
+STRENGTH_SLOPE = 0.8  # Of a reading against the logarithm of the distance. Stored records of sensors rest on it.
 NEAREST_METRES = 1.0  # A position from signal strength does not tell nearer distances apart.
 STRENGTH_POOL = 5  # A sensor's signal strength is the median of this many samples, which halves the fading.
 STRENGTH_SENSORS = 4  # It is compared if this many hear the target: one more than a position and a gain take up.
@@ -50,28 +51,28 @@ def _newest(state: State, target: Target, link: Link) -> float:
 
 @kernel
 def judge_strengths(state: State, target: Target) -> None:
-    """Set each link's error against the mean of the others, which takes out the device's own power."""
-    values, total, count = state.scratch[0].values, 0.0, 0
+    """Set each link's error against the mean of the others, which takes out the device's gain."""
+    values, position, total, count = state.scratch[0].values, as_vector(target.position), 0.0, 0
     for place in range(target.link_count):
         link = link_at(state, target, place)
-        if is_leading(state, target, link):
+        if _has_strength(state, target, link):
             pooled = count_since(state, link, target.time - span(state.site[0], target, link.period), STRENGTH_POOL)
             for age in range(pooled):
                 values[age] = sample_at(state, link, age).range
-            distance = distance_to(state.sensors[link.sensor], as_vector(target.position))
-            link.error = log(max(abs(median(values, pooled)), 1e-9)) - STRENGTH_SLOPE * log(
-                max(distance, NEAREST_METRES)
-            )
+            distance = max(distance_to(state.sensors[link.sensor], position), NEAREST_METRES)
+            link.error = reading_of(median(values, pooled)) - STRENGTH_SLOPE * log(distance)
             total, count = total + link.error, count + 1
     checked = count >= STRENGTH_SENSORS and target.status == FIXED
     for place in range(target.link_count):
         link = link_at(state, target, place)
-        if is_leading(state, target, link):
+        if _has_strength(state, target, link):
             link.error = link.error - (total - link.error) / (count - 1) if checked else 0.0
-            link.status, link.status_time, link.error_variance = (
-                AGREES if checked else UNCHECKED,
-                link.time,
-                1.0 * checked,
-            )
+            link.status = AGREES if checked else UNCHECKED
+            link.status_time, link.error_variance = link.time, 1.0 * checked
             if link.repeats >= FROZEN_REPEATS:
                 link.status, link.error, link.error_variance = STUCK, sample_at(state, link, 0).range, 0.0
+
+
+@kernel
+def _has_strength(state: State, target: Target, link: Link) -> bool:
+    return is_leading(state, target, link) and not is_time_of_flight(state.radios[link.radio])

@@ -5,17 +5,9 @@ import math
 from rangefix.engine.measurement.ranging import jitter_variance
 from rangefix.engine.records import AGREES, BLOCKED, LONG, SCATTERED, SHORT, STUCK, UNCHECKED, Link, State, Target, View
 from rangefix.engine.track.refit import Refit, misfit, refit, weigh_evenly
+from rangefix.engine.window import views
 from rangefix.engine.window.links import is_erratic
 from rangefix.engine.window.samples import sample_at
-from rangefix.engine.window.views import (
-    LEARNED_GATE_SIGMAS,
-    disagrees,
-    gate,
-    median,
-    sample_residual,
-    usual_variance,
-    vague_information,
-)  # fmt: skip
 from rangefix.solve.algebra import ORIGIN, as_vector, dot, form, invert, plus, plus_outer, times
 from rangefix.solve.jit import kernel
 from rangefix.solve.maths import exp, sqrt
@@ -39,7 +31,7 @@ def rate_target(state: State, target: Target, elapsed: float) -> None:
     site, radio, values = state.site[0], state.radios[target.radio], state.scratch[0].values
     for index in range(site.views):
         values[index] = min(abs(state.views[index].residual), radio.extent)
-    median(values, site.views)
+    views.median(values, site.views)
     typical = values[(site.views + site.dimensions - 1) // 2]  # The median of what a position's fit to n leaves.
     target.misfit = max(typical, target.misfit * exp(-elapsed / MISFIT_SECONDS))
     target.misfitting = target.misfit > max(MISFIT_RATIO * radio.misfit, MISFIT_SIGMAS * radio.nominal)
@@ -49,10 +41,10 @@ def rate_target(state: State, target: Target, elapsed: float) -> None:
 def judge_links(state: State, target: Target, trusted: int) -> None:
     """Set the status and error of each link of the target, whose views have just been filled."""
     site, n = state.site[0], state.site[0].dimensions
-    information, score, frozen = vague_information(state, target), ORIGIN, 0
+    information, score, frozen = views.vague_information(state, target), ORIGIN, 0
     for index in range(site.views):
         view = state.views[index]
-        view.weight = 1.0 / usual_variance(state.radios[view.radio], view) if view.trusted else 0.0
+        view.weight = 1.0 / views.usual_variance(state.radios[view.radio], view) if view.trusted else 0.0
         information = plus_outer(information, view.weight, as_vector(view.jacobian))
         score = plus(score, view.weight * view.residual, as_vector(view.jacobian))
         frozen += state.links[view.link].repeats >= FROZEN_REPEATS // 2
@@ -67,7 +59,7 @@ def judge_links(state: State, target: Target, trusted: int) -> None:
         others = max(1.0 - view.weight * leverage, 1e-9)
         without = (view.residual - dot(shift, as_vector(view.jacobian))) / others
         before, link.error = link.error, without + state.sensors[view.sensor].own_offset
-        link.error_variance = usual_variance(state.radios[view.radio], view) + leverage / others
+        link.error_variance = views.usual_variance(state.radios[view.radio], view) + leverage / others
         link.status_time = link.time
         if link.repeats == 0 or math.isnan(link.repeats_from):
             link.repeats_from = view.distance
@@ -90,8 +82,8 @@ def judge_links(state: State, target: Target, trusted: int) -> None:
 
 @kernel
 def _status(state: State, view: View, link: Link, others_vary: bool) -> int:
-    limit, margin = gate(state.radios[view.radio], view), LEARNED_GATE_SIGMAS * sqrt(link.error_variance)
-    off = disagrees(state, view) and abs(link.error) > max(limit, margin)
+    limit, margin = views.gate(state.radios[view.radio], view), views.LEARNED_GATE_SIGMAS * sqrt(link.error_variance)
+    off = views.disagrees(state, view) and abs(link.error) > max(limit, margin)
     if others_vary and link.repeats >= FROZEN_REPEATS:
         return STUCK if off or abs(view.distance - link.repeats_from) > limit else UNCHECKED
     # Paths that are blocked now and then scatter too, but never to the short side.
@@ -105,7 +97,7 @@ def _status(state: State, view: View, link: Link, others_vary: bool) -> int:
 @kernel
 def _may_be_passing(state: State, view: View, link: Link, error_before: float) -> bool:
     """Whether a link that reads long has done so only briefly, without a break or a step."""
-    limit, own = gate(state.radios[view.radio], view), state.sensors[view.sensor].own_offset
+    limit, own = views.gate(state.radios[view.radio], view), state.sensors[view.sensor].own_offset
     cleared = _least_residual(state, view, view.pooled) + own < min(limit, link.error / 3)
     stepped = abs(link.error - error_before) > max(limit, STEP_SHARE * link.error)
     link.long_since = link.time if cleared or stepped else min(link.long_since, link.time)
@@ -135,7 +127,7 @@ def _is_scattered(state: State, view: View, link: Link) -> bool:
     for age in range(SCATTER_SAMPLES - 1):
         values[age] = abs(sample_at(state, link, age).residual - sample_at(state, link, age + 1).residual)
     usual = max(radio.nominal, sqrt(jitter_variance(radio, view.distance)), link.sigma)
-    return median(values, SCATTER_SAMPLES - 1) > SCATTER_SIGMAS * usual * radio.scale
+    return views.median(values, SCATTER_SAMPLES - 1) > SCATTER_SIGMAS * usual * radio.scale
 
 
 @kernel
@@ -143,7 +135,7 @@ def _least_residual(state: State, view: View, count: int) -> float:
     """Among the link's newest samples, after calibration."""
     least = math.inf
     for age in range(count):
-        least = min(least, sample_residual(state, view, age))
+        least = min(least, views.sample_residual(state, view, age))
     return least
 
 

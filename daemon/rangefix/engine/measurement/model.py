@@ -14,7 +14,7 @@ def measure(state: State, target: Target, link: Link, reported: float, near: Vec
     """From a range as it was reported, for a target that is about there."""
     if state.radios[link.radio].kind == STRENGTH:
         return strength.measure(state, target, link, reported)
-    return ranging.measure(state, target, link, reported, near)
+    return ranging.measure(state, target, link, reported, ranging.distance_to(state.sensors[link.sensor], near))
 
 
 @kernel
@@ -27,9 +27,9 @@ def predict(state: State, measurement: Measurement, position: Vector) -> tuple[f
 
 
 @kernel
-def likelihood(state: State, measurement: Measurement, hypotheses: Hypotheses, drift: float) -> None:
-    """Fill in the hypotheses' results. `drift` is the variance of how far the target has moved since the sample."""
+def likelihood(state: State, measurement: Measurement, hypotheses: Hypotheses, age: float) -> None:
+    """Fill in the hypotheses' results. The sample is `age` seconds older than their positions."""
     if measurement.kind == STRENGTH:
         strength.likelihood(measurement, hypotheses)
     else:
-        ranging.likelihood(state, measurement, hypotheses, drift)
+        ranging.likelihood(state, measurement, hypotheses, age)

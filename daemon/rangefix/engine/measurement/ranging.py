@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from rangefix.engine.measurement import mixture
+from rangefix.engine.motion import WALKING_SPEED
 from rangefix.engine.records import RANGE, Hypotheses, Link, Measurement, Radio, Sensor, State, Target
 from rangefix.solve.algebra import Vector, as_vector
 from rangefix.solve.jit import kernel
@@ -48,23 +49,29 @@ def distance_to(sensor: Sensor, position: Vector) -> float:
 
 
 @kernel
-def measure(state: State, target: Target, link: Link, value: float, near: Vector) -> Measurement:
+def measure(state: State, target: Target, link: Link, value: float, distance: float) -> Measurement:
+    """Its noise is that of a range of about this `distance`."""
     radio, sensor = state.radios[link.radio], state.sensors[link.sensor]
-    jitter, bias = link_variances(radio, sensor, link, distance_to(sensor, near))
+    jitter, bias = link_variances(radio, sensor, link, distance)
+    if math.isnan(radio.nominal):  # The radio has never led, so nothing has been learned of it.
+        jitter, bias = max(radio.usual_noise**2 / 2, link.sigma**2), radio.usual_noise**2 / 2
+    is_leading = link.radio <= target.radio and state.radios[target.radio].kind == RANGE
+    if not (is_leading or (target.offset_radio == link.radio and target.offset_here.weight > 0.0)):
+        bias += radio.offset_probability * radio.offset_size**2  # Nothing has shown the target's own offset.
     repeats = min(1.0 + BIAS_SECONDS / link.period, MAX_REPEATS) if link.period > 0.0 else 1.0
     value = corrected(radio, link_offset(sensor, target), value)
     return Measurement(RANGE, link.sensor, value, jitter, bias, repeats, link.sigma**2)
 
 
 @kernel
-def likelihood(state: State, measurement: Measurement, hypotheses: Hypotheses, drift: float) -> None:
+def likelihood(state: State, measurement: Measurement, hypotheses: Hypotheses, age: float) -> None:
     sensor = state.sensors[measurement.sensor]
     radio = state.radios[sensor.radio]
     for i in range(hypotheses.count):
         distance, along = hypotheses.predicted[i], hypotheses.projected[i]
         # The range circle bends away from its tangent across the width of the prediction.
         across = max(hypotheses.trace[i] - along, 0.0)
-        extra = min(across, (across / distance) ** 2) + drift
+        extra = min(across, (across / distance) ** 2) + (age * WALKING_SPEED) ** 2
         innovation, jitter, stretch = measurement.value - distance, measurement.jitter, 1.0
         if is_proportional(radio):
             innovation, jitter, stretch = _linearise(radio, sensor, measurement.value, distance, along + extra, across)

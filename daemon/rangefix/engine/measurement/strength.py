@@ -8,22 +8,9 @@
 
 import math
 
+from rangefix.engine import records
 from rangefix.engine.measurement import ranging
-from rangefix.engine.records import (
-    BEND,
-    DISTANCE,
-    FLOORS,
-    NONE,
-    STRENGTH,
-    WALLS,
-    Hypotheses,
-    Link,
-    Measurement,
-    PathLoss,
-    Sensor,
-    State,
-    Target,
-)
+from rangefix.engine.records import BEND, DISTANCE, FLOORS, WALLS, Measurement, PathLoss, Sensor, State, Target
 from rangefix.solve.algebra import ORIGIN, Vector, as_vector, plus
 from rangefix.solve.jit import kernel
 from rangefix.solve.maths import Real, double, exp, log, sqrt
@@ -46,6 +33,7 @@ SHADOWING_VARIANCE = 0.33**2  # About 4 dB, as the public recordings have it.
 FADING_VARIANCE = 0.33**2  # Likewise.
 SHADOW_SECONDS = 5.0  # A carried device keeps its shadowing about this long. All samples in that time count it once.
 FADING_SECONDS = 0.2  # Samples that come faster share their fading.
+PLACE_CELLS = 3  # Along the side of one place, which has one shadowing: half the way from a sensor to the next.
 MAX_RESIDUAL = 1.6  # A reading counts as at most this far off, 19 dB, so that one wild packet moves nothing far.
 OUTLIER_RESIDUAL = 1.3  # A mean of readings that is this far off, 15 dB, is listed as an outlier.
 
@@ -84,10 +72,9 @@ def expected(state: State, sensor: Sensor, terms: Terms) -> float:
 
 
 @kernel
-def expected_in_cell(state: State, sensor: int, cell: Integers) -> float:
-    return expected(
-        state, state.sensors[sensor], terms_in_cell(state, state.sensors[sensor], cell[0], cell[1], cell[2])
-    )
+def expected_in_cell(state: State, row: int, cell: Integers) -> float:
+    sensor = state.sensors[row]
+    return expected(state, sensor, terms_in_cell(state, sensor, cell[0], cell[1], cell[2]))
 
 
 @kernel
@@ -96,7 +83,7 @@ def predict(state: State, sensor: Sensor, position: Vector) -> tuple[float, Vect
     model, floor = state.path_loss[0], floor_at(state, position[2])
     distance, direction = ranging.predict(as_vector(sensor.position), position)
     walls = bend = 0.0
-    if sensor.table != NONE:
+    if sensor.table != records.NONE:
         row = _nearest_cell((position[1] - model.corner[1]) / model.cell, state.path_terms.shape[3])
         column = _nearest_cell((position[0] - model.corner[0]) / model.cell, state.path_terms.shape[4])
         _, walls, bend, _ = terms_in_cell(state, sensor, floor, row, column)
@@ -138,13 +125,13 @@ def learn_gain(target: Target, change: float, variance: float) -> None:
 
 
 @kernel
-def measure(state: State, target: Target, link: Link, value: float) -> Measurement:
+def measure(state: State, target: Target, link: records.Link, value: float) -> Measurement:
     sensor = state.sensors[link.sensor]
     gain, variance = device_gain(state.path_loss[0], target)
     reading = reading_of(ranging.corrected(state.radios[link.radio], sensor.offset, value))
     repeats = 1.0 + SHADOW_SECONDS / max(link.period, FADING_SECONDS)
     bias = SHADOWING_VARIANCE + POSE_VARIANCE + variance
-    return Measurement(STRENGTH, link.sensor, reading - gain, FADING_VARIANCE, bias, repeats, 0.0)
+    return Measurement(records.STRENGTH, link.sensor, reading - gain, FADING_VARIANCE, bias, repeats, 0.0)
 
 
 @kernel
@@ -164,12 +151,10 @@ def misfit(weight: float, residual: float) -> float:
 
 
 @kernel
-def likelihood(measurement: Measurement, hypotheses: Hypotheses) -> None:
+def likelihood(measurement: Measurement, hypotheses: records.Hypotheses) -> None:
     for i in range(hypotheses.count):
-        innovation, fresh = (
-            limited(measurement.value - hypotheses.predicted[i]),
-            hypotheses.projected[i] + measurement.jitter,
-        )
+        innovation = limited(measurement.value - hypotheses.predicted[i])
+        fresh = hypotheses.projected[i] + measurement.jitter
         once, repeated = 1.0 / (fresh + measurement.bias), 1.0 / (fresh + measurement.repeats * measurement.bias)
         hypotheses.density[i] = exp(-0.5 * misfit(once, innovation)) * sqrt(once)
         hypotheses.score[i], hypotheses.information[i] = repeated * innovation, repeated

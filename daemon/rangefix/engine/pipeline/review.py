@@ -7,6 +7,7 @@ from rangefix.engine.records import AGREES, State, Target
 from rangefix.engine.track.clutter import check_clutter
 from rangefix.engine.track.height import check_floor, check_mirror
 from rangefix.engine.track.recovery import check_track, start_track
+from rangefix.engine.track.support import learn_gain
 from rangefix.engine.window.links import SLACK_SECONDS, is_excluded
 from rangefix.engine.window.views import REVIEW_POOL, WHOLE_WINDOW, fill_views
 from rangefix.solve.jit import kernel
@@ -42,6 +43,8 @@ def review(state: State, work: Workspace, target: Target) -> None:
     target.redundant = sound > site.dimensions
     if target.redundant and not target.misfitting and target.rival == 0.0:
         capture_frame(state, target)
+        if site.views < target.link_count:
+            learn_gain(state, target)
 
 
 @kernel
@@ -59,7 +62,7 @@ def check(state: State, work: Workspace, target: Target, trusted: int) -> bool:
         return True
     if site.dimensions == 3 and not urgent and check_mirror(state, target):
         return True
-    if trusted == site.views > site.dimensions + CONVINCING_SENSORS and target.rival == 0.0:
+    if trusted == site.views > site.dimensions + CONVINCING_SENSORS and target.rival == target.rival_log_odds == 0.0:
         target.restart_log_odds = 0.0
         return False
     if not urgent:  # A target that has jumped shows it only in its newest samples.

@@ -2,10 +2,11 @@
 
 import math
 
+from rangefix.engine.measurement.ranging import assume_noise
 from rangefix.engine.records import FAILING, FIXED, TOO_FEW, UNSOLVED, State, Target
 from rangefix.engine.track.height import guess_floor
 from rangefix.engine.track.recovery import start_track
-from rangefix.engine.window.links import SLACK_SECONDS, choose_radio, is_failing, is_on_grid, span
+from rangefix.engine.window.links import SLACK_SECONDS, choose_radio, is_failing, is_on_grid, link_at, span
 from rangefix.solve.jit import kernel
 from rangefix.solve.samples import Workspace
 
@@ -29,14 +30,15 @@ def schedule(state: State, work: Workspace, target: Target) -> bool:
     site, slot = state.site[0], target.slot
     live, fresh = choose_radio(state, target)
     on_grid = live > 0 and is_on_grid(state, target)
+    is_placed = on_grid or (live > site.dimensions and _ensure_track(state, work, target, live))
     if on_grid:
         target.tracking, target.start_sensors = False, 0
-    elif live <= site.dimensions:
-        target.status = FAILING if is_failing(state, target) else TOO_FEW
-        target.awaits_round, state.due[slot] = False, math.inf
-        return False
-    elif not _ensure_track(state, work, target, live):
-        target.status = UNSOLVED
+    elif target.tracking:
+        _assume_missing_noise(state, target)
+    if not is_placed:
+        target.status = UNSOLVED if live > site.dimensions else FAILING if is_failing(state, target) else TOO_FEW
+        if live <= site.dimensions:
+            target.awaits_round, state.due[slot] = False, math.inf
         return False
     if site.interval == 0.0:
         return True
@@ -52,6 +54,15 @@ def schedule(state: State, work: Workspace, target: Target) -> bool:
         target.awaits_round, state.due[slot] = True, target.arrived + min(LINGER_SECONDS, interval)
     site.next_due = min(site.next_due, state.due[slot])
     return False
+
+
+@kernel
+def _assume_missing_noise(state: State, target: Target) -> None:
+    """A radio can come to lead a track that another has started, with no solution of its own to take its noise from."""
+    for place in range(target.link_count):
+        link = link_at(state, target, place)
+        if link.radio <= target.radio and math.isnan(state.radios[link.radio].nominal):
+            assume_noise(state.radios[link.radio], state.radios[link.radio].usual_noise)
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 import scipy  # Its parts load when first used, so a site of timed radios does not wait for them.
 from numpy.typing import NDArray
 
-from rangefix.engine.settings import Site
+from rangefix.engine.settings import Point, Site
 from rangefix.engine.site.polygons import Polygon
 from rangefix.solve.records import Floats
 
@@ -16,13 +16,16 @@ Cells = NDArray[np.int32]  # By level, row and column, as are all of a plan's ta
 
 CELLS_PER_SPACING = 6  # Between neighbouring sensors. Finer cells gain nothing, as errors are about half the spacing.
 MIN_CELL_METRES = 0.4  # However close the sensors are. Smaller cells cost more in each update.
-ROOM_CELL_METRES = 0.6  # The largest cell on a site with zones, so that a corridor has some.
+ROOM_CELL_METRES = 0.6  # The largest cell with zones, so that a corridor has some, or with anchors, which are as exact.
 MAX_CELLS = 1_000_000  # In the grid, to bound memory and time. Beyond it the cells grow.
 MAX_ENTRIES = 8_000_000  # The same for the cells times the sensors.
 USUAL_SPACING_METRES = 4.0  # Between sensors, where there are too few to tell. The outline is at least this wide too.
 FRINGE_CELLS = 3  # Beyond the sensors' outline, the prior falls to zero over this many: three sigmas of a Gaussian.
 BOUNDED_PRIOR = 0.3  # The least prior inside `site.bounds`, where the user says that targets can be.
 BOUNDED_SPACINGS = 2.0  # How far past the sensors the grid follows bounds and zones, so that vast ones cost little.
+ANCHOR_REACH_METRES = 15.0  # A timed sensor further from every node is beyond what they hear, as a cellular mast is.
+ANCHORED_PRIOR = 0.1  # With a nearer one, the prior has a tail outside the outline, so that ranges can overrule it.
+ANCHORED_METRES = 1.0  # The tail falls by e over this. Of two mirror images, the one nearer the sensors is likelier.
 WALL_METRES = 0.5  # A narrower gap between rooms is a wall, and a sensor this near to a room is in it.
 TILED_SHARE = 0.6  # Rooms with every sensor and this share of their outline are the whole floor. A U has about 0.7.
 NESTED_SHARE = 0.5  # A zone with more than this share inside larger ones is a part of a room, and has no walls.
@@ -32,11 +35,14 @@ STOREY_METRES = 2.8  # Between the levels of a 3D site with no floors: a usual s
 class Plan:
     """Zones are numbered from 1, in the site's order; 0 is outside them all."""
 
-    def __init__(self, site: Site, sensors: Floats) -> None:
+    def __init__(self, site: Site, sensors: Floats, anchors: Sequence[Point] = ()) -> None:
+        """For these sensors of signal strength. Those of the timed `anchors` that are near them widen their outline."""
         self._site, self._sensors = site, sensors
         self.heights = _levels(site, sensors)
         self.sensor_levels = np.array([self.level_at(z) for z in sensors[:, 2]])
         self.spacing = _spacing(sensors, self.sensor_levels)
+        nearby = [each[:2] for each in anchors if np.linalg.norm(sensors - each, axis=1).min() < ANCHOR_REACH_METRES]
+        self._points, self._has_anchors = np.array([*sensors[:, :2], *nearby]), bool(nearby)
         self._lay_out()
         shape = (len(self.heights), len(self.ys), len(self.xs))
         self.zones: Cells = np.zeros(shape, np.int32)  # The smallest zone at each cell's centre.
@@ -73,10 +79,11 @@ class Plan:
         return min(same, key=lambda cell: math.hypot(self.xs[cell[1]] - x, self.ys[cell[0]] - y), default=(row, column))
 
     def _lay_out(self) -> None:
-        site, points = self._site, self._sensors[:, :2]
+        site, points = self._site, self._points
         cell = max(self.spacing / CELLS_PER_SPACING, MIN_CELL_METRES)
-        cell = min(cell, ROOM_CELL_METRES) if site.zones else cell
+        cell = min(cell, ROOM_CELL_METRES) if site.zones or self._has_anchors else cell
         margin = FRINGE_CELLS * max(self.spacing / CELLS_PER_SPACING, MIN_CELL_METRES) + _widening(points)
+        margin = max(margin, USUAL_SPACING_METRES * self._has_anchors)
         far = max(margin, BOUNDED_SPACINGS * self.spacing)
         low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
         least, most = points.min(axis=0) - far, points.max(axis=0) + far
@@ -88,7 +95,7 @@ class Plan:
             low = np.minimum(np.where(np.isfinite(bottom), np.maximum(bottom, least), low), top - cell)
             high = np.maximum(np.where(np.isfinite(top), np.minimum(top, most), high), bottom + cell)
             low, high = np.maximum(low, bottom), np.minimum(high, top)
-        allowed = max(min(MAX_CELLS, MAX_ENTRIES / len(points)) / len(self.heights), 1.0)
+        allowed = max(min(MAX_CELLS, MAX_ENTRIES / len(self._sensors)) / len(self.heights), 1.0)
         self.cell: float = max(cell, math.sqrt((high - low).prod() / allowed), (high - low).max() / allowed)
         counts = np.maximum(np.round((high - low) / self.cell), 1).astype(int)
         self.xs, self.ys = (
@@ -99,11 +106,8 @@ class Plan:
     def _draw_zones(self, level: int) -> None:
         site, z, half = self._site, self.heights[level], self.cell / 2
         floor = site.floors[level].name if site.floors else None
-        here = [
-            i
-            for i, zone in enumerate(site.zones)
-            if zone.floor in (None, floor) and zone.heights[0] <= z < zone.heights[1]
-        ]
+        on_floor = ((i, zone.heights) for i, zone in enumerate(site.zones) if zone.floor in (None, floor))
+        here = [i for i, (bottom, top) in on_floor if bottom <= z < top]
         for index in sorted(here, key=lambda i: (self._polygons[i].area, i), reverse=True):
             polygon = self._polygons[index]
             left, bottom, right, top = polygon.box
@@ -122,7 +126,7 @@ class Plan:
         points, zoned = self._sensors[:, :2], self.zones[level] > 0
         own = points[self.sensor_levels == level]
         self.labels[level] = self.zones[level]
-        prior = self._outline(points)
+        prior = self._outline(self._points)
         if bounds := self._site.bounds:
             prior = np.maximum(prior, BOUNDED_PRIOR * np.isfinite([corner[:2] for corner in bounds]).all())
         if zoned.any():
@@ -149,8 +153,9 @@ class Plan:
         hull = scipy.spatial.ConvexHull((points[:, None] - centre + ring).reshape(-1, 2), qhull_options="QJ")
         for a, b, c in hull.equations:
             outside = np.maximum(outside, a * (self.xs - centre[0]) + b * (self.ys[:, None] - centre[1]) + c)
+        tail = self._has_anchors * ANCHORED_PRIOR * np.exp(-outside / ANCHORED_METRES)
         outside /= max(self.spacing / CELLS_PER_SPACING, self.cell)
-        return np.where(outside < FRINGE_CELLS, np.exp(-0.5 * outside**2), 0.0)
+        return np.where(outside < FRINGE_CELLS, np.maximum(np.exp(-0.5 * outside**2), tail), tail)
 
 
 def _levels(site: Site, sensors: Floats) -> Floats:

@@ -36,7 +36,7 @@ _TARGET_TIMES = (
     Target.check_time, Target.review_time, Target.frame_time,
 )  # fmt: skip
 _NEW_TARGET = Target.zeros(1)
-_NEW_TARGET[Target.status] = records.TOO_FEW
+_NEW_TARGET[Target.status], _NEW_TARGET[Target.gain_position] = records.TOO_FEW, math.nan
 for _column in _TARGET_TIMES:
     _NEW_TARGET[_column] = -math.inf
 
@@ -89,9 +89,8 @@ class Tables:
         self.work = new_workspace(MAX_LINKS * depth)
         positions = self.state.sensors[Sensor.position]
         record.low[:], record.high[:] = _bounds(site, positions)
-        record.side, record.edge = (
-            (-1.0, positions[:, 2].max()) if site.side == "below" else (1.0, positions[:, 2].min())
-        )
+        record.side = -1.0 if site.side == "below" else 1.0
+        record.edge = positions[:, 2].max() if site.side == "below" else positions[:, 2].min()
         record.method, record.learns = METHODS.index(settings.solver.method), settings.calibration.learn
         record.window, record.samples = settings.window.seconds or 0.0, settings.window.samples
         record.interval = settings.window.interval
@@ -99,7 +98,7 @@ class Tables:
         for number in self.radios:
             radio = self.state.radios[number]
             radio.kind = RANGE if radio.timed or settings.solver.method != "auto" else STRENGTH
-            radio.extent, radio.frames = extent(positions[self.members(number)]), 0
+            radio.extent, radio.frames = extent(self.layout(number)), 0
             sigma = settings.solver.sigma if number == self.radios[0] else None
             if sigma is not None and sigma != radio.sigma:
                 assume_noise(radio, sigma)
@@ -118,6 +117,11 @@ class Tables:
         """For each sensor, whether it is of this radio."""
         members: Flags = self.state.sensors[Sensor.radio] == radio
         return members
+
+    def layout(self, radio: int) -> Floats:
+        """The positions of the radio's sensors. If they are too few for a fix of their own, those of all the site's."""
+        positions, members = self.state.sensors[Sensor.position], self.members(radio)
+        return positions[members] if members.sum() > self.site.dimensions else positions
 
     def open_target(self, slot: int) -> None:
         state = self.state

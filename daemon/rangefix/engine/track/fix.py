@@ -7,6 +7,7 @@ from rangefix.engine.records import State, Target
 from rangefix.engine.store.fixes import ROOM_METRES, add_fix, add_sensor, newest_fix
 from rangefix.engine.track.outline import drawn_in, within
 from rangefix.engine.track.solver import solve_fix
+from rangefix.engine.track.support import add_supporting_sensors
 from rangefix.engine.track.uncertainty import dilution, lasting_covariance, misfit_covariance
 from rangefix.engine.window.views import is_outlier
 from rangefix.solve.algebra import add, as_symmetric, as_vector
@@ -32,13 +33,15 @@ def write_fix(state: State, work: Workspace, target: Target, trusted: int) -> bo
         position = within(site, drawn_in(state.radios[target.radio], position, covariance))
     if 2 * trusted <= site.views:
         covariance = add(covariance, 1.0, misfit_covariance(state, target))
-    if status == TOO_FEW or not add_fix(
-        state, target, target.time, position, covariance, target.rival, PARTS_OF_A_METRE
-    ):
+    if status == TOO_FEW:
+        return False
+    if not add_fix(state, target, target.time, position, covariance, target.rival, PARTS_OF_A_METRE):
         return False
     for index in range(site.views):
         view = state.views[index]
         add_sensor(state, view.sensor, view.samples, is_outlier(state, view))
+    if site.views < target.link_count:
+        add_supporting_sensors(state, target)
     fix = newest_fix(state)
     target.calm &= fix.outliers == 0
     fix.quality = AMBIGUOUS if status == AMBIGUOUS else _quality(state, target, trusted, fix.accuracy)

@@ -10,19 +10,8 @@ from rangefix.engine import motion
 from rangefix.engine.measurement.ranging import is_proportional
 from rangefix.engine.motion import GAITS, Gait
 from rangefix.engine.records import Mode, Radio, State, Target
-from rangefix.solve.algebra import (
-    EMPTY,
-    ENTRY,
-    ORIGIN,
-    Vector,
-    add,
-    as_symmetric,
-    as_vector,
-    assign,
-    minus,
-    plus,
-    plus_outer,
-)
+from rangefix.solve import algebra
+from rangefix.solve.algebra import ENTRY, ORIGIN, Vector, add, as_vector, assign, minus, plus, plus_outer
 from rangefix.solve.jit import kernel
 from rangefix.solve.maths import exp, expm1, log
 
@@ -43,7 +32,7 @@ def mode_of(state: State, target: Target, gait: int) -> Mode:
 def start(state: State, target: Target) -> None:
     """Begin a track at the target's position and covariance, with no idea of its velocity."""
     n = state.site[0].dimensions
-    xx, yy, zz, xy, xz, yz = as_symmetric(target.covariance)
+    xx, yy, zz, xy, xz, yz = algebra.as_symmetric(target.covariance)
     for gait in range(MODES):
         mode = mode_of(state, target, gait)
         _clear(mode)
@@ -98,13 +87,13 @@ def blend(state: State, target: Target) -> None:
         mode = mode_of(state, target, gait)
         position = plus(position, mode.probability, as_vector(mode.position))
         velocity = plus(velocity, mode.probability, as_vector(mode.velocity))
-    covariance, total = EMPTY, 0.0
+    covariance, total = algebra.EMPTY, 0.0
     for gait in range(MODES):
         mode = mode_of(state, target, gait)
-        own = plus_outer(as_symmetric(mode.position_covariance), 1.0, minus(as_vector(mode.position), position))
+        own = plus_outer(algebra.as_symmetric(mode.position_covariance), 1.0, minus(as_vector(mode.position), position))
         weight = exp(BLEND_POWER * log(mode.probability))
         covariance, total = add(covariance, weight, own), total + weight
-    assign(target.covariance, add(EMPTY, BLEND_SHARE / total, covariance))
+    assign(target.covariance, add(algebra.EMPTY, BLEND_SHARE / total, covariance))
     for axis in range(state.site[0].dimensions):
         target.position[axis], target.velocity[axis] = position[axis], velocity[axis]
 
@@ -118,8 +107,8 @@ def position_then(moving: Target | Mode, age: float) -> Vector:
 @kernel
 def add_outer(mode: Mode, factor: float, position: Vector, velocity: Vector) -> None:
     """P += factor·v·vᵀ, where the vector v has these two halves."""
-    assign(mode.position_covariance, plus_outer(as_symmetric(mode.position_covariance), factor, position))
-    assign(mode.velocity_covariance, plus_outer(as_symmetric(mode.velocity_covariance), factor, velocity))
+    assign(mode.position_covariance, plus_outer(algebra.as_symmetric(mode.position_covariance), factor, position))
+    assign(mode.velocity_covariance, plus_outer(algebra.as_symmetric(mode.velocity_covariance), factor, velocity))
     for row in range(3):
         for column in range(3):
             mode.cross_covariance[row, column] += factor * velocity[row] * position[column]
@@ -186,7 +175,7 @@ def _move(mode: Mode, gait: Gait, radio: Radio, step: float, n: int) -> None:
     for row in range(3):
         for column in range(3):
             cross[row, column] = decay * (cross[row, column] + travel * velocities[ENTRY[row, column]])
-    assign(velocities, add(EMPTY, decay * decay, as_symmetric(velocities)))
+    assign(velocities, add(algebra.EMPTY, decay * decay, algebra.as_symmetric(velocities)))
     for axis in range(n):
         mode.position[axis] += travel * mode.velocity[axis]
         mode.velocity[axis] *= decay

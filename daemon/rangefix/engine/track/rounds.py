@@ -10,6 +10,7 @@ from rangefix.engine.measurement import model, ranging
 from rangefix.engine.records import Link, State, Target
 from rangefix.engine.track import kalman, update
 from rangefix.engine.track.solver import fill_row, prior_at, solve_rows
+from rangefix.engine.track.support import can_support
 from rangefix.engine.window.links import find_link, is_excluded
 from rangefix.solve.algebra import as_vector, eigen
 from rangefix.solve.jit import kernel
@@ -29,12 +30,13 @@ def follow(
     """Carry the track to the message's time, and update it. A value of NaN is passed over."""
     kalman.predict(state, target, time)
     age = target.track_time - time
-    if not (age <= 0.0 and _follow_round(state, work, target, sensors, values)):
-        near = kalman.position_then(target, age)
-        for i in range(len(values)):
-            link = find_link(state, target, sensors[i], i)
-            if link.radio <= target.radio and _counts(state, target, link, values[i]):
-                update.by_measurement(state, target, model.measure(state, target, link, values[i], near), age)
+    is_solved = age <= 0.0 and _follow_round(state, work, target, sensors, values)
+    near = kalman.position_then(target, age)
+    for i in range(len(values)):
+        link = find_link(state, target, sensors[i], i)
+        is_left = not is_solved if link.radio <= target.radio else can_support(state, target, link)
+        if is_left and _counts(state, target, link, values[i]):
+            update.by_measurement(state, target, model.measure(state, target, link, values[i], near), age)
     kalman.reweigh(state, target)
     kalman.blend(state, target)
 
@@ -59,7 +61,7 @@ def _follow_round(state: State, work: Workspace, target: Target, sensors: Table[
     for i in range(len(values)):
         link = find_link(state, target, sensors[i], i)
         if link.radio <= target.radio:
-            each = ranging.measure(state, target, link, values[i], position)
+            each = model.measure(state, target, link, values[i], position)
             value = each.value if _counts(state, target, link, values[i]) else math.inf
             fill_row(state, target, work.samples[size], state.sensors[link.sensor], value, each.jitter + each.bias)
             least, size = min(least, each.jitter + each.bias), size + 1

@@ -99,7 +99,7 @@ def restart(state: State, target: Target, solution: Solution) -> None:
     """Begin the target's track at the solution."""
     assign(target.covariance, solution.covariance)
     move_track(state, target, solution.position)
-    target.rival, target.restart_log_odds = rival_distance(solution), 0.0
+    target.rival, target.restart_log_odds, target.rival_log_odds = rival_distance(solution), 0.0, 0.0
 
 
 @kernel

@@ -3,22 +3,8 @@
 from rangefix.engine.measurement.ranging import bias_variance
 from rangefix.engine.records import State, Target, View
 from rangefix.engine.window.views import median, pooled_jitter, usual_variance, vague_information, view_likelihood
-from rangefix.solve.algebra import (
-    EMPTY,
-    ORIGIN,
-    Symmetric,
-    Vector,
-    add,
-    as_vector,
-    diagonal,
-    dot,
-    form,
-    invert,
-    plus,
-    plus_outer,
-    sandwich,
-    times,
-)  # fmt: skip
+from rangefix.solve import algebra
+from rangefix.solve.algebra import Symmetric, Vector, add, as_vector, dot, plus, plus_outer, times
 from rangefix.solve.jit import kernel
 from rangefix.solve.maths import exp, sqrt
 
@@ -63,9 +49,9 @@ def lasting_covariance(state: State, target: Target) -> Symmetric:
         path = sensor.bias_gain * bias_variance(state.radios[view.radio], view.distance)
         share = (HIDDEN_BIAS_RATIO * inflation * path + OWN_SHARE * sensor.offset_variance) / (view.jitter + view.bias)
         lasting = plus_outer(lasting, view.weight * share, as_vector(view.jacobian))
-    inverse = invert(information)
+    inverse = algebra.invert(information)
     shared = _shared_covariance(state, target, inverse)
-    return add(sandwich(inverse, lasting), max(min(inflation, 1.0), learned), shared)
+    return add(algebra.sandwich(inverse, lasting), max(min(inflation, 1.0), learned), shared)
 
 
 @kernel
@@ -76,13 +62,13 @@ def _shared_covariance(state: State, target: Target, inverse: Symmetric) -> Symm
     The links are told the residuals' part.
     """
     radio = state.radios[target.radio]
-    by_scale = by_offset = ORIGIN
+    by_scale = by_offset = algebra.ORIGIN
     for index in range(state.site[0].views):
         view = state.views[index]
         by_scale = plus(by_scale, view.weight * view.distance, as_vector(view.jacobian))
         by_offset = plus(by_offset, view.weight, as_vector(view.jacobian))
     by_scale, by_offset = times(inverse, by_scale), times(inverse, by_offset)
-    information, score = EMPTY, ORIGIN
+    information, score = algebra.EMPTY, algebra.ORIGIN
     for index in range(state.site[0].views):
         view = state.views[index]
         left = _left_over(view, by_scale, by_offset)
@@ -91,14 +77,14 @@ def _shared_covariance(state: State, target: Target, inverse: Symmetric) -> Symm
     # The residuals say something of the two errors, so their second moment is the posterior's: P + θθᵀ.
     scale, offset = radio.scale_variance + EXACT_VARIANCE, radio.common_variance + EXACT_VARIANCE
     prior = scale, offset, 1.0, radio.scale_common_covariance, 0.0, 0.0
-    posterior = invert(add(invert(prior), 1.0, information))
+    posterior = algebra.invert(add(algebra.invert(prior), 1.0, information))
     moment = plus_outer(posterior, 1.0, times(posterior, score))
     for index in range(state.site[0].views):
         view = state.views[index]
-        state.links[view.link].shared_variance = form(moment, _left_over(view, by_scale, by_offset))
-    scale, offset, _, both, _, _ = add(EMPTY, HIDDEN_SHARED_RATIO, moment)
+        state.links[view.link].shared_variance = algebra.form(moment, _left_over(view, by_scale, by_offset))
+    scale, offset, _, both, _, _ = add(algebra.EMPTY, HIDDEN_SHARED_RATIO, moment)
     # s·aaᵀ + c·bbᵀ + k·(abᵀ + baᵀ), as outer products.
-    covariance = plus_outer(EMPTY, both, plus(by_scale, 1.0, by_offset))
+    covariance = plus_outer(algebra.EMPTY, both, plus(by_scale, 1.0, by_offset))
     covariance = plus_outer(covariance, scale - both, by_scale)
     return plus_outer(covariance, offset + target.offset_variance - both, by_offset)
 
@@ -109,17 +95,17 @@ def misfit_covariance(state: State, target: Target) -> Symmetric:
     views, values = state.site[0].views, state.scratch[0].values
     for index in range(views):
         values[index] = min(abs(state.views[index].residual), state.radios[target.radio].extent)
-    return diagonal(median(values, views) ** 2)
+    return algebra.diagonal(median(values, views) ** 2)
 
 
 @kernel
 def dilution(state: State) -> float:
     """The horizontal dilution of precision of the trusted sensors."""
-    information = diagonal(NO_GEOMETRY)
+    information = algebra.diagonal(NO_GEOMETRY)
     for index in range(state.site[0].views):
         if state.views[index].trusted:
             information = plus_outer(information, 1.0, as_vector(state.views[index].jacobian))
-    inverse = invert(information)
+    inverse = algebra.invert(information)
     return sqrt(inverse[0] + inverse[1])
 
 

@@ -8,7 +8,6 @@ from rangefix.solve.jit import kernel
 from rangefix.solve.maths import log, sqrt
 
 STALE_SHARE = 0.6  # Of a bias that is met again, the part that says nothing new about which mode is right.
-VELOCITY_ERROR = 1.0  # m/s, a walk: how wrong the velocity may be when a late sample is compared with the past.
 MAX_EXPONENT = 200.0  # Of a Gaussian, so that no mode's probability becomes zero.
 # In the sensors' plane no range changes with height, so a track could never leave it.
 STANDOFF_SIGMAS = 0.1  # It is kept this many of its deviations away,
@@ -27,7 +26,7 @@ def by_measurement(state: State, target: Target, measurement: Measurement, age: 
         hypotheses.projected[gait] = max(form(covariance, jacobian), 0.0)
         hypotheses.trace[gait] = covariance[0] + covariance[1] + covariance[2]
         assign(jacobians[gait], jacobian)
-    model.likelihood(state, measurement, hypotheses, (age * VELOCITY_ERROR) ** 2)
+    model.likelihood(state, measurement, hypotheses, age)
     for gait in range(MODES):
         score, information = hypotheses.score[gait], hypotheses.information[gait]
         _correct(state.site[0], mode_of(state, target, gait), as_vector(jacobians[gait]), score, information)

@@ -52,7 +52,7 @@ def find_link(state: State, target: Target, sensor: int, guess: int) -> Link:
     link.head = link.count = link.repeats = link.failures = link.status = 0
     link.fresh, link.long_since = False, math.inf
     link.time = link.failure_time = link.status_time = -math.inf
-    link.period = link.sigma = link.wall = link.error = 0.0
+    link.period = link.sigma = link.wall = link.error = link.mismatch = link.mismatch_variance = 0.0
     link.shared_variance = link.mean_distance = link.repeats_from = math.nan
     target.links[target.link_count] = row
     target.link_count += 1

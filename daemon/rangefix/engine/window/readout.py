@@ -29,9 +29,12 @@ def range_details(state: State, names: list[str], target: Target) -> list[RangeD
             distance = ranging.distance_to(sensor, position)
             residual = reading.mean - target.gain - strength.predict(state, sensor, position)[0]
             excess = distance * math.expm1(residual / state.path_loss[0].factors[DISTANCE])
-            rows.append(
-                (reading.sensor, scan.time - reading.age, distance, excess, strength.is_outlier(sensor, residual))
-            )
+            is_off = strength.is_outlier(sensor, residual)
+            rows.append((reading.sensor, scan.time - reading.age, distance, excess, is_off))
+        for each in scan.ranges[: scan.range_count]:
+            distance = ranging.distance_to(state.sensors[each.sensor], position)
+            rejected = state.links[each.link].mismatch_variance > 0.0
+            rows.append((each.sensor, scan.time - each.age, distance, each.value - distance, rejected))
     details = []
     for row, time, distance, residual, rejected in rows:
         length, drop = float(distance + residual), state.sensors[row].position[2] - target.position[2]
@@ -52,12 +55,11 @@ def newest_ranges(state: State, names: list[str], target: Target) -> dict[str, f
 
 def carried_ranges(state: State, names: list[str], target: Target) -> dict[str, float]:
     """What each leading sensor would report with the target where it is now."""
-    return {
-        names[view.sensor]: float(
-            ranging.reported(state.radios[view.radio], view.offset, view.distance + view.residual)
-        )
-        for view in _views(state, target, REVIEW_POOL)
-    }
+    ranges = {}
+    for view in _views(state, target, REVIEW_POOL):
+        calibrated = view.distance + view.residual
+        ranges[names[view.sensor]] = float(ranging.reported(state.radios[view.radio], view.offset, calibrated))
+    return ranges
 
 
 def _views(state: State, target: Target, pool: int) -> Table[View]:

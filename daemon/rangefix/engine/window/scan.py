@@ -1,11 +1,14 @@
 """A scan: what a target's window holds when a fix is due, as the grid takes it."""
 
-from rangefix.engine.measurement.ranging import corrected
+import math
+
+from rangefix.engine.measurement.ranging import corrected, measure
 from rangefix.engine.measurement.strength import FADING_SECONDS, reading_of
-from rangefix.engine.records import Link, Reading, Scan, State, Target
-from rangefix.engine.window.links import FIRST_WINDOW_SECONDS, link_at
+from rangefix.engine.records import MAX_SCAN_RANGES, RANGE, STRENGTH, Link, Reading, Scan, ScanRange, State, Target
+from rangefix.engine.window.links import FIRST_WINDOW_SECONDS, count_window, is_excluded, is_live, link_at
 from rangefix.engine.window.samples import count_since, lead, sample_at
 from rangefix.solve.jit import kernel
+from rangefix.solve.maths import double
 
 POOL_PERIODS = 3.0  # A link's mean is over this many of its periods,
 LEAST_POOL_SECONDS = 6.0  # but over long enough to tame fading,
@@ -15,15 +18,32 @@ HOLD_PERIODS = 4.0  # Adverts are often missed, so a reading stays for this many
 
 @kernel
 def write_scan(state: State, target: Target, scan: Scan) -> bool:
-    """Fill in the scan from the links of the target's radio, and return whether any has a reading."""
+    """Fill in the scan from all the target's links, and return whether any has a signal strength."""
     site = state.site[0]
     scan.target, scan.time, scan.period, scan.count = target.slot, target.time, _round_period(state, target), 0
     window = site.window if site.window > 0.0 else max(HOLD_PERIODS * scan.period, FIRST_WINDOW_SECONDS)
     for place in range(target.link_count):
         link = link_at(state, target, place)
-        if link.radio == target.radio and target.time - link.time <= window:
+        if state.radios[link.radio].kind == STRENGTH and target.time - link.time <= window:
             scan.count += _write_reading(state, target, link, scan.readings[scan.count])
+    scan.range_count = 0
+    for radio in range(len(state.radios) if scan.count < target.link_count else 0):
+        for place in range(target.link_count if state.radios[radio].kind == RANGE else 0):
+            link = link_at(state, target, place)
+            is_sound = not (is_excluded(state, link) or state.radios[radio].wrong_unit)
+            if link.radio == radio and is_sound and is_live(state, target, link) and scan.range_count < MAX_SCAN_RANGES:
+                _write_range(state, target, link, scan.ranges[scan.range_count])
+                scan.range_count += 1
     return scan.count > 0
+
+
+@kernel
+def _write_range(state: State, target: Target, link: Link, row: ScanRange) -> None:
+    radio, newest = state.radios[link.radio], double(sample_at(state, link, 0).range)
+    found = measure(state, target, link, newest, min(corrected(radio, 0.0, newest), radio.extent))
+    row.link, row.sensor, row.samples = link.row, link.sensor, count_window(state, target, link)
+    row.age, row.value, row.jitter, row.bias = target.time - link.time, found.value, found.jitter, found.bias
+    row.fresh, row.nominal = link.fresh, radio.usual_noise if math.isnan(radio.nominal) else radio.nominal
 
 
 @kernel

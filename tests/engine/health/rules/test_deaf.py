@@ -11,6 +11,8 @@ from rangefix.study.simulator import follow
 from tests.support.faults import FADING, HOME
 from tests.support.scenes import HOUSE, reports_for, run, spoiled
 
+pytestmark = pytest.mark.simulation
+
 
 @pytest.mark.parametrize(
     "change",

@@ -6,6 +6,8 @@ from rangefix.study.simulator import Radio
 from tests.support.scenes import reports_for, run, settings_for, spoiled, walkers
 from tests.support.sites import ROOM
 
+pytestmark = pytest.mark.simulation
+
 
 @pytest.mark.parametrize("value", [-40.0, 4000.0])
 def test_a_range_that_cannot_be_true_names_one_sensor_of_three(value):

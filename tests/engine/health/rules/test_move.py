@@ -7,6 +7,8 @@ from tests.support.faults import faulty
 from tests.support.scenes import reports_for, run, settings_for
 from tests.support.sites import HALL
 
+pytestmark = pytest.mark.simulation
+
 
 def test_a_moved_sensor_is_told_where_it_is():
     alert = faulty(Fault("a2", "moved", 2.5, 10, angle=0.0)).fired[-1]

@@ -11,6 +11,8 @@ from tests.support.faults import STILL, faulty
 from tests.support.scenes import later, reports_for, rms, run, settings_for, spoiled, walkers
 from tests.support.sites import HALL, ROOM
 
+pytestmark = pytest.mark.simulation
+
 
 @pytest.mark.parametrize("size", [0.7, 1.1])
 def test_calibration_mends_an_offset_without_hiding_it(size):

@@ -10,6 +10,8 @@ from tests.support.faults import STILL, faulty
 from tests.support.scenes import later, reports_for, run, settings_for, spoiled, walkers
 from tests.support.sites import HALL, ROOM
 
+pytestmark = pytest.mark.simulation
+
 
 def test_a_sensor_that_stops_is_silent_and_fixes_are_degraded():
     result = faulty(Fault("a2", "silent", start=5, end=25), sensors=ROOM, paths={"cart": stand((3, 4, 1))})

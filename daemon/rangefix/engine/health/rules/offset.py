@@ -12,20 +12,9 @@ import statistics
 from rangefix.engine.health.cells import ring_of, sector_of
 from rangefix.engine.health.evidence import Observation
 from rangefix.engine.health.residual_map import MEMORY_SECONDS
+from rangefix.engine.health.rules import odds
 from rangefix.engine.health.rules.base import Assessment, Finding, Rule, RuleInput, counted, metres
-from rangefix.engine.health.rules.odds import (
-    GATE_SIGMAS,
-    HALF_WEIGHT_SECONDS,
-    SURE_WALLS_CONFIDENCE,
-    Fault,
-    Visit,
-    cusum,
-    is_outlier,
-    known_wall,
-    likeliest_fault,
-    log_ratio,
-    sigma_of,
-)
+from rangefix.engine.health.rules.odds import Fault, Visit, is_outlier, known_wall, sigma_of
 from rangefix.engine.records import BLOCKED, SCATTERED, STUCK
 
 THRESHOLD_LOG_ODDS = 9.0  # For a finding: about 8,000 to 1. Lower finds faults sooner, with more false alerts.
@@ -70,7 +59,7 @@ class Offset(Rule):
         outliers = [visit for visit in current if is_outlier(sensor, visit)]
         fault = None
         if outliers or any(not visit.recorded and is_outlier(sensor, visit) for visit in self._visits):
-            fault = likeliest_fault(sensor, self._visits)
+            fault = odds.likeliest_fault(sensor, self._visits)
         held = {id(visit) for visit in fault.visits} if fault else set()
         self._seconds = self._seconds + step if fault else 0.0
         if alert := sensor.firing.get("outlier"):
@@ -99,7 +88,7 @@ class Offset(Rule):
         cell, target = observation.cell, observation.target
         for visit in reversed(self._visits) if has_visited else ():
             if visit.observation.target == target and visit.observation.cell == cell:
-                if abs(observation.error - visit.error) > GATE_SIGMAS * sigma_of(sensor, observation, visit.error):
+                if abs(observation.error - visit.error) > odds.GATE_SIGMAS * sigma_of(sensor, observation, visit.error):
                     stepped = _is_step(sensor, visit, observation)
                     break
                 visit.seconds += step
@@ -142,10 +131,10 @@ class Offset(Rule):
             return None
         variance = statistics.median(visit.observation.variance for visit in self._visits)
         visits = [Visit(Observation(x, y, z, e, variance, 0, cell, 0), e, 0, 0, 0) for cell, e in errors.items()]
-        if abs(size) < GATE_SIGMAS * sigma_of(sensor, visits[0].observation, 0.0):
+        if abs(size) < odds.GATE_SIGMAS * sigma_of(sensor, visits[0].observation, 0.0):
             return None
         visits.sort(key=lambda visit: -ring_of(visit.cell))  # Near places count first.
-        fault = cusum(sensor, visits, [size] * len(visits), False)
+        fault = odds.cusum(sensor, visits, [size] * len(visits), False)
         # The whole map holds many directions, so it takes many walls to imitate this.
         blocked = statistics.fmean(sensor.rings[ring_of(cell)].blocked for cell in errors)
         if fault.log_odds < THRESHOLD_LOG_ODDS + WALLS_MARGIN_LOG_ODDS * blocked:
@@ -163,7 +152,7 @@ class Offset(Rule):
 
 def _is_old_enough(sensor: RuleInput) -> bool:
     walls = sensor.context.building.walls(sensor.name, sensor.stats.radio)
-    return sensor.residual_map.age >= REVIEW_AGE_SECONDS * min(walls / SURE_WALLS_CONFIDENCE, 1.0)
+    return sensor.residual_map.age >= REVIEW_AGE_SECONDS * min(walls / odds.SURE_WALLS_CONFIDENCE, 1.0)
 
 
 def _is_step(sensor: RuleInput, before: Visit, observation: Observation) -> bool:
@@ -171,11 +160,11 @@ def _is_step(sensor: RuleInput, before: Visit, observation: Observation) -> bool
     old = before.observation
     moved, change = math.hypot(observation.x - old.x, observation.y - old.y), abs(observation.error - old.error)
     still = moved < STILL_SIGMAS * sensor.stats.nominal + STILL_SHARE * change
-    return still and before.seconds >= HALF_WEIGHT_SECONDS and change > abs(observation.error) / 2
+    return still and before.seconds >= odds.HALF_WEIGHT_SECONDS and change > abs(observation.error) / 2
 
 
 def _is_fault_gone(sensor: RuleInput, visits: list[Visit], size: float) -> bool:
-    return sum(log_ratio(sensor, visit, size, True) for visit in visits) <= 0.0
+    return sum(odds.log_ratio(sensor, visit, size, True) for visit in visits) <= 0.0
 
 
 def _onset(fault: Fault) -> float:

@@ -113,11 +113,8 @@ class Silence(Rule):
         usual = sensor.rings[ring_of(cell)].unheard
         miss_rate = (missed + PRIOR_SECONDS * usual) / (heard + missed + PRIOR_SECONDS)
         log_odds = -math.log(max(miss_rate, MIN_MISS_SHARE * usual))
-        most = (
-            STILL_LOG_ODDS
-            if still
-            else NEW_LOG_ODDS + (KNOWN_LOG_ODDS - NEW_LOG_ODDS) * min(heard / KNOWN_SECONDS, 1.0)
-        )
+        moving = NEW_LOG_ODDS + (KNOWN_LOG_ODDS - NEW_LOG_ODDS) * min(heard / KNOWN_SECONDS, 1.0)
+        most = STILL_LOG_ODDS if still else moving
         # A sensor that has never been heard is taken as not yet installed, unless it reports failures.
         reach = residual_map.last_ring() - (0 if sensor.stats.timed else STRENGTH_RINGS)
         within = still or ring_of(cell) <= reach or (self._failing and reach < 0)
