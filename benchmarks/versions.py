@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -36,7 +37,8 @@ def run(quick, peer):
     further = [1e3 * (memory_with(many, each) - memory_with(few, each)) / (many - few) for each in versions]
     _row("Memory for each further target, kB", further)
     if not quick:
-        seconds, megabytes = zip(*map(_first_start, versions), strict=True)
+        with ThreadPoolExecutor() as pool:  # At once, so that both meet the machine's changes of speed.
+            seconds, megabytes = zip(*pool.map(_first_start, versions), strict=True)
         _row("CPU from an empty cache to the first fix, s", seconds)
         _row("Peak memory of that start, MB", megabytes)
 
