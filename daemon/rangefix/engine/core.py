@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 
 import numpy as np
 from msgspec.structs import replace
@@ -97,9 +97,9 @@ class Engine:
             if not report.sensors:
                 self.tally["skipped"] += 1
                 return
-        index, ranges = self._tables.index, report.ranges
+        index, names, ranges = self._tables.index, report.sensors, report.ranges
         try:
-            sensors = [*map(index.__getitem__, report.sensors)]
+            sensors = itemgetter(*names)(index) if len(names) > 1 else [index[name] for name in names]
         except KeyError:
             sensors, ranges = self._known_part(report)
             if not sensors:

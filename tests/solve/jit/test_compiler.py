@@ -40,12 +40,14 @@ FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 10
 CHANGES_TO_NUMBA = {
     "a name is gone": "import numba.core.codegen as codegen; del codegen.JITCodeLibrary",
     "a call is refused": """
-import numba.core.codegen as codegen
-usual = codegen.CPUCodegen._module_pass_manager
-def manager(self, **options):
-    assert options.get("opt") != 2
-    return usual(self, **options)
-codegen.CPUCodegen._module_pass_manager = manager
+import llvmlite.binding as binding
+usual = binding.create_pipeline_tuning_options
+binding.create_pipeline_tuning_options = lambda: usual()
+""",
+    "a kernel is refused": """
+from rangefix.solve.jit.accelerator import _Typing
+usual = _Typing.resolve_function_type
+_Typing.resolve_function_type = lambda *each: None if "mul" in str(each[1]) else usual(*each)
 """,
 }
 

@@ -7,7 +7,7 @@ from rangefix.engine.records import AGREES, BLOCKED, LONG, SCATTERED, SHORT, STU
 from rangefix.engine.track.refit import Refit, misfit, refit, weigh_evenly
 from rangefix.engine.window import views
 from rangefix.engine.window.links import is_erratic
-from rangefix.engine.window.samples import sample_at
+from rangefix.engine.window.samples import sample_at, step_at
 from rangefix.solve.algebra import ORIGIN, as_vector, dot, form, invert, plus, plus_outer, times
 from rangefix.solve.jit import kernel
 from rangefix.solve.maths import exp, sqrt
@@ -125,7 +125,7 @@ def _is_scattered(state: State, view: View, link: Link) -> bool:
     if link.count < SCATTER_SAMPLES:
         return False
     for age in range(SCATTER_SAMPLES - 1):
-        values[age] = abs(sample_at(state, link, age).residual - sample_at(state, link, age + 1).residual)
+        values[age] = step_at(state, link, age)
     usual = max(radio.nominal, sqrt(jitter_variance(radio, view.distance)), link.sigma)
     return views.median(values, SCATTER_SAMPLES - 1) > SCATTER_SIGMAS * usual * radio.scale
 

@@ -8,7 +8,7 @@ import math
 
 from rangefix.engine.records import State, Target
 from rangefix.engine.track.solver import restart, solve_samples
-from rangefix.engine.window.views import sample_residual
+from rangefix.engine.window.samples import step_at
 from rangefix.solve.algebra import as_vector, separation
 from rangefix.solve.jit import kernel
 from rangefix.solve.maths import sqrt
@@ -42,9 +42,8 @@ def _is_cluttered(state: State, sigma: float) -> bool:
     samples = jumps = 0
     for index in range(state.site[0].views):
         view = state.views[index]
+        link, least = state.links[view.link], JUMP_SIGMAS * sigma * state.radios[view.radio].scale
         samples += view.samples
-        newer = sample_residual(state, view, 0)
-        for age in range(1, view.samples):
-            older = sample_residual(state, view, age)
-            jumps, newer = jumps + (abs(newer - older) > JUMP_SIGMAS * sigma), older
+        for age in range(view.samples - 1):
+            jumps += step_at(state, link, age) > least
     return samples >= TAIL_SAMPLES and jumps >= JUMP_SHARE * samples

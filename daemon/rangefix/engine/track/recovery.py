@@ -59,8 +59,9 @@ def check_track(state: State, work: Workspace, target: Target) -> None:
         # The solver knows nothing of the outline, so it is asked for the best place within it too.
         low, high = outline.box(site, radio)
         inner = solver.solve_rows(state, work, site.views, target, AUTO, Prior(NOWHERE, low, high, site.side))
-        if inner.status != TOO_FEW and target.rival == 0.0 and _log_odds(state, work, target, inner) > gain:
-            solution, gain = inner, _log_odds(state, work, target, inner)
+        inner_gain = _log_odds(state, work, target, inner)
+        if inner.status != TOO_FEW and target.rival == 0.0 and inner_gain > gain:
+            solution, gain = inner, inner_gain
     target.restart_log_odds = max(0.0, KEPT_SHARE * target.restart_log_odds + gain)
     is_lost = target.restart_log_odds > RESTART_LOG_ODDS
     if target.rival > 0.0:

@@ -33,6 +33,11 @@ def find_link(state: State, target: Target, sensor: int, guess: int) -> Link:
     for place in range(target.link_count):
         if link_at(state, target, place).sensor == sensor:
             return link_at(state, target, place)
+    return _make_link(state, target, sensor)
+
+
+@kernel
+def _make_link(state: State, target: Target, sensor: int) -> Link:
     if target.link_count == MAX_LINKS:
         oldest = 0
         for place in range(MAX_LINKS):

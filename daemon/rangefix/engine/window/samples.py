@@ -16,6 +16,12 @@ def sample_at(state: State, link: Link, age: int) -> StoredSample:
 
 
 @kernel
+def step_at(state: State, link: Link, age: int) -> float:
+    """How far that sample is from the one before it, beyond what the track's motion explains. It is not calibrated."""
+    return abs(sample_at(state, link, age).residual - sample_at(state, link, age + 1).residual)
+
+
+@kernel
 def tick_of(time: Real) -> Real:
     return floor(time * TICKS_A_SECOND)
 

@@ -30,11 +30,15 @@ def write_scan(state: State, target: Target, scan: Scan) -> bool:
     for radio in range(len(state.radios) if scan.count < target.link_count else 0):
         for place in range(target.link_count if state.radios[radio].kind == RANGE else 0):
             link = link_at(state, target, place)
-            is_sound = not (is_excluded(state, link) or state.radios[radio].wrong_unit)
-            if link.radio == radio and is_sound and is_live(state, target, link) and scan.range_count < MAX_SCAN_RANGES:
+            if link.radio == radio and _has_range(state, target, link) and scan.range_count < MAX_SCAN_RANGES:
                 _write_range(state, target, link, scan.ranges[scan.range_count])
                 scan.range_count += 1
     return scan.count > 0
+
+
+@kernel
+def _has_range(state: State, target: Target, link: Link) -> bool:
+    return is_live(state, target, link) and not (is_excluded(state, link) or state.radios[link.radio].wrong_unit)
 
 
 @kernel

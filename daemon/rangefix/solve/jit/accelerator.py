@@ -5,10 +5,11 @@ ten times. It also copies every table's description into each call, and counts r
 translated once and optimised with its entry point, and tables go by address. docs/performance.md has what that saves.
 """
 
+import inspect
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from llvmlite.binding import Linkage
+from llvmlite import binding
 from numba.core import cgutils, compiler, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.imputils import lower_cast, lower_getattr_generic
@@ -18,6 +19,7 @@ from numba.extending import models, register_model
 
 from rangefix.solve.jit import Function, kernels, listeners
 
+INLINED_LINES = 16  # A kernel this short is copied into its callers. LLVM would leave many as calls for each range.
 UNUSED_PASSES = {
     "with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function", "inline_inlinables",
     "find_literally", "literal_unroll", "LiteralPropagation", "nopython_rewrites", "rewrite_semantic_constants",
@@ -38,12 +40,11 @@ class _Library(JITCodeLibrary):
     def finalize(self) -> None:
         if self.is_entry or self.is_vectorised:
             self._link_callees()
-            # Other loops are over a few sensors, too short to gain from vectors.
-            passes = self._codegen._module_pass_manager(opt=2, loop_vectorize=self.is_vectorised, slp_vectorize=True)
-            if isinstance(passes, tuple):
-                passes[0].run(self._final_module, passes[1])
-            else:  # Before Numba 0.62.
-                passes.run(self._final_module)
+            tuning = binding.create_pipeline_tuning_options(speed_level=2)
+            tuning.loop_vectorization = self.is_vectorised  # Other loops are over a few sensors, too short to gain.
+            tuning.slp_vectorization = True
+            builder = binding.create_pass_builder(self._codegen._tm, tuning)
+            builder.getModulePassManager().run(self._final_module, builder)
         if self.is_entry:
             self._finalize_final_module()
         self._finalized = True
@@ -61,7 +62,7 @@ class _Library(JITCodeLibrary):
                 module.link_in(library._get_module_for_linking(), preserve=True)
         for function in module.functions:
             if not function.is_declaration and function.name not in own:
-                function.linkage = Linkage.internal
+                function.linkage = binding.Linkage.internal
 
 
 class _Typing:
@@ -97,6 +98,7 @@ class _Compiler(compiler.CompilerBase):
 
 SHARED_OPTIONS = {"no_cfunc_wrapper": True, "_nrt": False}  # Kernels allocate nothing, so need no reference counts.
 ENTRY_OPTIONS = SHARED_OPTIONS | {"pipeline_class": _Compiler}
+KERNEL_OPTIONS = SHARED_OPTIONS | {"nopython": True, "no_cpython_wrapper": True}
 
 
 def register(function: Function, options: dict[str, Any], is_on: Callable[[], bool]) -> None:
@@ -110,8 +112,8 @@ def register(function: Function, options: dict[str, Any], is_on: Callable[[], bo
         if arguments not in signatures:
             flags: Any = compiler.Flags()
             typing, target = cpu_target.typing_context, cpu_target.target_context
-            cpu_target.options.parse_as_flags(flags, options | SHARED_OPTIONS | {"no_cpython_wrapper": True})
-            flags.no_compile = True
+            cpu_target.options.parse_as_flags(flags, options | KERNEL_OPTIONS)
+            flags.no_compile, flags.forceinline = True, len(inspect.getsourcelines(function)[0]) <= INLINED_LINES
             part = compiler.compile_extra(typing, target, function, arguments, None, flags, {}, None, _Compiler)
             target.insert_user_function(function, part.fndesc, [part.library])
             signatures[arguments] = part.signature
