@@ -110,14 +110,8 @@ def sandwich(outer: Symmetric, inner: Symmetric) -> Symmetric:
 def invert(m: Symmetric) -> Symmetric:
     """The inverse of a positive definite matrix, by its cofactors."""
     xx, yy, zz, xy, xz, yz = m
-    cofactors = (
-        yy * zz - yz * yz,
-        xx * zz - xz * xz,
-        xx * yy - xy * xy,
-        xz * yz - xy * zz,
-        xy * yz - xz * yy,
-        xy * xz - xx * yz,
-    )
+    x, y, z = yy * zz - yz * yz, xx * zz - xz * xz, xx * yy - xy * xy
+    cofactors = x, y, z, xz * yz - xy * zz, xy * yz - xz * yy, xy * xz - xx * yz
     return add(EMPTY, 1.0 / (xx * cofactors[0] + xy * cofactors[3] + xz * cofactors[4]), cofactors)
 
 

@@ -10,7 +10,7 @@ from rangefix.solve.samples import STARTS, Sample, Start, Window, distance, plac
 # With 70% outliers, this many random triples all miss once in 3,000 windows; pairs never do.
 SUBSETS = 300
 AGREE_SIGMAS = 4.0  # Wider than the noise, since a meeting point carries the errors of its own ranges.
-SAME_START_SIGMAS = 4.0  # Starts closer than this find_mode to the same peak.
+SAME_START_SIGMAS = 4.0  # Starts closer than this refine to the same peak.
 LEHMER_FACTOR = 48271  # The random subsets come from a fixed sequence, so that the same input gives the same output.
 LEHMER_MODULUS = 2**31 - 1  # With that factor, it is the "minimal standard" generator.
 

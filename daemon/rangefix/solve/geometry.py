@@ -7,7 +7,6 @@ from rangefix.solve.records import Floats
 FLAT_LAYOUT = 0.2  # Sensors are about in a plane, or a line, if they are this thin for their width.
 LEVEL = 0.5  # A plane has a below and an above if its normal has this much z: a roof does, a wall does not.
 LEAST_EXTENT = 1e-3  # Metres. Keeps a layout of one point from dividing by zero.
-HEARD_AT_ONCE = 16  # On a large site, the nearest this many sensors stand for those in reach.
 
 
 def extent(sensors: Floats) -> float:
@@ -32,16 +31,3 @@ def z_observable(sensors: Floats) -> bool:
     """Whether there are enough sensors, far enough from any one plane, to solve for height and check it."""
     widths, _ = shape(sensors)
     return len(sensors) >= 5 and bool(widths[0] >= FLAT_LAYOUT * np.sqrt(widths[1] * widths[2]) > 0)
-
-
-def dilution(sensors: Floats, points: Floats, dimensions: int) -> Floats:
-    """For each of (p, 3) points, the horizontal error of a fix there over the error of one range."""
-    result = np.empty(len(points))
-    for index, point in enumerate(points):
-        offsets = point - sensors
-        distances = np.maximum(np.linalg.norm(offsets, axis=1), LEAST_EXTENT)
-        nearest = np.argsort(distances)[:HEARD_AT_ONCE]
-        units = (offsets[nearest] / distances[nearest, None])[:, :dimensions]
-        covariance = np.linalg.inv(units.T @ units + 1e-9 * np.eye(dimensions))
-        result[index] = np.sqrt(covariance[0, 0] + covariance[1, 1])
-    return result

@@ -105,9 +105,7 @@ def distinct(first: Fit, second: Fit) -> bool:
 def rank(best: Mode, rival: Mode, new: Mode) -> tuple[Mode, Mode]:
     """The best of three modes, and the best of those that are somewhere else. An infinite cost means none."""
     if new.cost < best.cost:
-        if distinct(new.fit, best.fit):
-            return new, best
-        return new, rival
+        return new, best if distinct(new.fit, best.fit) else rival
     if new.cost < rival.cost and distinct(new.fit, best.fit):
         return best, new
     return best, rival

@@ -106,11 +106,7 @@ def refine(samples: Table[Sample], window: Window, position: Vector, noise: Nois
     matrix, second = information(samples, window, position, noise)
     values, axes = eigen(matrix, window.dimensions)
     least = second * second + window.scale**-4  # With no sample to go by, the target is within the site.
-    variances = (
-        1.0 / sqrt(values[0] ** 2 + least),
-        1.0 / sqrt(values[1] ** 2 + least),
-        1.0 / sqrt(values[2] ** 2 + least),
-    )
+    variances = 1 / sqrt(values[0] ** 2 + least), 1 / sqrt(values[1] ** 2 + least), 1 / sqrt(values[2] ** 2 + least)
     # A peak's probability is its height times its volume (Laplace's approximation).
     volume = variances[0] * variances[1] * (variances[2] if window.dimensions == 3 else 1.0)
     return Fit(position, noise, posterior_cost(samples, window, noise) - 0.5 * log(volume), variances, axes, steps)

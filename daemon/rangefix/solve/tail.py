@@ -47,16 +47,11 @@ def common_offset_fit(samples: Table[Sample], window: Window, position: Vector) 
 
 
 @kernel
-def residual_quantile(samples: Table[Sample], window: Window, position: Vector, share: float) -> float:
+def tail_guess(samples: Table[Sample], window: Window, position: Vector, sigma: float) -> Noise:
+    """A fitted tail to start from, with its mean at the upper quartile of the residuals."""
     for i in range(window.size):
         sample = samples[i]
         sample.scratch = sample.range - distance(sample, position) if sample.share > 0.0 else 0.0
-    return select(samples, window.size, int(share * window.size))
-
-
-@kernel
-def tail_guess(samples: Table[Sample], window: Window, position: Vector, sigma: float) -> Noise:
-    """A fitted tail to start from, taking the longer residuals for it."""
-    bias = max(residual_quantile(samples, window, position, 0.75), sigma)
+    bias = max(select(samples, window.size, 3 * window.size // 4), sigma)
     sigma = min(sigma, bias / 6.0) if math.isnan(window.sigma) else window.sigma
     return Noise(sigma, 0.3, 0.65, 0.05, bias, max(0.35 * bias, LEAST_WIDTH_SIGMAS * sigma))

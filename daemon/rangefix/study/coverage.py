@@ -6,14 +6,13 @@ It is the Cramér-Rao bound for one round of ranges. Walls make things worse, an
 import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
+from rangefix.engine.measurement.ranging import predict_many
 from rangefix.engine.radio.kinds import PROFILES, is_strength
 from rangefix.engine.settings import Floor, Site
 from rangefix.engine.site.polygons import Polygon
-from rangefix.solve.geometry import HEARD_AT_ONCE, LEAST_EXTENT
 from rangefix.solve.records import Floats
-from rangefix.study.layout import RADIUS_95
+from rangefix.study.layout import RADIUS_95, nearest_sensors
 
 ASSUMED_RADIO = "uwb"
 """Of sensors whose radio the config does not give."""
@@ -62,14 +61,14 @@ def coverage(site: Site, sigma: float | None, floor: Floor | None) -> Coverage:
     sigmas = np.array([np.nan if is_strength(radio) else sigma or PROFILES[radio].usual_noise for radio in radios])
     # That the target is on the site at all is worth something, and keeps the bound finite.
     prior = np.array([1, 0, 1]) / (spans @ spans)
-    nearest = KDTree(sensors).query(points, range(1, min(len(sensors), HEARD_AT_ONCE) + 1))[1]
-    known = prior + _information(points[:, None] - sensors[nearest], sigmas[nearest]).sum(axis=1)
+    nearest = nearest_sensors(sensors, points)
+    known = prior + _information(sensors[nearest], points[:, None], sigmas[nearest]).sum(axis=1)
     radii = np.full(xs.shape, np.nan)
     radii[inside] = _radii(known)
 
     places = points[:: 1 + len(points) // CANDIDATES] + np.array([0, 0, 1])  # A metre above what it ranges.
     like_most = np.sort(sigmas)[len(sigmas) // 2]
-    squares = [np.mean(_radii(known + _information(points - place, like_most)) ** 2) for place in places]
+    squares = [np.mean(_radii(known + _information(place, points, like_most)) ** 2) for place in places]
     x, y, _ = places[int(np.argmin(squares))].tolist()
     gain = 1 - float(np.sqrt(min(squares) / np.mean(radii[inside] ** 2)))
     return Coverage((float(low[0]), float(low[1])), cell, radii, (x, y), gain)
@@ -80,15 +79,15 @@ def _inside(xs: Floats, ys: Floats, polygons: list[Polygon]) -> NDArray[np.bool_
     for polygon in polygons if len(polygons) <= MOST_OUTLINES else ():
         left, bottom, right, top = polygon.box
         boxed = (left <= xs) & (xs <= right) & (bottom <= ys) & (ys <= top) & ~inside
-        inside[boxed] = [polygon.contains(x, y) for x, y in zip(xs[boxed].tolist(), ys[boxed].tolist(), strict=True)]
+        inside[boxed] = polygon.contains_each(xs[boxed], ys[boxed])
     return inside if inside.any() else ~inside
 
 
-def _information(arrows: Floats, sigmas: Floats) -> Floats:
-    """Fisher's, as xx, xy and yy, of a range along each arrow. A σ of NaN stands for signal strength."""
-    distances = np.maximum(np.linalg.norm(arrows, axis=-1), LEAST_EXTENT)
+def _information(sensors: Floats, points: Floats, sigmas: Floats) -> Floats:
+    """Fisher's, as xx, xy and yy, of a range from each sensor to its point. A σ of NaN stands for signal strength."""
+    distances, jacobians = predict_many(sensors, points)
     errors = np.where(np.isnan(sigmas), BLE_SHARE * np.maximum(distances, BLE_NEAR), sigmas)
-    x, y = np.moveaxis(arrows[..., :2], -1, 0) / (distances * errors)
+    x, y = np.moveaxis(jacobians[..., :2], -1, 0) / errors
     return np.stack([x * x, x * y, y * y], axis=-1)
 
 

@@ -4,16 +4,20 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import scipy
 from msgspec.structs import replace
 
 from rangefix.config.site import listed
+from rangefix.engine.measurement.ranging import predict_many
 from rangefix.engine.radio.kinds import is_strength
 from rangefix.engine.settings import Floor, Site
+from rangefix.engine.track.uncertainty import NO_GEOMETRY
 from rangefix.files.text import shown
-from rangefix.solve.geometry import FLAT_LAYOUT, dilution, extent, is_level, shape
-from rangefix.solve.records import Floats
+from rangefix.solve.geometry import FLAT_LAYOUT, extent, is_level, shape
+from rangefix.solve.records import Floats, Integers
 from rangefix.study.figures import draw_site, label, new_figure, save
 
+HEARD_AT_ONCE = 16  # On a large site, the nearest this many sensors stand for those in reach.
 POOR_DILUTION = 5.0
 POOR_SHARE = 0.1
 """Geometry is weak if this share of the site has a worse dilution than that."""
@@ -123,7 +127,21 @@ def survey(site: Site, cells: int, margin: float = 0.0) -> tuple[Floats, Floats,
     pad = margin * (high - low)
     xs, ys = np.meshgrid(*(np.linspace(low[axis] - pad[axis], high[axis] + pad[axis], cells) for axis in (0, 1)))
     points = np.stack([xs.ravel(), ys.ravel(), np.full(xs.size, height)], axis=1)
-    return xs, ys, dilution(sensors, points, site.dimensions).reshape(xs.shape)
+    return xs, ys, _dilution(sensors, points, site.dimensions).reshape(xs.shape)
+
+
+def nearest_sensors(sensors: Floats, points: Floats) -> Integers:
+    """For each point, the rows of those that are taken to hear a target there."""
+    rows: Integers = scipy.spatial.KDTree(sensors).query(points, range(1, min(len(sensors), HEARD_AT_ONCE) + 1))[1]
+    return rows
+
+
+def _dilution(sensors: Floats, points: Floats, dimensions: int) -> Floats:
+    """At each point, the horizontal error of a fix over the error of one range."""
+    jacobians = predict_many(sensors[nearest_sensors(sensors, points)], points[:, None])[1][..., :dimensions]
+    covariances = np.linalg.inv(jacobians.swapaxes(1, 2) @ jacobians + NO_GEOMETRY * np.eye(dimensions))
+    dilutions: Floats = np.sqrt(covariances[:, 0, 0] + covariances[:, 1, 1])
+    return dilutions
 
 
 def plot_accuracy(site: Site, sigma: float | None, path: Path) -> None:

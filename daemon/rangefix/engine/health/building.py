@@ -43,26 +43,23 @@ class Building:
     """Sums the tallies of the sensors' residual maps, for each radio."""
 
     def __init__(self) -> None:
-        self._tallies: dict[str, tuple[str, Floats]] = {}
+        self._tallies: dict[str, tuple[str, Floats, float]] = {}
         self._sums: dict[str, Floats] = {}
-        self._thickest: dict[str, dict[str, float]] = {}
         self.gaps: dict[str, tuple[float, float]] = {}
         """By radio: the longest recent gap in a sound sensor's ranges, and when it ended."""
 
     def thickest(self, radio: str) -> float:
         """The largest error on any residual map of the radio."""
-        return max(self._thickest.get(radio, {}).values(), default=0.0)
+        return max((thickest for own, _, thickest in self._tallies.values() if own == radio), default=0.0)
 
     def update(self, sensor: str, radio: str, tally: Floats, thickest: float) -> None:
         self.remove(sensor)
-        self._thickest.setdefault(radio, {})[sensor] = thickest
-        self._tallies[sensor] = radio, tally
+        self._tallies[sensor] = radio, tally, thickest
         self._sums[radio] = self._sums.get(radio, 0.0) + tally
 
     def remove(self, sensor: str) -> None:
         if old := self._tallies.pop(sensor, None):
             self._sums[old[0]] -= old[1]
-            del self._thickest[old[0]][sensor]
 
     def walls(self, sensor: str, radio: str) -> float:
         """`Ring.walls` of `rings`, without the cost of the rest."""

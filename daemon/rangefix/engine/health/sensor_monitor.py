@@ -82,14 +82,13 @@ class SensorMonitor:
         assessments = [(rule, rule.evaluate(sensor)) for rule in self._rules]
         self._pending = any(assessment not in (None, Assessment.SOUND) for _, assessment in assessments)
         self.active |= self._pending
-        all_findings = [each for _, each in assessments if isinstance(each, Finding)]
         delays: dict[AlertKind, float] = {"outlier": settings.fire_after, "silent": settings.silent_after}
         for kind, delay in delays.items():
-            findings = [each for each in all_findings if (each.cause == "silent") == (kind == "silent")]
+            findings = _findings(kind, assessments)
             due = next((f for f in findings if f.seconds >= max(delay, min_delay) - EARLY_TICKS * context.step), None)
             if kind in self.firing:
                 wait = max(settings.resolve_after, min_delay * (kind == "outlier"))
-                alerts += self._update_firing(kind, assessments, bool(findings), due, wait, context, now)
+                alerts += self._update_firing(kind, assessments, due, wait, context, now)
             elif due:
                 alerts.append(self._fire(kind, due, now - (context.clock - due.onset), now))
         return alerts
@@ -126,17 +125,10 @@ class SensorMonitor:
         return [] if alert else [self._fire("silent", finding, now - seconds, now)]
 
     def _update_firing(
-        self,
-        kind: AlertKind,
-        assessments: Assessments,
-        has_finding: bool,
-        due: Finding | None,
-        wait: float,
-        context: Context,
-        now: float,
+        self, kind: AlertKind, assessments: Assessments, due: Finding | None, wait: float, context: Context, now: float
     ) -> list[Alert]:
         alert = self.firing[kind]
-        if has_finding:
+        if _findings(kind, assessments):
             self._sound_seconds[kind] = max(0.0, self._sound_seconds[kind] - RELAPSE_FACTOR * context.step)
             # From one direction a move looks like an offset, which is no reason to take a finding back.
             if kind == "outlier" and due and due.cause not in (alert.symptom or alert.cause, "offset"):
@@ -158,9 +150,11 @@ class SensorMonitor:
     def _fire(self, kind: AlertKind, finding: Finding, since: float, now: float) -> Alert:
         self._sound_seconds[kind] = self._other_cause_seconds = 0.0
         figures = round(finding.offset, 3), round(self.outlier_share, 3), finding.targets
-        alert = Alert(
-            self.name, kind, "firing", since, now, "offset", *figures, finding.message, *(finding.place or ())
-        )
+        alert = Alert(self.name, kind, "firing", since, now, "offset", *figures, finding.message, *finding.place)
         alert = replace(alert, **{"symptom" if finding.cause in get_args(Symptom) else "cause": finding.cause})
         self.firing[kind] = alert
         return alert
+
+
+def _findings(kind: AlertKind, assessments: Assessments) -> list[Finding]:
+    return [f for _, f in assessments if isinstance(f, Finding) and (f.cause == "silent") == (kind == "silent")]

@@ -15,10 +15,8 @@ class Places:
     """Annotates a site's fixes. It costs nothing on a site with no floors, zones or origin."""
 
     def __init__(self, site: Site) -> None:
-        self._site = site
-        self._floors: dict[str, Floor] = {}
-        self._zones = Zones(site) if site.zones else None
-        self._projection = Projection(site.origin) if site.origin else None
+        self._zones: Zones | None = None
+        self.reconfigure(site, 0.0)
 
     def annotate(self, fixes: list[Fix]) -> list[Crossing]:
         """Fill in the fixes, which are in time order for each target, and give the borders they crossed."""
@@ -56,7 +54,8 @@ class Places:
     def reconfigure(self, site: Site, time: float) -> list[Crossing]:
         """Take up a changed site. Targets leave the zones that are gone."""
         crossings = self._zones.reconfigure(site, time) if self._zones else []
-        self._site, self._floors = site, {}
+        self._site = site
+        self._floors: dict[str, Floor] = {}
         self._zones = (self._zones or Zones(site)) if site.zones else None
         self._projection = Projection(site.origin) if site.origin else None
         return crossings

@@ -5,7 +5,7 @@ import math
 from rangefix.engine.measurement.ranging import assume_noise
 from rangefix.engine.records import State, Target
 from rangefix.engine.track import outline, solver, support
-from rangefix.engine.window.links import is_excluded
+from rangefix.engine.window.links import is_left_out
 from rangefix.engine.window.views import pooled_jitter, view_likelihood
 from rangefix.solve.algebra import NOWHERE, as_symmetric, as_vector, form, separation
 from rangefix.solve.jit import kernel
@@ -43,11 +43,9 @@ def check_track(state: State, work: Workspace, target: Target) -> None:
     site, radio, position = state.site[0], state.radios[target.radio], as_vector(target.position)
     for index in range(site.views):
         view = state.views[index]
-        unused = target.redundant and is_excluded(state, state.links[view.link])
-        value, variance = view.distance + view.residual, pooled_jitter(view, view.jitter) + view.bias
-        solver.fill_row(
-            state, target, work.samples[index], state.sensors[view.sensor], math.inf if unused else value, variance
-        )
+        value = math.inf if is_left_out(state, target, state.links[view.link]) else view.distance + view.residual
+        variance = pooled_jitter(view, view.jitter) + view.bias
+        solver.fill_row(state, target, work.samples[index], state.sensors[view.sensor], value, variance)
     # A start that was itself a toss-up must not settle the same toss-up. Nor may one that supporting links can check.
     is_open = target.rival > 0.0 or support.is_supported(state, target)
     prior = solver.prior_at(site, NOWHERE if is_open else position)

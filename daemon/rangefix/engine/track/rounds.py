@@ -7,11 +7,11 @@ message stacks enough samples for the solver to fit their tail.
 import math
 
 from rangefix.engine.measurement import model, ranging
-from rangefix.engine.records import Link, State, Target
+from rangefix.engine.records import State, Target
 from rangefix.engine.track import kalman, update
 from rangefix.engine.track.solver import fill_row, prior_at, solve_rows
 from rangefix.engine.track.support import can_support
-from rangefix.engine.window.links import find_link, is_excluded
+from rangefix.engine.window.links import find_link, is_left_out
 from rangefix.solve.algebra import as_vector, eigen
 from rangefix.solve.jit import kernel
 from rangefix.solve.records import Table
@@ -34,16 +34,11 @@ def follow(
     near = kalman.position_then(target, age)
     for i in range(len(values)):
         link = find_link(state, target, sensors[i], i)
-        is_left = not is_solved if link.radio <= target.radio else can_support(state, target, link)
-        if is_left and _counts(state, target, link, values[i]):
+        is_pending = not is_solved if link.radio <= target.radio else can_support(state, target, link)
+        if is_pending and not (math.isnan(values[i]) or is_left_out(state, target, link)):
             update.by_measurement(state, target, model.measure(state, target, link, values[i], near), age)
     kalman.reweigh(state, target)
     kalman.blend(state, target)
-
-
-@kernel
-def _counts(state: State, target: Target, link: Link, value: float) -> bool:
-    return not (math.isnan(value) or (target.redundant and is_excluded(state, link)))
 
 
 @kernel
@@ -62,7 +57,7 @@ def _follow_round(state: State, work: Workspace, target: Target, sensors: Table[
         link = find_link(state, target, sensors[i], i)
         if link.radio <= target.radio:
             each = model.measure(state, target, link, values[i], position)
-            value = each.value if _counts(state, target, link, values[i]) else math.inf
+            value = math.inf if math.isnan(values[i]) or is_left_out(state, target, link) else each.value
             fill_row(state, target, work.samples[size], state.sensors[link.sensor], value, each.jitter + each.bias)
             least, size = min(least, each.jitter + each.bias), size + 1
     if not stacked and variance < least:

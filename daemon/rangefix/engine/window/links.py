@@ -165,6 +165,11 @@ def is_excluded(state: State, link: Link) -> bool:
 
 
 @kernel
+def is_left_out(state: State, target: Target, link: Link) -> bool:
+    return target.redundant and is_excluded(state, link)
+
+
+@kernel
 def is_erratic(link: Link) -> bool:
     return link.status == STUCK or link.status == SCATTERED
 

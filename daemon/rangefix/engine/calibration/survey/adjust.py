@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from rangefix.engine.calibration.survey.places import MAD_TO_SIGMA, Ranges
+from rangefix.engine.calibration.survey.places import Ranges
 from rangefix.engine.measurement.ranging import predict_many
 from rangefix.solve.geometry import LEAST_EXTENT, extent
+from rangefix.solve.paper import MEDIAN_TO_SIGMA
 from rangefix.solve.records import Floats
 
 GUESS_ERROR_SHARE = 0.06  # Of the site's diagonal: how far a guess by eye errs on each axis. The fit may find it less.
@@ -262,7 +263,7 @@ class Adjustment:
         fitted = 2 * self._place_shares().sum() + max(2 * np.sum(heard & ~self._pinned) - 2, 0)
         spare = max(1 - fitted / self._shares.sum(), 1 / self._shares.sum())
         middle = np.quantile(np.abs(residuals), 0.5, weights=self._shares, method="inverted_cdf")
-        self.sigma = max(MAD_TO_SIGMA * float(middle) / math.sqrt(spare), self.sigma / 2, MIN_SIGMA_METRES)
+        self.sigma = max(MEDIAN_TO_SIGMA * float(middle) / math.sqrt(spare), self.sigma / 2, MIN_SIGMA_METRES)
         squares = (self._shared - self._start) ** 2 + np.diag(linalg.inv(self._normal_equations(0.0)[0]))
         self._offset_squares = squares[2 * self._count : 3 * self._count]
         if free.any():

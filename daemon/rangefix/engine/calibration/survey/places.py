@@ -10,6 +10,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from rangefix.engine.reports import Report
+from rangefix.solve.paper import MEDIAN_TO_SIGMA
 from rangefix.solve.records import Floats
 
 Indices = NDArray[np.intp]
@@ -21,7 +22,6 @@ MIN_STEP_SECONDS = 0.4  # Between places: half a metre of a walk.
 MAX_GAP_PERIODS = 3.5  # Ranges are interpolated over a gap of up to this many periods, which bridges two lost ones.
 STILL_SIGMAS = 2.0  # A target is still while the RMS change of its ranges is under this many times what jitter gives.
 MIN_SENSORS = 3  # At each place, since two ranges fit any layout.
-MAD_TO_SIGMA = 1.4826  # A Gaussian's standard deviation over its median absolute deviation.
 
 
 class Ranges(Struct, frozen=True):
@@ -106,7 +106,7 @@ def _stays(table: Floats) -> Iterator[Floats]:
     """Runs of rows over which the target did not move."""
     second_differences = np.abs(np.diff(table, 2, axis=0))  # A steady walk cancels, and leaves six times the variance.
     second_differences = second_differences[np.isfinite(second_differences)]
-    jitter = MAD_TO_SIGMA * float(np.median(second_differences)) / math.sqrt(6) if len(second_differences) else 0.0
+    jitter = MEDIAN_TO_SIGMA * float(np.median(second_differences)) / math.sqrt(6) if len(second_differences) else 0.0
     start = 0
     for row in range(1, len(table)):
         changes = table[row] - table[start]

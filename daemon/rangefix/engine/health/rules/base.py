@@ -67,7 +67,7 @@ class Finding(NamedTuple):
     offset: float
     targets: int
     message: str
-    place: tuple[float, float] | None = None  # Where a moved sensor seems to be.
+    place: tuple[float, float] | tuple[None, None] = (None, None)  # Where a moved sensor seems to be.
 
 
 class Assessment(Enum):
