@@ -1,9 +1,10 @@
 """How targets move. The motion filter and the grid each take the form that they can carry.
 
 The filter follows velocities, so it has modes from standing to driving, in each of which the velocity is an
-Ornstein-Uhlenbeck process. The grid holds positions only, so there the same motion is a diffusion.
+Ornstein-Uhlenbeck process. The grid holds positions only, so there the same gaits are one diffusion.
 """
 
+from statistics import fmean
 from typing import NamedTuple
 
 from rangefix.solve.jit import kernel
@@ -34,9 +35,11 @@ USAGE_PERIODS = 20.0  # Or this many report periods if longer.
 SERIES_AGE = 1e-3  # For a shorter step, in lifetimes of the velocity, the exact form loses its digits.
 WALKING_SPEED = 1.0  # m/s: how wrong a velocity may be, when a sample is compared with a position of another time.
 
-DIFFUSION_SQUARE_METRES_A_SECOND = 0.5  # In 4 s a person has typically gone 2 m along each axis.
+BELIEF_SECONDS = 3.25  # The grid matches the gaits over this long, a few reports. That gives 0.5 m²/s.
+FASTEST_ON_FOOT = 5.0  # m/s. Signal strength cannot follow a faster gait, so the grid leaves those to its jumps.
 JUMPS_A_SECOND = 0.002  # A target turns up anywhere nearby about once in 8 minutes, so a wrong belief can recover.
-CLIMBS_A_SECOND = 0.005  # It goes to the next floor about once in 3 minutes.
+CLIMBS_A_SECOND = 0.005  # It goes to the next floor about once in 3 minutes,
+MOST_CLIMB_SHARE = 0.2  # but however long the step, this is the most that goes, so that its own floor stays likeliest.
 DOOR_SHARE = 0.15  # Of a wall, that a target can pass through: a door in 5 m.
 
 
@@ -57,3 +60,26 @@ def transition(lifetime: float, step: float) -> Transition:
     lost = -expm1(-age)
     wander = age * age * age * (2 / 3) if age < SERIES_AGE else 2 * (age - lost) - lost * lost
     return Transition(lifetime * lost, 1.0 - lost, lifetime**2 * wander, lifetime * lost**2, lost * (2.0 - lost))
+
+
+def diffusion(gaits: tuple[Gait, ...]) -> float:
+    """In m²/s: that which spreads a position as far in `BELIEF_SECONDS` as these gaits do."""
+    on_foot = [gait for gait in gaits if gait.speed <= FASTEST_ON_FOOT]
+    steps = [(gait.speed, transition(gait.seconds, BELIEF_SECONDS)) for gait in on_foot]
+    variances = [speed**2 * (step.travel**2 + step.position_variance) for speed, step in steps]
+    return fmean(variances, [gait.share for gait in on_foot]) / (2.0 * BELIEF_SECONDS)
+
+
+DIFFUSION_SQUARE_METRES_A_SECOND = diffusion(GAITS)
+
+
+@kernel
+def climb_share(seconds: float) -> float:
+    return min(CLIMBS_A_SECOND * seconds, MOST_CLIMB_SHARE)
+
+
+@kernel
+def climbed(lower: float, upper: float, share: float) -> tuple[float, float]:
+    """The probabilities of two neighbouring floors, once that share of each has gone to the other."""
+    flow = share * (lower - upper)
+    return lower - flow, upper + flow

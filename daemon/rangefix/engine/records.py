@@ -4,23 +4,9 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from rangefix.solve.records import (
-    Array,
-    Count,
-    Field,
-    Flag,
-    Floats,
-    Index,
-    Int32,
-    IntegerArray,
-    Metres,
-    Number,
-    Record,
-    Seconds,
-    Single,
-    Singles,
-    SquareMetres,
-    Table,
+from rangefix.solve.records import (  # isort: skip
+    Array, Count, Field, Flag, Floats, Index, Int32, IntegerArray, Metres, Number, Record, Seconds, Single, Singles,
+    SquareMetres, Table,
 )  # fmt: skip
 
 NONE = -1  # In place of a row's index.
@@ -29,6 +15,7 @@ MAX_SCAN_RANGES = 8  # The finest that the grid weighs for one fix. Each costs a
 MAX_SAMPLES = 256  # The most that `window.samples` can be.
 SHAPES = 6  # Rows of `measurement.mixture.SHAPE`.
 HYPOTHESES = 8  # That are weighed at once: one vector of floats. There must be no more modes of motion than this.
+NEAR_FLOORS = 3  # That a filter weighs: the one below a target, its own, and the one above.
 DIRECTIONS = 16  # Sides of the polygon that stands for the sensors' outline. It is within 2% of their convex hull.
 TICKS_A_SECOND = 16384.0  # A sample keeps the last 32 bits of its time in these, which come round in three days.
 
@@ -67,6 +54,7 @@ class SiteRecord(Record):
     links_made: Count
     links_used: Count
     views: Count
+    one_radio: Flag  # All the views are of the same.
     fixes: Count
     outliers: Count
     scans: Count
@@ -199,6 +187,7 @@ class Target(Record):
     tracking: Flag  # The motion filter has a track of it.
     awaits_round: Flag  # A fix waits only for the rest of a round.
     contested: Flag  # Its ranges agree as well if another sensor is the wrong one.
+    floor_unsure: Flag
     misfitting: Flag  # Its misfit is far above other targets', so the tag itself is at fault.
     calm: Flag  # Nothing has been amiss since its last review.
     redundant: Flag  # Enough sound sensors range it to do without the excluded ones.
@@ -210,6 +199,7 @@ class Target(Record):
     velocity: Velocity
     covariance: Covariance  # m²: of `position`. Of a track, only the part that jitter and motion explain.
     floor: Index
+    floor_probabilities: Annotated[Array, NEAR_FLOORS]  # Of a track in 2D.
     solved: Position  # Of the last fix, under the paper's methods.
     track_time: Seconds
     jump_time: Seconds  # The track has been continuous since then.
@@ -220,7 +210,6 @@ class Target(Record):
     rival: Metres  # The distance to another position that fits as well, or 0.
     restart_log_odds: Number  # That the window's solutions are right, and not the track.
     rival_log_odds: Number  # That the track is right and its rival wrong, by the supporting links.
-    floor_log_odds: Number  # That it is on the next floor.
     mirror_log_odds: Number  # That it is at the track's mirror image.
     misfit: Metres  # How far off most of its ranges have been of late.
     inflation: Number  # Its ranges' bias of late, against the usual.

@@ -50,7 +50,5 @@ def _is_plausible(state: State, target: Target) -> bool:
     near, extent = 0, state.radios[target.radio].extent
     for index in range(state.site[0].views):
         view = state.views[index]
-        if view.radio != target.radio:
-            return False
         near += view.trusted or abs(view.residual) < PLAUSIBLE_SHARE * min(view.distance, extent)
-    return 2 * near > state.site[0].views
+    return state.site[0].one_radio and 2 * near > state.site[0].views

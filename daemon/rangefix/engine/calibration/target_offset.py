@@ -38,11 +38,11 @@ SETTLED_FREEDOM = 2.0  # An offset beyond the gate is known only if this many mo
 def learn_offset(state: State, target: Target, trusted: int) -> bool:
     """Take in the views that have just been filled; return whether the offset moved too far for the track to follow."""
     site, radio, before = state.site[0], state.radios[target.radio], target.offset
-    if target.offset_radio != target.radio and _is_of_one_radio(state):
+    if target.offset_radio != target.radio and site.one_radio:
         target.offset_radio, before = target.radio, 0.0
         _scale(target.offset_here, 0.0)
         _scale(target.offset_before, 0.0)
-    elif site.views >= site.dimensions + 2 and _learns(state, radio) and _is_of_one_radio(state):
+    elif site.views >= site.dimensions + 2 and _learns(state, radio) and site.one_radio:
         _estimate(state, target, trusted)
     apply_offset(state, target)
     return abs(corrected(radio, 0.0, target.offset - before)) > radio.nominal
@@ -80,14 +80,6 @@ def apply_offset(state: State, target: Target) -> None:
 @kernel
 def _learns(state: State, radio: Radio) -> bool:
     return state.site[0].learns and is_time_of_flight(radio) and not radio.wrong_unit
-
-
-@kernel
-def _is_of_one_radio(state: State) -> bool:
-    for index in range(1, state.site[0].views):  # noqa: SIM110 (Numba compiles no generator)
-        if state.views[index].radio != state.views[0].radio:
-            return False
-    return True
 
 
 @kernel

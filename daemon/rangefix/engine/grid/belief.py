@@ -48,14 +48,13 @@ def cut_patch(table: Singles, patch: Integers, cells: Singles) -> None:
 def predict(grid: Grid, patch: Integers, belief: Singles, seconds: float, cell_metres: float) -> None:
     """Let the target move for this long. The belief must be normalised."""
     amount = min(motion.DIFFUSION_SQUARE_METRES_A_SECOND * seconds / cell_metres**2, MAX_STEPS * STABLE_SHARE)
-    climb = single(min(motion.CLIMBS_A_SECOND * seconds, STABLE_SHARE))
+    climb = single(motion.climb_share(seconds))
     for k in range(len(belief)):
         _diffuse(grid, patch, k, belief[k], amount)
     for k in range(1, len(belief)):
         lower, upper = belief[k - 1].reshape(-1), belief[k].reshape(-1)
         for i in range(len(lower)):
-            flow = climb * (lower[i] - upper[i])
-            lower[i], upper[i] = lower[i] - flow, upper[i] + flow
+            lower[i], upper[i] = motion.climbed(lower[i], upper[i], climb)
     cells, kept = belief.reshape(-1), exp(-motion.JUMPS_A_SECOND * seconds)
     stay, arrive = single(kept), single((1.0 - kept) / len(cells))
     for i in range(len(cells)):

@@ -4,33 +4,36 @@ import math
 
 import numpy as np
 
+from rangefix.engine import floors
 from rangefix.engine.grid.belief import cut_patch
 from rangefix.engine.grid.ranges import HEIGHT_VARIANCE, add_range_sensors, narrowed
 from rangefix.engine.grid.records import Device, Grid
 from rangefix.engine.measurement import strength
 from rangefix.engine.records import NONE, PathLoss, Scan, State, Target
 from rangefix.engine.store.fixes import ROOM_METRES, add_fix, add_sensor, newest_fix, rounded
-from rangefix.solve.algebra import Symmetric, Vector, add, as_symmetric, as_vector, assign
+from rangefix.solve.algebra import Symmetric, Vector, add, assign
 from rangefix.solve.jit import kernel, vectorised
 from rangefix.solve.maths import double, single
 from rangefix.solve.records import Singles
 from rangefix.solve.window import AMBIGUOUS, DEGRADED, GOOD
 
 PARTS_OF_A_METRE = 1e3  # In which a fix is given, and its probability. Cells are hundreds of times as large.
-HYSTERESIS = 0.15  # A floor or a zone stays until another is likelier by this much, against flicker on a border.
 HIDDEN_VARIANCE_RATIO = 1.3  # Real shadowing is alike for neighbouring sensors, which no residual shows.
 MODEL_ERROR_SPACINGS = 0.28  # A further error, of the sensors' spacing, since targets do leave the outline.
 VELOCITY_SECONDS = 5.0  # Over which the velocity is smoothed: about as long as one shadowing lasts.
 GOOD_SENSORS = 3  # The fewest that surround a target.
 GOOD_PROBABILITY = 0.8  # Of the room, at which one can act on a fix.
-SURE_FLOOR_PROBABILITY = 0.7  # Below this the fix is ambiguous.
 
 
 @kernel
 def write_fix(state: State, grid: Grid, scan: Scan, seconds: float) -> None:
     """Place the target by the probabilities in `costs`. `seconds` have passed since the last time, if there was one."""
     model, target, device = state.path_loss[0], state.targets[scan.target], grid.devices[scan.target]
-    on_floor = _choose_floor(grid, target, device, target.floor if seconds < math.inf else NONE)
+    held, masses = target.floor if seconds < math.inf else NONE, state.scratch[0].values[: len(grid.costs)]
+    for k in range(len(masses)):
+        masses[k] = _moments(grid.costs[k], grid.coordinates)[0] if len(masses) > 1 else 1.0
+    floors.choose(target, device.patch[0], masses, held)
+    device.zone = device.zone if target.floor == held else NONE
     in_zone = _choose_zone(grid, target, device)
     _find_cell(grid, device)
     if model.shadowing < strength.SHADOWING_VARIANCE:
@@ -44,9 +47,7 @@ def write_fix(state: State, grid: Grid, scan: Scan, seconds: float) -> None:
     target.velocity[2] = 0.0
     assign(target.position, position)
     assign(target.covariance, covariance)
-    if not add_fix(
-        state, target, scan.time, as_vector(target.position), as_symmetric(target.covariance), 0.0, PARTS_OF_A_METRE
-    ):
+    if not add_fix(state, target, scan.time, position, covariance, 0.0, PARTS_OF_A_METRE):
         return
     cell, patch, fix = device.cell, device.patch, newest_fix(state)
     gain = target.gain + grid.gains[cell[0] - patch[0], cell[1] - patch[1], cell[2] - patch[2]]
@@ -60,7 +61,7 @@ def write_fix(state: State, grid: Grid, scan: Scan, seconds: float) -> None:
     fix.zone_probability = rounded(in_zone, PARTS_OF_A_METRE) if len(grid.shares) > 1 else math.nan
     is_good = fix.sensors - fix.outliers >= GOOD_SENSORS and fix.accuracy <= ROOM_METRES
     is_good &= not fix.zone_probability < GOOD_PROBABILITY
-    fix.quality = AMBIGUOUS if on_floor < SURE_FLOOR_PROBABILITY else GOOD if is_good else DEGRADED
+    fix.quality = AMBIGUOUS if target.floor_unsure else GOOD if is_good else DEGRADED
 
 
 @kernel
@@ -129,20 +130,6 @@ def _find_cell(grid: Grid, device: Device) -> None:
 
 
 @kernel
-def _choose_floor(grid: Grid, target: Target, device: Device, held: int) -> float:
-    """Return the probability of the floor."""
-    best, probability, target.floor = -1.0, 1.0, device.patch[0]
-    for k in range(len(grid.costs)):
-        mass = _moments(grid.costs[k], grid.coordinates)[0]
-        score = mass + HYSTERESIS * (device.patch[0] + k == held)
-        if score > best:
-            best, target.floor, probability = score, device.patch[0] + k, mass
-    if target.floor != held:
-        device.zone = NONE
-    return probability
-
-
-@kernel
 def _choose_zone(grid: Grid, target: Target, device: Device) -> float:
     """Choose among the zones of the target's floor, and return the probability. `shares` is left at zero."""
     if len(grid.shares) == 1:
@@ -161,7 +148,7 @@ def _choose_zone(grid: Grid, target: Target, device: Device) -> float:
     best, chosen, probability = -1.0, 0, 0.0
     for zone in grid.candidates[:count]:
         share, grid.shares[zone] = grid.shares[zone], 0.0
-        score = share + HYSTERESIS * (zone == device.zone and share > HYSTERESIS)
+        score = share + floors.HYSTERESIS * (zone == device.zone and share > floors.HYSTERESIS)
         if score > best:
             best, chosen, probability = score, zone, share
     device.zone = chosen

@@ -1,5 +1,6 @@
 """How well each cell of a patch explains a snapshot of readings."""
 
+from rangefix.engine import floors
 from rangefix.engine.grid.belief import fill
 from rangefix.engine.grid.records import Grid, Weighted
 from rangefix.engine.grid.silence import silence_weight
@@ -57,9 +58,9 @@ def _add_residuals(state: State, grid: Grid, patch: Integers, reading: Weighted,
     """Add Σw·r² to `costs` and Σw·r to `gains`. Silent sensors come last, and keep their Σw·r and Σw in `spare`."""
     sensor, weight = state.sensors[reading.sensor], single(reading.weight)
     _renew_losses(state, grid, reading.sensor)
-    bottom, left, (floors, rows, columns) = max(patch[1], 0), max(patch[2], 0), grid.costs.shape
-    for k in range(floors):
-        usual = strength.expected(state, sensor, (0.0, 0.0, 0.0, float(abs(patch[0] + k - sensor.floor))))
+    bottom, left, (levels, rows, columns) = max(patch[1], 0), max(patch[2], 0), grid.costs.shape
+    for k in range(levels):
+        usual = strength.expected(state, sensor, (0.0, 0.0, 0.0, floors.crossed(sensor, patch[0] + k)))
         loss = single(reading.value - grid.snapshot[0].gain - usual)
         losses, squares, sums = grid.losses[sensor.table, patch[0] + k], grid.costs[k], grid.gains[k]
         silent_sums, silent_weights = grid.spare[0, k], grid.spare[1, k]

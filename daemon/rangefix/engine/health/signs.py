@@ -4,21 +4,18 @@ import math
 
 from rangefix.engine.health.status import FROZEN_REPEATS
 from rangefix.engine.measurement.ranging import corrected, distance_to, is_time_of_flight, link_offset
-from rangefix.engine.measurement.strength import reading_of
+from rangefix.engine.measurement.strength import reading_of, unlearned
 from rangefix.engine.records import AGREES, FIXED, STUCK, UNCHECKED, Link, State, Target
 from rangefix.engine.window.links import is_leading, is_live, link_at, span
 from rangefix.engine.window.samples import count_since, sample_at
 from rangefix.engine.window.views import median
 from rangefix.solve.algebra import as_vector
 from rangefix.solve.jit import kernel
-from rangefix.solve.maths import log
 
 IMPOSSIBLE_METRES = 10.0  # No offset that has yet to be learned is larger,
 IMPOSSIBLE_SIGMAS = 4.0  # and no noise adds more than this to it.
 LONGEST_DETOUR_RATIO = 2.0  # A timed range is never this many times the way round by another sensor,
 FAINTEST_RATIO = 30.0  # nor one from signal strength this many, which is 40 dB.
-STRENGTH_SLOPE = 0.8  # Of a reading against the logarithm of the distance. Stored records of sensors rest on it.
-NEAREST_METRES = 1.0  # A position from signal strength does not tell nearer distances apart.
 STRENGTH_POOL = 5  # A sensor's signal strength is the median of this many samples, which halves the fading.
 STRENGTH_SENSORS = 4  # It is compared if this many hear the target: one more than a position and a gain take up.
 
@@ -59,8 +56,8 @@ def judge_strengths(state: State, target: Target) -> None:
             pooled = count_since(state, link, target.time - span(state.site[0], target, link.period), STRENGTH_POOL)
             for age in range(pooled):
                 values[age] = sample_at(state, link, age).range
-            distance = max(distance_to(state.sensors[link.sensor], position), NEAREST_METRES)
-            link.error = reading_of(median(values, pooled)) - STRENGTH_SLOPE * log(distance)
+            expected = unlearned(distance_to(state.sensors[link.sensor], position))
+            link.error = reading_of(median(values, pooled)) - expected
             total, count = total + link.error, count + 1
     checked = count >= STRENGTH_SENSORS and target.status == FIXED
     for place in range(target.link_count):

@@ -8,7 +8,7 @@
 
 import math
 
-from rangefix.engine import records
+from rangefix.engine import floors, records
 from rangefix.engine.measurement import ranging
 from rangefix.engine.records import BEND, DISTANCE, FLOORS, WALLS, Measurement, PathLoss, Sensor, State, Target
 from rangefix.solve.algebra import ORIGIN, Vector, as_vector, plus
@@ -49,6 +49,12 @@ def distance_term(distance: Real) -> Real:
 
 
 @kernel
+def unlearned(distance: float) -> float:
+    """The reading in the open, by the first factors. Nothing that is learned can bend it towards a faulty sensor."""
+    return LOG_PIVOT + path_loss(FIRST_FACTORS, (distance_term(distance), 0.0, 0.0, 0.0))
+
+
+@kernel
 def factors_of(model: PathLoss) -> Terms:
     return model.factors[DISTANCE], model.factors[WALLS], model.factors[BEND], model.factors[FLOORS]
 
@@ -62,7 +68,7 @@ def path_loss(factors: Terms, terms: Terms) -> float:
 def terms_in_cell(state: State, sensor: Sensor, floor: int, row: int, column: int) -> Terms:
     """Of the path to a cell's centre."""
     tabled = state.path_terms[sensor.table, :, floor, row, column]
-    return double(tabled[DISTANCE]), double(tabled[WALLS]), double(tabled[BEND]), float(abs(floor - sensor.floor))
+    return double(tabled[DISTANCE]), double(tabled[WALLS]), double(tabled[BEND]), floors.crossed(sensor, floor)
 
 
 @kernel
@@ -80,26 +86,16 @@ def expected_in_cell(state: State, row: int, cell: Integers) -> float:
 @kernel
 def predict(state: State, sensor: Sensor, position: Vector) -> tuple[float, Vector]:
     """Walls and the taught bend are those of the nearest cell, and have no part in the Jacobian."""
-    model, floor = state.path_loss[0], floor_at(state, position[2])
+    model, floor = state.path_loss[0], floors.nearest(state, position[2])
     distance, direction = ranging.predict(as_vector(sensor.position), position)
     walls = bend = 0.0
     if sensor.table != records.NONE:
         row = _nearest_cell((position[1] - model.corner[1]) / model.cell, state.path_terms.shape[3])
         column = _nearest_cell((position[0] - model.corner[0]) / model.cell, state.path_terms.shape[4])
         _, walls, bend, _ = terms_in_cell(state, sensor, floor, row, column)
-    value = expected(state, sensor, (distance_term(distance), walls, bend, float(abs(floor - sensor.floor))))
+    value = expected(state, sensor, (distance_term(distance), walls, bend, floors.crossed(sensor, floor)))
     growth = model.factors[DISTANCE] * distance / (distance**2 + NEAR_METRES**2)
     return value, plus(ORIGIN, growth, direction)
-
-
-@kernel
-def floor_at(state: State, height: float) -> int:
-    """The floor whose targets are nearest to this height."""
-    nearest = 0
-    for floor in range(1, len(state.floors)):
-        if abs(state.floors[floor] - height) < abs(state.floors[nearest] - height):
-            nearest = floor
-    return nearest
 
 
 @kernel

@@ -52,13 +52,11 @@ def check(state: State, work: Workspace, target: Target, trusted: int) -> bool:
     """Check the track against its views, if that is due; return whether they are then stale."""
     site = state.site[0]
     urgent, has_floors = 2 * trusted <= site.views, site.dimensions == 2 and len(state.floors) > 1
-    is_new = target.fix_time < target.start_time
-    if has_floors and is_new and check_floor(state, target, is_new):
-        return True
-    if target.time - target.check_time < (URGENT_CHECK_SECONDS if urgent else CHECK_SECONDS) - SLACK_SECONDS:
-        return False
+    elapsed, target.floor_unsure = target.time - target.check_time, target.floor_unsure and has_floors
+    if elapsed < (URGENT_CHECK_SECONDS if urgent else CHECK_SECONDS) - SLACK_SECONDS:
+        return has_floors and target.fix_time < target.start_time and check_floor(state, target, CHECK_SECONDS)
     target.check_time = target.time
-    if (has_floors and check_floor(state, target, is_new)) or check_clutter(state, work, target):
+    if (has_floors and check_floor(state, target, elapsed)) or check_clutter(state, work, target):
         return True
     if site.dimensions == 3 and not urgent and check_mirror(state, target):
         return True

@@ -52,7 +52,7 @@ def write_fix(state: State, work: Workspace, target: Target, trusted: int) -> bo
 def _quality(state: State, target: Target, trusted: int, accuracy: float) -> int:
     site, radio = state.site[0], state.radios[target.radio]
     n = site.dimensions
-    if target.rival > 0.0 or target.contested:
+    if target.rival > 0.0 or target.contested or target.floor_unsure:
         return AMBIGUOUS
     widest = min(MAX_RADIUS_SHARE * radio.extent, ROOM_METRES if is_proportional(radio) else math.inf)
     # Any n ranges fit some position, so it takes two more, and most of the rest, to confirm one.

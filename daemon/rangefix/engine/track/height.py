@@ -1,25 +1,25 @@
 """A track's height: its floor in 2D, and in 3D its side of the sensors' plane.
 
 No one window tells a target from its image on the other side, or on the next floor, and no range is rejected there.
-So the small differences are added up over time, as log-odds.
+So the small differences are added up over time.
 """
 
 import math
 
-from rangefix.engine.records import SiteRecord, State, Target
+from rangefix.engine import floors, motion
+from rangefix.engine.records import NEAR_FLOORS, SiteRecord, State, Target
 from rangefix.engine.track.refit import Refit, misfit, refit, weigh_evenly
 from rangefix.engine.track.solver import move_track
 from rangefix.engine.window.links import is_leading, link_at
 from rangefix.engine.window.samples import sample_at
-from rangefix.solve.algebra import Vector, as_vector
+from rangefix.solve.algebra import ORIGIN, Vector, as_vector, assign, plus
 from rangefix.solve.jit import kernel
-from rangefix.solve.maths import sqrt
+from rangefix.solve.maths import exp, sqrt
 
-MOVE_LOG_ODDS = 4.0  # At which the track is moved: about 50 to 1.
+MOVE_LOG_ODDS = 4.0  # At which the track is moved to its image: about 50 to 1.
 MAX_SQUARE = 9.0  # Caps a range's χ² at three deviations, since it may be blocked at either height.
-FLOOR_KEPT_SHARE = 0.7  # Of the log-odds, from one check to the next, since one bias may be behind both.
-MIRROR_KEPT_SHARE = 0.8  # More, since each check says less of a mirror image.
-HELD_CHECKS = 5.0  # On the stairs neither floor fits, so a new one is kept for this many, which the log-odds count off.
+FLOOR_NEWS_SECONDS = 1.3  # Checks within this long meet the same samples and biases, so together they count once.
+MIRROR_KEPT_SHARE = 0.8  # Of the log-odds, from one check to the next, since one bias may be behind both.
 THROUGH_FLOOR_COST = 3.0  # If all ranges cross a floor. Only this tells a ceiling's own floor from the one above it.
 WRONG_SIDE_COST = 1.0  # At each check, of being where `side` says that targets are not: a preference, not a bound.
 FLOOR_STEPS = 8  # Of a fit on the wrong floor, which starts with every range off,
@@ -36,27 +36,28 @@ def guess_floor(state: State, target: Target) -> None:
         link = link_at(state, target, place)
         if is_leading(state, target, link) and sample_at(state, link, 0).range < least:
             least, target.floor = sample_at(state, link, 0).range, state.sensors[link.sensor].floor
-    target.position[2], target.floor_log_odds = state.floors[target.floor], 0.0
+    target.position[2] = state.floors[target.floor]
+    assign(target.floor_probabilities, (1 / NEAR_FLOORS, 1 / NEAR_FLOORS, 1 / NEAR_FLOORS))
 
 
 @kernel
-def check_floor(state: State, target: Target, is_new: bool) -> bool:
-    """Weigh the track, whose views are filled, against the floors above and below; return whether it was moved."""
-    if target.floor_log_odds < 0.0:
-        target.floor_log_odds += 1.0
+def check_floor(state: State, target: Target, seconds: float) -> bool:
+    """Weigh the floors around the track, `seconds` after the last time, by its views; return whether it was moved."""
+    before, chances, total = target.floor, target.floor_probabilities, 0.0
+    news = min(seconds / FLOOR_NEWS_SECONDS, 1.0)
+    for k in range(1, NEAR_FLOORS):
+        chances[k - 1], chances[k] = motion.climbed(chances[k - 1], chances[k], motion.climb_share(seconds))
+    for k, floor in enumerate(range(before - 1, before + 2)):
+        chances[k] *= exp(-news * _fit_on(state, target, floor)[0]) if 0 <= floor < len(state.floors) else 0.0
+        total += chances[k]
+    below, here, above = plus(ORIGIN, 1.0 / total, as_vector(chances))
+    assign(chances, (below, here, above))
+    floors.choose(target, before - 1, chances, before)
+    if target.floor == before:
         return False
-    here, _ = _fit_on(state, target, target.floor)
-    least, best, position = math.inf, target.floor, as_vector(target.position)
-    for floor in (target.floor - 1, target.floor + 1):
-        if 0 <= floor < len(state.floors):
-            cost, found = _fit_on(state, target, floor)
-            if cost < least:
-                least, best, position = cost, floor, found
-    target.floor_log_odds = max(0.0, FLOOR_KEPT_SHARE * target.floor_log_odds + here - least)
-    if target.floor_log_odds <= (0.0 if is_new else MOVE_LOG_ODDS):
-        return False
-    target.floor, target.floor_log_odds = best, 0.0 if is_new else -HELD_CHECKS
-    move_track(state, target, (position[0], position[1], state.floors[best]))
+    assign(chances, (here, above, 0.0) if target.floor > before else (0.0, below, here))
+    x, y, _ = _fit_on(state, target, target.floor)[1]
+    move_track(state, target, (x, y, state.floors[target.floor]))
     return True
 
 
@@ -100,8 +101,8 @@ def _fit_on(state: State, target: Target, floor: int) -> tuple[float, Vector]:
     crossed = total = 0.0
     for index in range(state.site[0].views):
         view = state.views[index]
-        nearness = 1.0 / (1.0 + view.distance**2)
-        crossed, total = crossed + nearness * abs(state.sensors[view.sensor].floor - floor), total + nearness
+        nearness = 1.0 / (1.0 + (view.distance + view.residual) ** 2)  # As measured, so it favours neither floor.
+        crossed, total = crossed + nearness * floors.crossed(state.sensors[view.sensor], floor), total + nearness
     return cost + THROUGH_FLOOR_COST * crossed / total, position
 
 

@@ -27,13 +27,13 @@ MEDIAN_COST = math.pi / 2  # The variance of a median, against that of a mean.
 def fill_views(state: State, target: Target, pool: int) -> int:
     """Fill a view for each leading link from its newest `pool` samples; return how many are trusted."""
     site, values = state.site[0], state.scratch[0].values
-    count = trusted = 0
+    count, trusted, site.one_radio = 0, 0, True
     for place in range(target.link_count):
         link = link_at(state, target, place)
         if not is_leading(state, target, link):
             continue
         radio, sensor, view = state.radios[link.radio], state.sensors[link.sensor], state.views[count]
-        count += 1
+        count, site.one_radio = count + 1, site.one_radio and link.radio == target.radio
         view.link, view.sensor, view.radio = link.row, link.sensor, link.radio
         view.samples, view.offset = count_window(state, target, link), link_offset(sensor, target)
         opens = target.time - span(site, target, link.period)
