@@ -17,11 +17,7 @@ from rangefix.solve.records import Flags, Floats, Singles, Table
 
 Element = TypeVar("Element", bound=np.generic)
 
-PATCH_CELLS = (
-    NEAR_FLOORS,
-    40,
-    40,
-)  # The most floors, rows and columns of one belief: three sensors' spacings each way.
+PATCH_CELLS = (NEAR_FLOORS, 40, 40)  # The most floors, rows and columns of a belief: three sensors' spacings each way.
 ROW_MULTIPLE = 8  # Rows are filled up to a multiple of this with cells that have no prior, so that vectors fit them.
 MAX_WALLS = 3.0  # Past this many, the signal comes another way.
 USUAL_WALLS = 1.0  # Walls are counted from this many, as distances are from the pivot.

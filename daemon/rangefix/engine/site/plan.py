@@ -24,8 +24,8 @@ FRINGE_CELLS = 3  # Beyond the sensors' outline, the prior falls to zero over th
 BOUNDED_PRIOR = 0.3  # The least prior inside `site.bounds`, where the user says that targets can be.
 BOUNDED_SPACINGS = 2.0  # How far past the sensors the grid follows bounds and zones, so that vast ones cost little.
 ANCHOR_REACH_METRES = 15.0  # A timed sensor further from every node is beyond what they hear, as a cellular mast is.
-ANCHORED_PRIOR = 0.1  # With a nearer one, the prior has a tail outside the outline, so that ranges can overrule it.
-ANCHORED_METRES = 1.0  # The tail falls by e over this. Of two mirror images, the one nearer the sensors is likelier.
+ANCHORED_PRIOR = 0.3  # With a nearer one, the prior has a tail outside the outline, so that ranges can overrule it.
+ANCHORED_METRES = 0.6  # Past the sensors' box, whose corners are mostly rooms too, the tail falls by e over this.
 WALL_METRES = 0.5  # A narrower gap between rooms is a wall, and a sensor this near to a room is in it.
 TILED_SHARE = 0.6  # Rooms with every sensor and this share of their outline are the whole floor. A U has about 0.7.
 NESTED_SHARE = 0.5  # A zone with more than this share inside larger ones is a part of a room, and has no walls.
@@ -153,7 +153,8 @@ class Plan:
         hull = scipy.spatial.ConvexHull((points[:, None] - centre + ring).reshape(-1, 2), qhull_options="QJ")
         for a, b, c in hull.equations:
             outside = np.maximum(outside, a * (self.xs - centre[0]) + b * (self.ys[:, None] - centre[1]) + c)
-        tail = self._has_anchors * ANCHORED_PRIOR * np.exp(-outside / ANCHORED_METRES)
+        x, y = (each - each.clip(own.min(), own.max()) for each, own in zip((self.xs, self.ys), points.T, strict=True))
+        tail: Floats = self._has_anchors * ANCHORED_PRIOR * np.exp(-np.hypot(x, y[:, None]) / ANCHORED_METRES)
         outside /= max(self.spacing / CELLS_PER_SPACING, self.cell)
         return np.where(outside < FRINGE_CELLS, np.maximum(np.exp(-0.5 * outside**2), tail), tail)
 
