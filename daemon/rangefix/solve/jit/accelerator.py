@@ -5,7 +5,6 @@ ten times. It also copies every table's description into each call, and counts r
 translated once and optimised with its entry point, and tables go by address. docs/performance.md has what that saves.
 """
 
-import inspect
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -18,14 +17,6 @@ from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, inf
 from numba.extending import models, register_model
 
 from rangefix.solve.jit import Function, kernels, listeners
-
-INLINED_LINES = 16  # A kernel this short is copied into its callers. LLVM would leave many as calls for each range.
-UNUSED_PASSES = {
-    "with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function", "inline_inlinables",
-    "find_literally", "literal_unroll", "LiteralPropagation", "nopython_rewrites", "rewrite_semantic_constants",
-    "dead_branch_prune", "nopython_supported_feature_validation",
-}  # fmt: skip
-"""They serve closures, `with`, array expressions and the like, which no kernel has."""
 
 
 class _Library(JITCodeLibrary):
@@ -90,10 +81,7 @@ class _Compiler(compiler.CompilerBase):
         state.library = _Library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.is_entry, state.library.is_vectorised = function not in kernels, kernels.get(function, False)
         state.library.enable_object_caching()
-        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
-        pipeline.passes = [each for each in pipeline.passes if each[0].name() not in UNUSED_PASSES]
-        pipeline.finalize()
-        return [pipeline]
+        return [compiler.DefaultPassBuilder.define_nopython_pipeline(state)]
 
 
 SHARED_OPTIONS = {"no_cfunc_wrapper": True, "_nrt": False}  # Kernels allocate nothing, so need no reference counts.
@@ -113,7 +101,7 @@ def register(function: Function, options: dict[str, Any], is_on: Callable[[], bo
             flags: Any = compiler.Flags()
             typing, target = cpu_target.typing_context, cpu_target.target_context
             cpu_target.options.parse_as_flags(flags, options | KERNEL_OPTIONS)
-            flags.no_compile, flags.forceinline = True, len(inspect.getsourcelines(function)[0]) <= INLINED_LINES
+            flags.no_compile = True
             part = compiler.compile_extra(typing, target, function, arguments, None, flags, {}, None, _Compiler)
             target.insert_user_function(function, part.fndesc, [part.library])
             signatures[arguments] = part.signature
