@@ -36,6 +36,18 @@ shares = []
 with reporting(shares.append):
     print(total(np.arange(4.0), {count}), total(np.ones(9), 4), "compiled" if shares else "not compiled")
 """
+LONG_KERNEL = """
+import math
+from rangefix.solve.jit import {decorator}
+from rangefix.solve.jit.compiler import compile_entry
+@{decorator}
+def lengthy(x):
+    return {sines}
+def twice(x):
+    return lengthy(x) / lengthy(x + 1.0)
+(code,) = compile_entry(twice, (1.0,)).inspect_llvm().values()
+print(sum(line.startswith("define") and "lengthy" in line for line in code.splitlines()))
+"""
 FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
 CHANGES_TO_NUMBA = {
     "a name is gone": "import numba.core.codegen as codegen; del codegen.JITCodeLibrary",
@@ -82,6 +94,13 @@ def test_where_the_accelerator_does_not_fit_it_is_done_without_in_one_log_line(r
     assert output == "12.0 8.0 compiled"
     assert len(errors.splitlines()) == 1
     assert "the accelerator does not fit Numba" in errors
+
+
+@pytest.mark.parametrize(("decorator", "functions"), [("kernel", "1"), ("inlined", "0")])
+def test_a_long_kernel_is_copied_into_its_callers_only_if_it_asks(run, tmp_path, decorator, functions):
+    sines = " + ".join(f"math.sin({factor} * x)" for factor in range(60))
+    (tmp_path / "example.py").write_text(LONG_KERNEL.format(decorator=decorator, sines=sines))
+    assert run("import example; raise SystemExit") == (functions, "")
 
 
 def test_without_the_accelerator_it_is_not_even_imported(run):

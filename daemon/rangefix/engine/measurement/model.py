@@ -6,10 +6,10 @@ A new kind is a module with these three functions, a name in `records`, and a br
 from rangefix.engine.measurement import ranging, strength
 from rangefix.engine.records import STRENGTH, Hypotheses, Link, Measurement, State, Target
 from rangefix.solve.algebra import Vector, as_vector
-from rangefix.solve.jit import kernel
+from rangefix.solve.jit import inlined
 
 
-@kernel
+@inlined
 def measure(state: State, target: Target, link: Link, reported: float, near: Vector) -> Measurement:
     """From a range as it was reported, for a target that is about there."""
     if state.radios[link.radio].kind == STRENGTH:
@@ -17,7 +17,7 @@ def measure(state: State, target: Target, link: Link, reported: float, near: Vec
     return ranging.measure(state, target, link, reported, ranging.distance_to(state.sensors[link.sensor], near))
 
 
-@kernel
+@inlined
 def predict(state: State, measurement: Measurement, position: Vector) -> tuple[float, Vector]:
     """The value if the target is there, and the Jacobian: how that grows as the position moves."""
     sensor = state.sensors[measurement.sensor]
@@ -26,7 +26,7 @@ def predict(state: State, measurement: Measurement, position: Vector) -> tuple[f
     return ranging.predict(as_vector(sensor.position), position)
 
 
-@kernel
+@inlined
 def likelihood(state: State, measurement: Measurement, hypotheses: Hypotheses, age: float) -> None:
     """Fill in the hypotheses' results. The sample is `age` seconds older than their positions."""
     if measurement.kind == STRENGTH:

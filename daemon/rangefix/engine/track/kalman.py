@@ -12,7 +12,7 @@ from rangefix.engine.motion import GAITS, Gait
 from rangefix.engine.records import Mode, Radio, State, Target
 from rangefix.solve import algebra
 from rangefix.solve.algebra import ENTRY, ORIGIN, Vector, add, as_vector, assign, minus, plus, plus_outer
-from rangefix.solve.jit import kernel
+from rangefix.solve.jit import inlined, kernel
 from rangefix.solve.maths import exp, expm1, log
 
 MODES = len(GAITS)
@@ -104,7 +104,7 @@ def position_then(moving: Target | Mode, age: float) -> Vector:
     return plus(as_vector(moving.position), -age, as_vector(moving.velocity))
 
 
-@kernel
+@inlined
 def add_outer(mode: Mode, factor: float, position: Vector, velocity: Vector) -> None:
     """P += factor·v·vᵀ, where the vector v has these two halves."""
     assign(mode.position_covariance, plus_outer(algebra.as_symmetric(mode.position_covariance), factor, position))
@@ -142,7 +142,7 @@ def _mixture(state: State, target: Target) -> Mode:
     return mixed
 
 
-@kernel
+@inlined
 def _merge(mode: Mode, other: Mode, share: float) -> None:
     """Give the mode the moments of a mixture in which the other has this share."""
     position = minus(as_vector(other.position), as_vector(mode.position))

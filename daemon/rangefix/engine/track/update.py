@@ -4,7 +4,7 @@ from rangefix.engine.measurement import model
 from rangefix.engine.records import Measurement, Mode, SiteRecord, State, Target
 from rangefix.engine.track.kalman import MODES, add_outer, mode_of, position_then
 from rangefix.solve.algebra import Vector, as_symmetric, as_vector, assign, dot, form, minus, plus, times
-from rangefix.solve.jit import kernel
+from rangefix.solve.jit import inlined, kernel
 from rangefix.solve.maths import log, sqrt
 
 STALE_SHARE = 0.6  # Of a bias that is met again, the part that says nothing new about which mode is right.
@@ -47,7 +47,7 @@ def by_position(state: State, target: Target, position: Vector, axis: Vector, va
         mode.log_likelihood -= min(0.5 * innovation**2 / both, MAX_EXPONENT) + 0.5 * log(both)
 
 
-@kernel
+@inlined
 def _correct(site: SiteRecord, mode: Mode, jacobian: Vector, score: float, information: float) -> None:
     """x += P·Hᵀ·score, and P −= P·Hᵀ·H·P·information. The position is then held within the bounds."""
     position, velocity = times(as_symmetric(mode.position_covariance), jacobian), _cross_times(mode, jacobian)

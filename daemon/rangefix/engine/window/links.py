@@ -4,7 +4,7 @@ import math
 
 from rangefix.engine.records import MAX_LINKS, NONE, SCATTERED, STRENGTH, STUCK, Link, SiteRecord, State, Target
 from rangefix.engine.window.samples import count_since
-from rangefix.solve.jit import entry_point, kernel
+from rangefix.solve.jit import entry_point, inlined, kernel
 from rangefix.solve.records import Flags, Integers
 
 SLACK_SECONDS = 1e-6  # Seconds since 1970 are rounded to about a quarter of this.
@@ -25,7 +25,7 @@ def link_at(state: State, target: Target, place: int) -> Link:
     return state.links[target.links[place]]
 
 
-@kernel
+@inlined
 def find_link(state: State, target: Target, sensor: int, guess: int) -> Link:
     """The link from the sensor to the target, made if need be. It is looked for first in the place `guess`."""
     if guess < target.link_count and link_at(state, target, guess).sensor == sensor:

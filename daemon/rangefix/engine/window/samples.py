@@ -1,7 +1,7 @@
 """Each link's ring of its newest samples, in time order."""
 
 from rangefix.engine.records import TICKS_A_SECOND, Link, State, StoredSample
-from rangefix.solve.jit import kernel
+from rangefix.solve.jit import inlined, kernel
 from rangefix.solve.maths import Real, floor, single
 
 TICK_MASK = (1 << 32) - 1  # The bits of a time that a sample keeps.
@@ -72,7 +72,7 @@ def store(state: State, link: Link, time: float, value: float, residual: float) 
     link.fresh, link.failures = True, 0
 
 
-@kernel
+@inlined
 def count_since(state: State, link: Link, start: float, most: int) -> int:
     """How many of the link's samples are no older than `start`, up to `most`. The newest always counts."""
     count, most = 1, min(link.count, most)

@@ -6,7 +6,7 @@ With `NUMBA_DISABLE_JIT=1` nothing is compiled. Only `accelerator` goes beyond N
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
-from typing import ParamSpec, TypeVar
+from typing import Literal, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -16,21 +16,26 @@ Function = Callable[..., object]
 
 MOST_PROGRESS = 0.99  # The share that is shown until the end, since optimising comes after the last kernel.
 
-kernels: dict[Function, bool] = {}
-"""Each kernel, and whether it is vectorised."""
+kernels: dict[Function, Literal["plain", "inlined", "vectorised"]] = {}
 listeners: list[Callable[[Function], None]] = []
 """Each is told of every kernel that is compiled."""
 
 
 def kernel(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
     """Let compiled code call `function`, which must make and return no array. Called from Python, it is interpreted."""
-    kernels[function] = False
+    kernels[function] = "plain"
+    return function
+
+
+def inlined(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """A kernel that runs for every range, so that the accelerator should copy it into its callers."""
+    kernels[function] = "inlined"
     return function
 
 
 def vectorised(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
     """A kernel whose long loops do several cells at once. Its sums may be reordered, and it must meet no NaN."""
-    kernels[function] = True
+    kernels[function] = "vectorised"
     return function
 
 

@@ -22,21 +22,24 @@ from rangefix.solve.jit import Function, kernels, listeners
 class _Library(JITCodeLibrary):
     """One kernel's code. Only an entry point's gets machine code, and it shares no symbol with another's."""
 
-    is_entry = is_vectorised = False
+    style = "entry"
 
     def add_llvm_module(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if self.style == "inlined" and not function.is_declaration:
+                function.add_function_attribute("alwaysinline")
         self._final_module.link_in(module)
 
     def finalize(self) -> None:
-        if self.is_entry or self.is_vectorised:
+        if self.style in ("entry", "vectorised"):
             self._link_callees()
             tuning = binding.create_pipeline_tuning_options(speed_level=2)
-            tuning.loop_vectorization = self.is_vectorised  # Other loops are over a few sensors, too short to gain.
+            tuning.loop_vectorization = self.style == "vectorised"  # Other loops are too short to gain.
             tuning.slp_vectorization = True
             builder = binding.create_pass_builder(self._codegen._tm, tuning)
             builder.getModulePassManager().run(self._final_module, builder)
-        if self.is_entry:
+        if self.style == "entry":
             self._finalize_final_module()
         self._finalized = True
 
@@ -76,10 +79,10 @@ class _Typing:
 
 class _Compiler(compiler.CompilerBase):
     def define_pipelines(self) -> list[Any]:
-        state, function = self.state, self.state.func_id.func
+        state = self.state
         state.typingctx = _Typing(state.typingctx)
         state.library = _Library(state.targetctx.codegen(), state.func_id.func_qualname)
-        state.library.is_entry, state.library.is_vectorised = function not in kernels, kernels.get(function, False)
+        state.library.style = kernels.get(state.func_id.func, "entry")
         state.library.enable_object_caching()
         return [compiler.DefaultPassBuilder.define_nopython_pipeline(state)]
 

@@ -62,10 +62,10 @@ def _options(is_vectorised: bool) -> dict[str, Any]:
 
 
 def _register_kernels(register: Callable[[Function, dict[str, Any]], None]) -> None:
-    for function, is_vectorised in list(kernels.items()):
+    for function, style in list(kernels.items()):
         if (function, _accelerated) not in _registered:
             _registered.add((function, _accelerated))
-            register(function, _options(is_vectorised))
+            register(function, _options(style == "vectorised"))
 
 
 def _register_plainly(function: Function, options: Any) -> None:
