@@ -7,6 +7,7 @@ from rangefix.solve.records import Floats
 FLAT_LAYOUT = 0.2  # Sensors are about in a plane, or a line, if they are this thin for their width.
 LEVEL = 0.5  # A plane has a below and an above if its normal has this much z: a roof does, a wall does not.
 LEAST_EXTENT = 1e-3  # Metres. Keeps a layout of one point from dividing by zero.
+NO_GEOMETRY = 1e-6  # Keeps the dilution finite along an axis that no range sees.
 
 
 def extent(sensors: Floats) -> float:

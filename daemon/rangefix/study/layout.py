@@ -11,9 +11,8 @@ from rangefix.config.site import listed
 from rangefix.engine.measurement.ranging import predict_many
 from rangefix.engine.radio.kinds import is_strength
 from rangefix.engine.settings import Floor, Site
-from rangefix.engine.track.uncertainty import NO_GEOMETRY
 from rangefix.files.text import shown
-from rangefix.solve.geometry import FLAT_LAYOUT, extent, is_level, shape
+from rangefix.solve.geometry import FLAT_LAYOUT, NO_GEOMETRY, extent, is_level, shape
 from rangefix.solve.records import Floats, Integers
 from rangefix.study.figures import draw_site, label, new_figure, save
 

@@ -5,6 +5,7 @@ from rangefix.engine.records import State, Target, View
 from rangefix.engine.window.views import median, pooled_jitter, usual_variance, vague_information, view_likelihood
 from rangefix.solve import algebra
 from rangefix.solve.algebra import Symmetric, Vector, add, as_vector, dot, plus, plus_outer, times
+from rangefix.solve.geometry import NO_GEOMETRY
 from rangefix.solve.jit import kernel
 from rangefix.solve.maths import exp, sqrt
 
@@ -21,7 +22,6 @@ JITTER_PEAK = 5.0  # Meanwhile a squared residual within this many times the jit
 OWN_SHARE = 0.3  # Of the variance of a sensor's own offset, the part that is not counted in its bias already.
 POSITION_SHARE = 0.5  # Of a range's bias, the variance that the position takes up from the other ranges' biases.
 EXACT_VARIANCE = 1e-10  # Stands for that of a parameter that is not learned, so that it can be inverted.
-NO_GEOMETRY = 1e-6  # Keeps the dilution finite along an axis that no range sees.
 
 
 @kernel
