@@ -69,6 +69,21 @@ victim.{method} = lambda self, given, *rest: 1 / ("poison" not in repr(given)) a
     client.expect_raw("rangefix/status", b"offline")
 
 
+def test_an_alert_at_the_last_moment_does_not_hold_up_the_stop(tmp_path, broker):
+    fault = """
+import asyncio
+from rangefix.service.daemon import Daemon
+shut_down = Daemon._shut_down
+async def then_alert(self):
+    await shut_down(self)
+    self._processor.alerted.set()
+    await asyncio.sleep(0)
+Daemon._shut_down = then_alert
+"""
+    with Daemon(write_config(tmp_path, mqtt__url=broker.url), before=patched(fault)) as daemon:
+        assert daemon.stop() == 0
+
+
 def test_a_step_of_the_hosts_clock_loses_no_target(tmp_path, broker, client):
     step = tmp_path / "step"
     fault = f"real = time.time\ntime.time = lambda: real() - 3600 * os.path.exists({str(step)!r})"

@@ -21,6 +21,7 @@ from rangefix.service.listener import Listener
 from rangefix.service.mqtt.connection import Connection
 from rangefix.service.mqtt.link import Link
 from rangefix.service.mqtt.temporary import check_broker, subscribe_all, temporary_identity
+from rangefix.service.waiting import is_set_within
 from rangefix.wire.limits import Refused
 from rangefix.wire.packets import Delivery
 from rangefix.wire.recording import RecordingWriter, print_warning
@@ -48,8 +49,7 @@ async def _record(config: Config, args: argparse.Namespace) -> None:
     recorder = _Recorder(config, file, args.sigma, stopping)
     link = asyncio.create_task(Link(config.mqtt, temporary_identity("record")).run(recorder, recorder.deliver))
     link.add_done_callback(lambda _: stopping.set())
-    with suppress(TimeoutError):
-        await asyncio.wait_for(stopping.wait(), args.seconds)
+    await is_set_within(stopping, args.seconds)
     link.cancel()
     with suppress(asyncio.CancelledError):
         await link

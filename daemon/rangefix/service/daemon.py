@@ -32,6 +32,7 @@ from rangefix.service.session import Session
 from rangefix.service.startup_buffer import StartupBuffer
 from rangefix.service.store import FORMAT, Saved, Store, state_path
 from rangefix.service.threads import in_thread
+from rangefix.service.waiting import is_set_within
 from rangefix.service.web import Web
 from rangefix.service.web.stats import DaemonStats
 from rangefix.wire.homeassistant import object_id
@@ -179,8 +180,7 @@ class Daemon:
 
     async def _keep_saving(self, processor: Processor) -> None:
         while True:
-            with suppress(TimeoutError):
-                await asyncio.wait_for(processor.alerted.wait(), SAVE_SECONDS)
+            await is_set_within(processor.alerted, SAVE_SECONDS)
             processor.alerted.clear()
             await self._outbox.drain(DRAIN_SECONDS / 4)
             await self._save(processor)
@@ -244,7 +244,8 @@ class Daemon:
             while self._inbox.depth and time.monotonic() < deadline:
                 processor.process_batch()
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._save(processor), 2 * DRAIN_SECONDS)
+                async with asyncio.timeout(2 * DRAIN_SECONDS):
+                    await self._save(processor)
         unsolved = self.stats().queue_depth
         log.info("stopped", **({"unsolved": unsolved} if unsolved else {}))
 

@@ -14,6 +14,7 @@ from rangefix.errors import ServiceError
 from rangefix.service.credentials import mqtt_login, tls_context
 from rangefix.service.mqtt.buffered_client import BufferedClient, describe
 from rangefix.service.threads import in_thread
+from rangefix.service.waiting import is_set_within
 from rangefix.wire.encode import Message
 from rangefix.wire.packets import Delivery, publish_packet
 
@@ -123,8 +124,7 @@ class Connection:
     async def hold(self) -> None:
         """Keep the connection alive, and raise `ServiceError` when it ends."""
         while self.is_open:
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._ended.wait(), 1.0)
+            await is_set_within(self._ended, 1.0)
             if self.is_open and self._client.loop_misc():
                 self._client.failure = "the broker stopped answering"
             self._client.flush()
@@ -150,8 +150,9 @@ class Connection:
         try:
             if self.is_open:
                 with suppress(TimeoutError):
-                    if (result := await asyncio.wait_for(answer, ANSWER_SECONDS)) is not None:
-                        return result
+                    async with asyncio.timeout(ANSWER_SECONDS):
+                        if (result := await answer) is not None:
+                            return result
         finally:
             del self._answers[number]
         self.close()

@@ -1,12 +1,12 @@
 """Checks that the broker forwards a client's messages. Under MQTT 3.1.1 it acknowledges even those that it drops."""
 
 import asyncio
-from contextlib import suppress
 
 from rangefix.config.mqtt import MqttSettings
 from rangefix.errors import ServiceError
 from rangefix.service.mqtt.connection import Connection
 from rangefix.service.mqtt.temporary import Sender, temporary_connection
+from rangefix.service.waiting import is_set_within
 from rangefix.wire.encode import Message
 from rangefix.wire.packets import Delivery
 
@@ -35,9 +35,7 @@ class Echo:
                     self.heard.set()
 
     async def wait(self) -> bool:
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self.heard.wait(), ECHO_SECONDS)
-        return self.heard.is_set()
+        return await is_set_within(self.heard, ECHO_SECONDS)
 
 
 async def publish_and_verify(settings: MqttSettings, message: Message, purpose: str) -> bool:
