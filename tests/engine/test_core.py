@@ -1,4 +1,4 @@
-"""No reports crash the engine, put NaN in an event, or harm another target."""
+"""No reports crash the engine, put NaN in an event, or harm another target, and no tick holds up the fixes."""
 
 import math
 
@@ -8,13 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rangefix.engine.core import Engine
-from rangefix.engine.events import Fix
+from rangefix.engine.events import Fix, SensorHealth
 from rangefix.engine.memory import Memory
 from rangefix.engine.reports import Report
 from rangefix.engine.settings import Site, SolverSettings, TrackingSettings, WindowSettings
 from rangefix.solve.window import METHODS
+from rangefix.study.simulator import Fault, Radio
 from tests.conftest import examples
-from tests.support.scenes import settings_for
+from tests.support.scenes import Run, reports_for, run, settings_for, walkers
 from tests.support.sites import HALL
 
 NOW = 1.8e9
@@ -77,3 +78,23 @@ def test_a_target_heard_by_more_sensors_than_it_has_room_for_is_still_fixed():
         engine.submit(Report("cart", list(sensors), ranges, step / 10), step / 10)
     fix = [each for each in engine.flush(2.0) if type(each) is Fix][-1]
     assert (fix.x, fix.y, fix.sensors) == (pytest.approx(4, abs=0.05), pytest.approx(5, abs=0.05), 64)
+
+
+def test_a_tick_in_short_steps_gives_the_same_alerts_and_lets_fixes_through():
+    faults = [Fault("a2", "offset", 2.0, 5)]
+    reports = list(reports_for(HALL, walkers(HALL, 4, 20, seed=4), Radio(), 20, faults=faults))
+    engine, events, unfinished = Engine(settings_for(HALL)), [], 0
+    for report in reports:
+        engine.submit(report, report.time)
+        news = engine.advance(report.time, has_time=lambda: False)
+        unfinished += engine.next_due() <= report.time and any(type(each) is Fix for each in news)
+        events += news
+    assert Run(engine, events).accused == run(settings_for(HALL), reports).accused == [("a2", "offset")]
+    assert unfinished > 100
+
+
+def test_sensors_with_no_news_are_left_out_of_a_tick():
+    far = {f"far{n}": (500.0 + 10 * n, 0.0, 2.5) for n in range(200)}
+    result = run(settings_for(HALL | far), reports_for(HALL, walkers(HALL, 1, 20, seed=4), Radio(), 20))
+    assert set(result.engine.evidence.sensors) == set(HALL)
+    assert len(result.of(SensorHealth, sensor="far7")) == 2  # At the start and at the end.

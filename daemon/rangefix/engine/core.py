@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from operator import attrgetter, itemgetter
 
 import numpy as np
@@ -63,6 +63,7 @@ class Engine:
         self._batch = Batch()
         self._events: list[Event] = []
         self._ticked = -math.inf
+        self._ticking: Iterator[None] | None = None  # The rest of a tick's work.
         self._calibrate(settings, memory)
 
     @staticmethod
@@ -126,21 +127,31 @@ class Engine:
         if self._grid:
             self._grid.take_peer(report)
 
-    def advance(self, now: float) -> list[Event]:
-        """Work through what is queued or due, and return the events since the last call."""
+    def advance(self, now: float, has_time: Callable[[], bool] | None = None) -> list[Event]:
+        """Work through what is queued or due, and return the events since the last call.
+
+        The work of a tick is left for the next call once `has_time` says no, so that it holds up no fix.
+        """
         is_ticking = now >= self._ticked + TICK
         if not self._pause.defers(now) or is_ticking:
             self._run(now)
         if is_ticking:
-            self._tick(now)
+            self._continue_tick()
+            elapsed = min(now - self._ticked, 60 * TICK)
+            # Ticks keep their rhythm when they run a little late, so that delays add up to what was set.
+            self._ticked = self._ticked + TICK if elapsed < 1.5 * TICK else now
+            self._ticking = self._tick(float(now), elapsed)
+        if self._ticking:
+            self._continue_tick(has_time)
         return self._take_events()
 
     def next_due(self) -> float:
         """When `advance` has something to do even if no report comes."""
-        return min(self._pause.next_due(float(self._tables.site.next_due)), self._ticked + TICK)
+        return min(self._pause.next_due(float(self._tables.site.next_due)), self._ticked + TICK * (not self._ticking))
 
     def flush(self, now: float) -> list[Event]:
         """At the end of the input: the fixes that wait only for the rest of a round, and every sensor's health."""
+        self._continue_tick()
         self._run(now)
         state = self._tables.state
         on_grid = state.radios[Radio.kind][state.targets[Target.radio]] == STRENGTH
@@ -153,6 +164,7 @@ class Engine:
 
     def reconfigure(self, settings: Settings, now: float) -> list[Event]:
         """Take up new settings, keeping the tracks and what was learned of the sensors that stay put."""
+        self._continue_tick()
         self._run(now)
         self._settings = settings
         self._register.settings = settings.tracking
@@ -164,6 +176,7 @@ class Engine:
 
     def shift_clock(self, seconds: float) -> None:
         """The clock has stepped by this much. What is queued arrived before that."""
+        self._continue_tick()
         self._run(-math.inf)
         self._tables.shift_clock(seconds)
         self._monitor.shift_clock(seconds)
@@ -190,9 +203,21 @@ class Engine:
     def health(self, now: float) -> list[SensorHealth]:
         return self._monitor.health(now)
 
-    def note_status(self, sensor: str, online: bool) -> None:
+    def note_status(self, sensor: str, online: bool, now: float) -> None:
         """Take a source's own word on whether a sensor is connected."""
+        if (row := self._tables.index.get(sensor)) is None:
+            return
         self._monitor.note_status(sensor, online)
+        if not online:
+            self._run(now)  # What it reported before this does not show that it is back.
+        record = self._tables.state.sensors[row]
+        record.online_since = min(record.online_since, now) if online else math.inf
+        record.heard *= online
+
+    def note_connection(self, connected: bool, now: float) -> None:
+        """Say whether reports can arrive at all."""
+        site = self._tables.site
+        site.connected_since = min(site.connected_since, now) if connected else math.inf
 
     def coverage_of(self, sensor: str) -> list[Patch]:
         return self._monitor.coverage_of(sensor)
@@ -248,6 +273,7 @@ class Engine:
     def _run(self, now: float) -> None:
         tables = self._tables
         if self._implied.changed:
+            self._continue_tick()
             self._configure()
         while self._batch.messages or tables.site.next_due <= now:
             tables.reserve_links(len(self._batch.sensors))
@@ -262,27 +288,43 @@ class Engine:
             self._events += fixes
             self._events += crossings
 
-    def _tick(self, now: float) -> None:
-        tables, elapsed = self._tables, min(now - self._ticked, 60 * TICK)
-        # Ticks keep their rhythm when they run a little late, so that delays add up to what was set.
-        self._ticked = self._ticked + TICK if elapsed < 1.5 * TICK else now
+    def _tick(self, now: float, elapsed: float) -> Iterator[None]:
+        """In short steps. Between them reports may be worked on, but no target is forgotten and no setting changes."""
+        tables = self._tables
+        self._notice_returns(now)
         self._sweep(now)
+        yield
         present = self._register.present()
         self._events += self._calibration.update(present, self._register.held(), self._devices)
-        self.evidence = take_evidence(tables, self._calibration, self._monitor.walls, present, float(now), elapsed)
+        yield
+        self.evidence = yield from take_evidence(tables, self._calibration, self._monitor.walls, present, now, elapsed)
         self._monitor.merge("", self.evidence)
-        for news in self._monitor.judge(now):
-            self._events.append(news)
-            if isinstance(news, Alert):
-                self._apply_alert(news)
+        for judgement in self._monitor.judge(now):
+            self._events += judgement
+            for alert in judgement:
+                if isinstance(alert, Alert):
+                    self._apply_alert(alert)
+            yield
         sensors = tables.state.sensors
         sensors[Sensor.excluded] = sensors[Sensor.faulty]
         for name, residual in self._monitor.residuals().items():
             sensor = sensors[tables.index[name]]
             sensor.excluded |= abs(residual) > NOMINAL_GATE_SIGMAS * tables.state.radios[sensor.radio].nominal
         if self._grid:
-            self._grid.mute({alert.sensor for alert in self._monitor.firing()})
+            self._grid.mute(self._monitor.distrusted())
             self._grid.learn(now)
+
+    def _continue_tick(self, has_time: Callable[[], bool] | None = None) -> None:
+        for _ in self._ticking or ():
+            if has_time and not has_time():
+                return
+        self._ticking = None
+
+    def _notice_returns(self, now: float) -> None:
+        """A sensor that reports is online, whatever it has said."""
+        sensors = self._tables.state.sensors
+        for row in np.flatnonzero((sensors[Sensor.online_since] == math.inf) & (sensors[Sensor.heard] > 0)).tolist():
+            self.note_status(self._tables.names[row], True, now)
 
     def _sweep(self, now: float) -> None:
         for event in self._register.sweep(now):
@@ -296,7 +338,9 @@ class Engine:
     def _apply_alert(self, alert: Alert) -> None:
         """An offset can be calibrated away. Other faults spoil what was learned, as does the mending of any."""
         sensor = self._tables.index.get(alert.sensor)
-        if sensor is not None and alert.kind == "outlier":
+        if sensor is not None and alert.kind == "silent":
+            self._tables.state.sensors[sensor].working = alert.state == "resolved"
+        elif sensor is not None:
             faulty = alert.state == "firing" and alert.cause != "offset"
             self._tables.state.sensors[sensor].faulty = faulty
             if faulty or alert.state == "resolved":

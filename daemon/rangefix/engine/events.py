@@ -10,7 +10,7 @@ from msgspec import Meta, Struct
 Quality = Literal["good", "degraded", "ambiguous"]
 AlertKind = Literal["outlier", "silent"]
 Cause = Literal["offset", "noisy", "stuck", "moved", "silent"]
-Symptom = Literal["deaf", "impossible"]
+Symptom = Literal["deaf", "impossible", "loud"]
 """Kinds of `offset`. They have a key of their own, since consumers may know `Cause` as a closed set."""
 SensorState = Literal["unheard", "idle", "ok", "pending", "faulty", "silent"]
 
@@ -57,9 +57,10 @@ class Alert(Struct, frozen=True, omit_defaults=True):
     likely_x: Annotated[float | None, Meta(description="Where a moved sensor seems to be.")] = None
     likely_y: Annotated[float | None, Meta(description="Where a moved sensor seems to be.")] = None
     symptom: Annotated[Symptom | None, Meta(description="What an offset amounts to, if it is no mere length.")] = None
+    probability: Annotated[float | None, Meta(description="That the sensor was faulty as this fired.")] = None
 
 
-class SensorHealth(Struct, frozen=True):
+class SensorHealth(Struct, frozen=True, omit_defaults=True):
     """How a sensor is doing."""
 
     sensor: str
@@ -72,6 +73,8 @@ class SensorHealth(Struct, frozen=True):
     residual: Annotated[float, Meta(description="How much too long it reads of late, after calibration.")]
     outlier_share: Annotated[float, Meta(description="The share of its recent ranges that disagree.")]
     targets: Annotated[int, Meta(description="How many targets it hears.")]
+    probability: Annotated[float | None, Meta(description="While it is pending: that it is faulty.")] = None
+    advice: Annotated[str | None, Meta(description="While it is pending: why, and what would settle it.")] = None
 
 
 class Presence(Struct, frozen=True, omit_defaults=True):

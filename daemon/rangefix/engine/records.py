@@ -59,6 +59,7 @@ class SiteRecord(Record):
     outliers: Count
     scans: Count
     next_due: Seconds  # No fix is due before this.
+    connected_since: Seconds  # To the broker, or inf.
 
 
 class Radio(Record):
@@ -112,6 +113,8 @@ class Sensor(Record):
     faulty: Flag  # It has an alert for a fault that calibration cannot mend.
     excluded: Flag  # Faulty, or with an offset that calibration has not mended yet.
     heard: Count  # Reports since the last census.
+    working: Flag  # It has reported, and has not been found silent since.
+    online_since: Seconds  # By its own word, or inf. Before it has said anything, −inf.
     # For ranges.
     offset: Metres  # All that is taken off its ranges.
     own_offset: Metres  # The part that was learned for it alone, which alerts still see.
@@ -142,11 +145,12 @@ class Link(Record):
     radio: Annotated[Index, np.int8]
     status: Annotated[Index, np.int8]
     fresh: Flag  # Heard since the last fix.
+    in_turns: Flag  # Its last two long gaps were alike, as when its sensor scans only now and then.
     wall: Single[SquareMetres]  # The mean squared error that its sensor's residual map has here, if it is blocked.
     failure: Single[Metres]  # The last range that was no measurement.
     mismatch: Single[Metres]  # On the grid, how far its ranges are beyond where signal strength puts the target,
     mismatch_variance: Single[SquareMetres]  # and the part of the square of that which no noise explains.
-    mean_distance: Single[Metres]  # Over the last several seconds.
+    last_gap: Single[Seconds]  # Its last long one.
     repeats_from: Single[Metres]  # The distance when the range last changed.
     error: Single[Number]  # The residual behind the status, in the unit of its kind.
     error_variance: Single[Number]  # 0 if the other sensors cannot check it.
@@ -207,6 +211,13 @@ class Target(Record):
     start_sensors: Count  # That the track was started from.
     check_time: Seconds
     review_time: Seconds
+    miss_time: Seconds  # When the sensors that do not hear it were last counted.
+    quiet_since: Seconds  # Since when it has been listened for in vain, or inf while nobody listens.
+    deadline: Seconds  # When it is lost.
+    wake_time: Seconds  # When it last came back from a gap,
+    last_gap: Single[Seconds]  # and how long that was.
+    sleep: Single[Seconds]  # How long it is known to sleep.
+    fullest_round: Int32[Count]  # The most sensors that it has ranged at once.
     rival: Metres  # The distance to another position that fits as well, or 0.
     restart_log_odds: Number  # That the window's solutions are right, and not the track.
     rival_log_odds: Number  # That the track is right and its rival wrong, by the supporting links.

@@ -11,6 +11,7 @@ Point = tuple[float, float, float]
 Unit = Literal["m", "cm", "mm", "km", "ft", "in"]
 
 METRES_PER_UNIT: dict[Unit, float] = {"m": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
+MAX_PROBABILITY = 0.9999  # That an alert states, or can be asked for. No model of a building is good for more.
 
 
 class Section(Struct, frozen=True, forbid_unknown_fields=True):
@@ -138,7 +139,7 @@ class TaughtMap(Struct, frozen=True):
 
 
 class AlertSettings(Section, frozen=True):
-    """Delays against flapping. Slow sites wait longer, until enough ranges have come."""
+    """How sure an alert must be, and delays against flapping. Slow sites wait longer, until enough ranges have come."""
 
     fire_after: Annotated[
         float, Meta(ge=0, le=86400, description="Least seconds that a fault is pending before it fires.")
@@ -149,6 +150,14 @@ class AlertSettings(Section, frozen=True):
     silent_after: Annotated[
         float, Meta(gt=0, le=86400, description="Least seconds without a range before a sensor is silent.")
     ] = 10.0
+    probability: Annotated[
+        float,
+        Meta(
+            ge=0.5,
+            le=MAX_PROBABILITY,
+            description="How probable a fault must be to fire. Higher is slower, and names fewer sound sensors.",
+        ),
+    ] = 0.99
 
 
 class TrackingSettings(Section, frozen=True):

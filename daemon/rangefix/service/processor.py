@@ -20,6 +20,8 @@ CLOCK_SLIP, CLOCK_STEP = 0.001, 0.5
 """Seconds that the wall clock may move against the monotonic one before it is followed, and before that is logged."""
 LOG_SECONDS, LOG_BURST = 60.0, 5
 """Each kind of trouble gets this many lines in that long."""
+TICK_SLICE_SECONDS = 0.0003
+"""A tick's work stops this long into a batch, and goes on after the next messages."""
 SHED = ("too_many_targets",)
 
 log = structlog.get_logger()
@@ -70,7 +72,7 @@ class Processor:
                 self._handle_rejected(rejected)
             taken.append((arrived, len(deliveries) - len(rejected)))
             count += len(deliveries)
-        self.emit(self.role.advance(self.now()))
+        self.emit(self.role.advance(self.now(), lambda: time.monotonic() < began + TICK_SLICE_SECONDS))
         done = time.monotonic()
         sizer.record(count, done - began)
         for arrived, count in taken:

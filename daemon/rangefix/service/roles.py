@@ -1,8 +1,9 @@
 """What a daemon does with its messages: track targets, alone or as a worker, or watch a cluster's sensors."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Protocol
 
 from msgspec.structs import replace
@@ -49,7 +50,8 @@ class Role(Protocol):
     @property
     def patience(self) -> float: ...
     def take(self, deliveries: list[Delivery], now: float) -> Rejected: ...
-    def advance(self, now: float) -> list[Event]: ...
+    def advance(self, now: float, has_time: Callable[[], bool] | None = None) -> list[Event]: ...
+    def note_connection(self, connected: bool, now: float) -> None: ...
     def next_due(self) -> float: ...
     def reload(self, config: Config, now: float) -> list[Event]: ...
     def shift_clock(self, seconds: float) -> None: ...
@@ -87,7 +89,7 @@ class Tracker(Engine):
                     submit(report, now)
             except Refused as refusal:
                 if status := self._statuses.read(*delivery[:2]):
-                    self.note_status(*status)
+                    self.note_status(*status, now)
                     rejected.append((delivery, Refused("skipped", "a sensor's status")))
                     continue
                 if refusal.peer:
@@ -129,8 +131,8 @@ class Worker(Tracker):
             self._note_partitions(deliveries)
         return rejected
 
-    def advance(self, now: float) -> list[Event]:
-        return self._for_publishing(super().advance(now))
+    def advance(self, now: float, has_time: Callable[[], bool] | None = None) -> list[Event]:
+        return self._for_publishing(super().advance(now, has_time))
 
     def reload(self, config: Config, now: float) -> list[Event]:
         """Targets whose partition has gone to another worker leave at once, before that one has them enter."""
@@ -194,12 +196,15 @@ class ClusterMonitor(Monitor):
                 rejected.append((delivery, refusal.with_traceback(None)))
         return rejected
 
-    def advance(self, now: float) -> list[Event]:
+    def advance(self, now: float, has_time: Callable[[], bool] | None = None) -> list[Event]:
         events, self._forwarded = self._forwarded, []
         if now >= self._due:
             self._due = max(self._due + TICK, now + TICK / 2)
-            events += self.judge(now)
+            events += chain.from_iterable(self.judge(now))
         return events
+
+    def note_connection(self, connected: bool, now: float) -> None:
+        """It needs no telling: with no evidence, nothing changes."""
 
     def next_due(self) -> float:
         return self._due

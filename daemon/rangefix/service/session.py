@@ -56,6 +56,7 @@ class Session:
             role, publisher = self._processor.role, self._publisher
             self._drop_others_partitions(connection)
             await subscribe_all(connection, role.filters, self._qos)
+            role.note_connection(True, self._processor.now())
             self._echo = Echo(publisher.online)
             refused = await connection.subscribe([publisher.online.topic])
             publisher.on_connect(role.firing())
@@ -78,6 +79,7 @@ class Session:
         for timer in self._timers:
             timer.cancel()
         self._publisher.on_disconnect()
+        self._processor.role.note_connection(False, self._processor.now())
         if self.connection:
             self._on_status("waiting for the broker")
         self.connection = None

@@ -10,9 +10,9 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from rangefix.engine.events import Alert, Fix, Presence
-from rangefix.engine.health.cells import CELLS
 from rangefix.engine.health.evidence import MAX_OBSERVATIONS, Evidence, Observation, SensorStatistics
 from rangefix.engine.reports import MAX_ID
+from rangefix.engine.site.cells import CELLS
 from rangefix.wire import topics
 from rangefix.wire.encode import Message, is_finite
 from rangefix.wire.limits import MAX_LENGTH, MAX_PAYLOAD, MIN_SIGMA, Refused

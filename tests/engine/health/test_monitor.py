@@ -42,7 +42,7 @@ def test_workers_evidence_merges_into_one_judgement():
             engine.advance(second + 1.0)
             monitor.merge(name, engine.evidence)
             monitor.merge(name, engine.evidence)
-        alerts += [each for each in monitor.judge(second + 1.0) if isinstance(each, Alert)]
+        alerts += [each for step in monitor.judge(second + 1.0) for each in step if isinstance(each, Alert)]
     assert [(alert.sensor, alert.targets, math.floor(alert.offset + 0.5)) for alert in alerts] == [("a5", 3, -2)]
 
 
@@ -55,7 +55,7 @@ def test_workers_places_merge_into_the_monitors_record():
         engine.advance(second + 1.0)
         (message,) = write_evidence("rangefix", f"w{number}", engine.evidence)
         monitor.merge(message.topic, read_evidence(message.payload))
-        monitor.judge(second + 1.0 + number / 2)
+        list(monitor.judge(second + 1.0 + number / 2))
     both = {tuple(patch.polygon) for engine in engines.values() for patch in engine.coverage_of("a2")}
     assert len(both) >= 2
     assert {tuple(patch.polygon) for patch in monitor.coverage_of("a2")} == both

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rangefix.engine.core import Engine
-from rangefix.engine.health.residual_map import MEMORY_SECONDS, ResidualMap
+from rangefix.engine.health.residual_map import ERROR, MEMORY_SECONDS, ResidualMap
 from rangefix.engine.memory import Memory
 from tests.support.building import ANCHORS, behind_walls
 from tests.support.scenes import later, run, settings_for, spoiled
@@ -52,9 +52,9 @@ def test_a_map_is_bounded_and_follows_a_change():
     page = ResidualMap(capacity=5)
     for error in (0.0, 2.0):
         for _ in range(int(4 * MEMORY_SECONDS)):
-            page.at(7).add_error(error, 1.0)
-            page.at(7).add_hearing(1.0, 0.0)
+            page.add_error(7, error, 1.0)
+            page.add_hearing(7, 1.0, 0.0)
     for cell in range(100, 200):
-        page.at(cell).add_hearing(1.0, 0.0)
-    assert len(page.places) == 5
-    assert ResidualMap(5, page.export()).places[7].error == pytest.approx(2.0, abs=0.05)
+        page.add_hearing(cell, 1.0, 0.0)
+    assert len(page.cells) == 5
+    assert ResidualMap(5, page.export()).at(7)[ERROR] == pytest.approx(2.0, abs=0.05)

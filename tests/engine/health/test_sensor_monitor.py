@@ -5,10 +5,11 @@ import pytest
 from rangefix.config.sources import Source
 from rangefix.engine.core import Engine
 from rangefix.engine.events import Alert, SensorHealth
-from rangefix.study.simulator import Fault, stand
+from rangefix.engine.settings import AlertSettings
+from rangefix.study.simulator import Fault, Radio, follow, stand
 from rangefix.wire.status import Statuses
 from tests.support.faults import FADING, HOME, faulty
-from tests.support.scenes import HOUSE, Run, reports_for, run, spoiled, walkers
+from tests.support.scenes import HOUSE, Run, reports_for, run, settings_for, spoiled, walkers
 from tests.support.sites import HALL
 
 
@@ -30,8 +31,26 @@ def test_a_fault_fires_once_with_its_cause_and_resolves(kind, size, words, sigma
     assert words in fired.message
     assert 10 <= fired.since < fired.time <= 20
     assert 35 <= resolved.time < 40
+    assert (fired.probability >= 0.99, resolved.probability) == (True, None)
     states = [health.state for health in result.of(SensorHealth, sensor="a2")]
     assert list(dict.fromkeys(states))[-3:] == ["ok", "pending", "faulty"]
+
+
+@pytest.mark.simulation
+def test_thin_evidence_is_pending_with_advice_until_the_setting_or_a_walk_settles_it():
+    """The tag has never seen a2 read right, so a wall may be all that is wrong."""
+    tour = [(4, 5, 1), (10, 2, 1), (18, 3, 1), (17, 10, 1), (3, 10, 1), (2, 1, 1)]
+    paths, fault = {"tag": follow(tour, 1.0, [300])}, Fault("a2", "offset", 2.0)
+    reports = list(reports_for(HALL, paths, Radio(2), 360, faults=[fault]))
+    result = run(settings_for(HALL), reports)
+    waiting = [each for each in result.of(SensorHealth, sensor="a2") if 20 < each.time < 300]
+    assert {(each.state, 0.5 < each.probability < 0.99) for each in waiting} == {("pending", True)}
+    assert "reads 2.0 m long at 1 place" in waiting[-1].advice
+    assert "carry a tag" in waiting[-1].advice
+    assert [(each.sensor, each.time > 300) for each in result.fired] == [("a2", True)]
+    assert {each.advice for each in result.of(SensorHealth, sensor="a3")} == {None}
+    hasty = run(settings_for(HALL, alerts=AlertSettings(probability=0.5)), reports)
+    assert [(each.sensor, each.time < 20) for each in hasty.fired] == [("a2", True)]
 
 
 @pytest.mark.simulation
@@ -64,10 +83,10 @@ def test_a_node_that_says_it_is_offline_is_silent_with_no_target_about():
     assert statuses.read("espresense/rooms/n1/telemetry", b"offline") is None
     engine.advance(0.0)
     for node, payload in (("n1", b"offline"), ("n2", b"offline"), ("n2", b"online")):
-        engine.note_status(*statuses.read(f"espresense/rooms/{node}/status", payload))
+        engine.note_status(*statuses.read(f"espresense/rooms/{node}/status", payload), 0.0)
     alerts = [each for now in range(1, 30) for each in engine.advance(now) if type(each) is Alert]
     assert [(alert.sensor, alert.kind, alert.time) for alert in alerts] == [("n1", "silent", 10)]
-    engine.note_status("n1", True)
+    engine.note_status("n1", True, 30.0)
     alerts = [each for now in range(30, 60) for each in engine.advance(now) if type(each) is Alert]
     assert [(alert.sensor, alert.state) for alert in alerts] == [("n1", "resolved")]
 
@@ -81,6 +100,6 @@ def test_offline_counts_just_after_a_nodes_last_range_but_not_if_ranges_go_on(of
         for report in (each for each in reports if now - 1 < each.time <= now):
             engine.submit(report, now)
         if now == offline_at:
-            engine.note_status("n1", False)
+            engine.note_status("n1", False, now)
         events += engine.advance(now)
     assert Run(engine, events).accused == expected

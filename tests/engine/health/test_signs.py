@@ -27,4 +27,4 @@ def test_a_nodes_error_is_against_the_measurement_model_whatever_the_devices_gai
         reading = strength.predict(state, sensor, point)[0] + gain + faint[row]
         store(state, find_link(state, target, row, row), 0.0, math.exp(reading), 0.0)
     judge_strengths(state, target)
-    assert state.links[Link.error][: len(HOUSE)] == pytest.approx(faint - (1 - faint) / (len(HOUSE) - 1), abs=1e-5)
+    assert state.links[Link.error][: len(HOUSE)] == pytest.approx(faint, abs=1e-5)

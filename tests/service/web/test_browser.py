@@ -4,6 +4,7 @@ import re
 from contextlib import contextmanager
 
 import pytest
+from msgspec.structs import replace
 from playwright.sync_api import expect
 
 from rangefix.config.http import FloorPlanSettings
@@ -65,6 +66,16 @@ def test_an_operator_follows_a_fault_on_the_real_daemon(browser, tmp_path, broke
         daemon.stop()
         expect(page.locator("#status")).to_have_text("Disconnected")
         expect(page.locator("#notice")).to_contain_text("cannot be reached")
+
+
+def test_a_suspect_sensor_is_listed_with_what_would_settle_it(browser):
+    with Served() as served, opened(browser, served.url) as page:
+        served.observe(replace(health("a4"), state="pending", probability=0.83, advice=f"Carry a tag. {MARKUP}"))
+        expect(page.locator("#pending")).to_contain_text("Suspect · 83% likely")
+        page.locator("#pending button").click()
+        expect(page.locator("#detail")).to_contain_text(f"Carry a tag. {MARKUP}")
+        served.observe(health("a4"))
+        expect(page.locator("#pending")).to_be_empty()
 
 
 def test_markup_in_any_name_stays_text(browser):

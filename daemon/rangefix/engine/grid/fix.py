@@ -21,6 +21,8 @@ PARTS_OF_A_METRE = 1e3  # In which a fix is given, and its probability. Cells ar
 HIDDEN_VARIANCE_RATIO = 1.3  # Real shadowing is alike for neighbouring sensors, which no residual shows.
 MODEL_ERROR_SPACINGS = 0.28  # A further error, of the sensors' spacing, since targets do leave the outline.
 VELOCITY_SECONDS = 5.0  # Over which the velocity is smoothed: about as long as one shadowing lasts.
+QUICK_ROUND_SECONDS = 5.0  # Where sensors take longer to go round, a new room must lead for the rest of the round.
+SLOW_HYSTERESIS = 0.2  # And by up to this much more, since few readings leave much of their fading in a fix.
 GOOD_SENSORS = 3  # The fewest that surround a target.
 GOOD_PROBABILITY = 0.8  # Of the room, at which one can act on a fix.
 
@@ -34,7 +36,7 @@ def write_fix(state: State, grid: Grid, scan: Scan, seconds: float) -> None:
         masses[k] = _moments(grid.costs[k], grid.coordinates)[0] if len(masses) > 1 else 1.0
     floors.choose(target, device.patch[0], masses, held)
     device.zone = device.zone if target.floor == held else NONE
-    in_zone = _choose_zone(grid, target, device)
+    in_zone = _choose_zone(grid, target, device, seconds, max(scan.period - QUICK_ROUND_SECONDS, 0.0))
     _find_cell(grid, device)
     if model.shadowing < strength.SHADOWING_VARIANCE:
         cut_patch(grid.mapped, device.patch, grid.spare[0])
@@ -130,8 +132,11 @@ def _find_cell(grid: Grid, device: Device) -> None:
 
 
 @kernel
-def _choose_zone(grid: Grid, target: Target, device: Device) -> float:
-    """Choose among the zones of the target's floor, and return the probability. `shares` is left at zero."""
+def _choose_zone(grid: Grid, target: Target, device: Device, seconds: float, patience: float) -> float:
+    """Choose among the zones of the target's floor, and return the probability. `shares` is left at zero.
+
+    Another zone takes over once its lead, summed over time, has reached `patience`.
+    """
     if len(grid.shares) == 1:
         device.zone = 0
         return 1.0
@@ -145,13 +150,18 @@ def _choose_zone(grid: Grid, target: Target, device: Device) -> float:
                     grid.candidates[count], count = labels[i], count + 1
                 grid.shares[labels[i]] += run
                 run = 0.0
-    best, chosen, probability = -1.0, 0, 0.0
+    chosen, probability, held = 0, -1.0, 0.0
     for zone in grid.candidates[:count]:
         share, grid.shares[zone] = grid.shares[zone], 0.0
-        score = share + floors.HYSTERESIS * (zone == device.zone and share > floors.HYSTERESIS)
-        if score > best:
-            best, chosen, probability = score, zone, share
-    device.zone = chosen
+        held = share if zone == device.zone else held
+        if share > probability:
+            chosen, probability = zone, share
+    margin = floors.HYSTERESIS + SLOW_HYSTERESIS * patience / (patience + QUICK_ROUND_SECONDS)
+    lead = probability - held - margin * (held > floors.HYSTERESIS)
+    device.lead = max(device.lead + lead * min(seconds, patience), 0.0)
+    if held > 0.0 and (lead <= 0.0 or device.lead < patience):
+        return min(held, 1.0)
+    device.zone, device.lead = chosen, 0.0
     return min(probability, 1.0)
 
 

@@ -30,6 +30,7 @@ class Device(Record):
     patch: Cell  # The first of its patch.
     cell: Cell  # The likeliest.
     zone: Index
+    lead: Seconds  # By how much another zone has been likelier, summed over time.
     shadowing: Number  # This and the next are as `PathLoss` has them, for where it may be.
     shadow_time: Seconds
 

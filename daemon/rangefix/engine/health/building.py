@@ -1,86 +1,91 @@
-"""The site's NLOS statistics: how often walls lengthen or block a sound sensor's ranges, from the residual maps."""
+"""How sound sensors err in this building, pooled over the places that those of one radio have seen.
+
+Errors are in nominal σ. Most are noise. The rest are long, as behind a wall, or short, as when walls misplace a target.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct
 
-from rangefix.engine.health.cells import RINGS
-from rangefix.engine.health.residual_map import BLOCKED, EXCESS, PLACES, UNHEARD, VISITED
+from rangefix.engine.health.residual_map import WALL_SIGMAS
+from rangefix.engine.hearing.reach import Reach
 from rangefix.solve.records import Floats
 
-# The weight of one ring's counts in another's statistics. It falls off, since far paths meet more walls than near ones.
-RING_WEIGHTS = 0.4 ** np.abs(np.subtract.outer(np.arange(RINGS), np.arange(RINGS)))
-PRIOR_BLOCKED_SHARE = 0.1  # Of places, before any is mapped. More blames a new site's long ranges on walls.
-PRIOR_PLACES = 2.0  # The weight of that prior. It is small, so that a few real places outweigh it.
-PRIOR_EXCESS_SIGMAS = 4.0  # What a wall is assumed to add, in nominal sigmas, with the weight of one place.
-PRIOR_UNHEARD_SHARE = 0.02  # Of places where a sound sensor is not heard, with the weight of one place.
-DOUBTFUL_WALL_PLACES = 2.0  # This many blocked places are as likely to be things passing in an open hall as walls.
-OWN_WALL_WEIGHT = 4.0  # A sensor's own walls count this many times another's, since one in a corridor has more.
-T_DEGREES = 5.0  # Of freedom of Student's t, for a clear path. Its tails allow for a position that is sometimes wrong.
-T_PEAK = math.gamma((T_DEGREES + 1) / 2) / math.gamma(T_DEGREES / 2) / math.sqrt(T_DEGREES * math.pi)  # Density at 0.
+OPEN_PLACES = 8.0  # A building is taken to have walls until about this many places show none.
+PRIOR_PLACES = 4.0  # So a new one starts with one path blocked in this many.
+LEAST_SHARE = 1e-4  # Of paths that err lastingly, even in an open hall. It bounds what one observation can show.
+PRIOR_EXCESS_SIGMAS = 6.0  # By how much such a path errs, with the weight of one place.
+PRIOR_MOVES = 20.0  # One in this many of a target's moves is taken to cross a wall's edge, with the weight of one.
+T_PEAK = 8 / (3 * math.pi * math.sqrt(5))  # The density at 0 of Student's t with five degrees of freedom.
 
 
-class Ring(Struct, frozen=True, gc=False):
-    """The NLOS statistics of paths of about one length."""
+class Counts(NamedTuple):
+    """What one sensor's places add to the statistics."""
 
-    blocked: float  # The share of paths that read long.
-    excess: float  # How much too long those read, on average.
-    unheard: float  # The share of places where a sensor is not heard.
-    walls: float  # The confidence that the building has any walls, from 0 to 1.
+    places: float = 0.0
+    long: float = 0.0
+    long_sum: float = 0.0
+    short: float = 0.0
+    short_sum: float = 0.0
+    squares: float = 0.0  # Of the errors, each cut off at `WALL_SIGMAS`.
+    moves: float = 0.0  # Of a target, between two of its observations,
+    steps: float = 0.0  # and those at which the error jumped.
 
-    def density(self, error: float, sigma: float) -> float:
-        """The probability density of an error at an unmapped place. A wall adds a Lomax length, with a cubic tail."""
-        wall = 2.0 * self.excess**2 / (self.excess + error) ** 3 if error > 0.0 else 0.0
-        return (1.0 - self.blocked) * student_density(error, sigma) + self.blocked * wall
+    @staticmethod
+    def of(errors: Floats, moves: float = 0.0, steps: float = 0.0) -> Floats:
+        long, short, squares = errors > WALL_SIGMAS, errors < -WALL_SIGMAS, np.minimum(errors**2, WALL_SIGMAS**2).sum()
+        return np.array([len(errors), long.sum(), errors @ long, short.sum(), -errors @ short, squares, moves, steps])
 
 
-def student_density(error: float, sigma: float) -> float:
-    return float(T_PEAK / sigma * (1.0 + (error / sigma) ** 2 / T_DEGREES) ** (-(T_DEGREES + 1) / 2))
+class Errors(NamedTuple):
+    """The distribution of a sound sensor's error at a place of which nothing is known."""
+
+    long: float  # The share of paths that read long,
+    long_size: float  # and their mean excess.
+    short: float
+    short_size: float
+    variance: float  # What the building adds to the noise of the others.
+    steady: float  # The odds against a jump, when a target moves a little.
+
+    def density(self, error: Floats, variance: Floats) -> Floats:
+        """The excess has a Lomax distribution, whose cubic tail allows for a thicker wall than any yet seen."""
+        is_long = error > 0
+        share, size = np.where(is_long, self.long, self.short), np.where(is_long, self.long_size, self.short_size)
+        beyond = size + np.abs(error)
+        clear = (1.0 - self.long - self.short) * student_density(error, variance + self.variance)
+        density: Floats = clear + 2.0 * share * size**2 / (beyond * beyond * beyond)
+        return density
+
+
+def student_density(error: Floats, variance: Floats) -> Floats:
+    """Its tails allow for a position that is sometimes wrong."""
+    spread = 1.0 + error * error / (5.0 * variance)
+    density: Floats = T_PEAK / (np.sqrt(variance) * spread * spread * spread)
+    return density
 
 
 class Building:
-    """Sums the tallies of the sensors' residual maps, for each radio."""
+    """Of one radio."""
 
     def __init__(self) -> None:
-        self._tallies: dict[str, tuple[str, Floats, float]] = {}
-        self._sums: dict[str, Floats] = {}
-        self.gaps: dict[str, tuple[float, float]] = {}
-        """By radio: the longest recent gap in a sound sensor's ranges, and when it ended."""
+        self.reach = Reach()
+        self._counts: dict[str, Floats] = {}
+        self._total = np.zeros(len(Counts._fields))
 
-    def thickest(self, radio: str) -> float:
-        """The largest error on any residual map of the radio."""
-        return max((thickest for own, _, thickest in self._tallies.values() if own == radio), default=0.0)
+    def update(self, sensor: str, counts: Floats) -> None:
+        self._total += counts - self._counts.get(sensor, 0.0)
+        self._counts[sensor] = counts
 
-    def update(self, sensor: str, radio: str, tally: Floats, thickest: float) -> None:
-        self.remove(sensor)
-        self._tallies[sensor] = radio, tally, thickest
-        self._sums[radio] = self._sums.get(radio, 0.0) + tally
-
-    def remove(self, sensor: str) -> None:
-        if old := self._tallies.pop(sensor, None):
-            self._sums[old[0]] -= old[1]
-
-    def walls(self, sensor: str, radio: str) -> float:
-        """`Ring.walls` of `rings`, without the cost of the rest."""
-        return _confidence(self._others(sensor, radio))
-
-    def rings(self, sensor: str, radio: str, nominal: float, own_tally: Floats | None = None) -> list[Ring]:
-        """The statistics of each ring, from the radio's other sensors and from the walls in `own_tally`."""
-        total = self._others(sensor, radio)
-        if own_tally is not None:
-            total = total + OWN_WALL_WEIGHT * own_tally[[BLOCKED, BLOCKED, EXCESS, VISITED, UNHEARD]]
-        near = np.maximum(total, 0.0) @ RING_WEIGHTS
-        blocked = (near[BLOCKED] + PRIOR_BLOCKED_SHARE * PRIOR_PLACES) / (near[PLACES] + PRIOR_PLACES)
-        excess = (near[EXCESS] + PRIOR_EXCESS_SIGMAS * nominal) / (near[BLOCKED] + 1.0)
-        unheard = (near[UNHEARD] + PRIOR_UNHEARD_SHARE) / (near[VISITED] + 1.0)
-        return list(map(Ring, blocked.tolist(), excess.tolist(), unheard.tolist(), [_confidence(total)] * RINGS))
-
-    def _others(self, sensor: str, radio: str) -> Floats:
-        total, own = self._sums.get(radio, np.zeros((5, RINGS))), self._tallies.get(sensor)
-        return total - own[1] if own and own[0] == radio else total
-
-
-def _confidence(tally: Floats) -> float:
-    walls = max(float(tally[BLOCKED].sum()), 0.0)
-    return walls / (walls + DOUBTFUL_WALL_PLACES)
+    def errors(self, sensor: str, own: Floats | float = 0.0) -> Errors:
+        """By the other sensors' newest errors, and those of the sensor's `own` that are known to be no fault."""
+        seen = Counts(*np.maximum(self._total - self._counts.get(sensor, 0.0) + own, 0.0).tolist())
+        doubt, places = math.exp(-seen.places / OPEN_PLACES), seen.places + PRIOR_PLACES
+        return Errors(
+            (seen.long + doubt) / places + LEAST_SHARE,
+            (seen.long_sum + PRIOR_EXCESS_SIGMAS) / (seen.long + 1.0),
+            (seen.short + doubt / PRIOR_PLACES) / places + LEAST_SHARE,
+            (seen.short_sum + PRIOR_EXCESS_SIGMAS) / (seen.short + 1.0),
+            seen.squares / (seen.places + 1.0),
+            (seen.moves + PRIOR_MOVES) / (seen.steps + 1.0),
+        )

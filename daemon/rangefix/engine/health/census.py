@@ -1,23 +1,25 @@
 """The count, over all targets, of what each says about each sensor."""
 
-import math
 from typing import Annotated, NamedTuple
 
-from rangefix.engine.health.cells import CELLS, cell_of
-from rangefix.engine.health.evidence import MAX_OBSERVATIONS, MISSED, STILL
+from rangefix.engine.health.evidence import MAX_OBSERVATIONS, MISSED
 from rangefix.engine.health.signs import impossible_range, judge_strengths
-from rangefix.engine.measurement.ranging import distance_to, is_time_of_flight
-from rangefix.engine.records import FIXED, LINK_STATUSES, UNCHECKED, Link, Sensor, State, Target
-from rangefix.engine.window.links import LASTING_FAILURES, is_failing, is_live, last_heard, link_at, release_link, span
-from rangefix.engine.window.views import NOMINAL_GATE_SIGMAS
+from rangefix.engine.hearing.cadence import is_choosing
+from rangefix.engine.hearing.listening import listening_since
+from rangefix.engine.measurement.ranging import corrected, distance_to, is_time_of_flight, link_offset
+from rangefix.engine.records import FIXED, LINK_STATUSES, SHORT, UNCHECKED, Link, Sensor, State, Target
+from rangefix.engine.site.cells import CELLS, cell_of
+from rangefix.engine.window.links import is_failing, is_live, last_heard, link_at, release_link, reports_failures, span
 from rangefix.solve.algebra import as_vector
 from rangefix.solve.jit import entry_point, kernel
 from rangefix.solve.records import Count, Index, IntegerArray, Integers, Metres, Number, Record, Seconds, Singles, Table
 
-SETTLE_SECONDS = 10.0  # A target is still if its distance is within a nominal σ of its mean over this long.
+HALF_TICK_SECONDS = 0.5  # A window has passed if less than this is left of it, since the next census is later still.
 KEEP_SECONDS = 60.0  # How long a quiet link is kept for a target that has moved on, in case it comes back.
-MAX_PAIRS = 20_000  # Of targets and sensors with no link, in one census, which bounds its time. More take turns.
-MISS_REACH_RATIO = 2.0  # No sensor is missed beyond this many times the distance of the farthest that hears the target.
+TURN_SECONDS = 300.0  # Likewise for signal strength, whose sensors may scan that seldom.
+MAX_PAIRS = 20_000  # Of targets and sensors searched for misses in one census, to bound its time. More take turns.
+PASSED_OVER = 0.9  # The chance that a tag which ranges only a few sensors has chosen to leave one out.
+MISS_REACH_RATIO = 1.5  # No sensor is missed beyond this many times the distance of the farthest that hears the target.
 
 
 class Tally(Record):
@@ -27,11 +29,12 @@ class Tally(Record):
     missed: Count
     impossible: Count
     impossible_range: Metres
-    period: Seconds  # Summed over the targets heard or missed.
+    links: Count  # Targets that it reports on or misses,
+    period: Seconds  # and the sum of their periods.
     error: Metres  # Summed over the targets that can check it.
     statuses: Annotated[IntegerArray, LINK_STATUSES]
     observations: Annotated[IntegerArray, 2]  # How many there are of targets heard, and of targets not heard.
-    linked: Index  # One more than the slot of the last target that was found to have a link to it.
+    linked: Index  # One more than the slot of the last target that it was found to report on.
 
 
 class ObservationRecord(Record):
@@ -56,9 +59,11 @@ class Census(NamedTuple):
 
 
 @entry_point
-def take_census(state: State, census: Census, slots: Integers, now: float) -> None:
-    """Add up what the targets in `slots` say, with a few observations a sensor, and tell links of known walls."""
-    pairs = 0
+def take_census(state: State, census: Census, slots: Integers, now: float, pairs: int) -> int:
+    """Add up what the targets in `slots` say, with a few observations a sensor, and tell links of known walls.
+
+    Returns `pairs` with those added that were searched for misses.
+    """
     for slot in slots:
         target = state.targets[int(slot)]
         window = span(state.site[0], target, 0.0)
@@ -67,43 +72,74 @@ def take_census(state: State, census: Census, slots: Integers, now: float) -> No
         if not is_time_of_flight(state.radios[target.radio]):
             judge_strengths(state, target)
         reach = _count_links(state, census, target)
-        if pairs < MAX_PAIRS and target.status == FIXED and target.time - target.start_time > window:
-            pairs += len(state.sensors)
-            _count_unlinked(state, census, target, MISS_REACH_RATIO * reach)
+        # A miss is a whole window without a range, so it is news only once a window.
+        is_due = target.time - max(target.miss_time, target.start_time) > window - HALF_TICK_SECONDS
+        if is_due and pairs < MAX_PAIRS and (target.status == FIXED or target.tracking):
+            target.miss_time, pairs = target.time, pairs + len(state.sensors)
+            _count_misses(state, census, target, reach)
+    return pairs
 
 
 @kernel
 def _count_links(state: State, census: Census, target: Target) -> float:
     """Return the distance of the farthest sensor that hears the target."""
-    site, reach, lost = state.site[0], 0.0, 0
-    for place in range(target.link_count):
-        lost += not is_live(state, target, link_at(state, target, place))
+    reach = 0.0
     for place in range(target.link_count - 1, -1, -1):
         link = link_at(state, target, place)
-        radio, sensor, tally = state.radios[link.radio], state.sensors[link.sensor], census.tallies[link.sensor]
-        distance, live = distance_to(sensor, as_vector(target.position)), is_live(state, target, link)
-        is_recent = target.time - link.failure_time <= span(site, target, link.period)
-        failing = link.failures >= LASTING_FAILURES and is_recent
-        tally.period += max(link.period, target.period)
-        impossible = impossible_range(state, target, link, failing)
+        tally, impossible = census.tallies[link.sensor], impossible_range(state, target, link)
         if impossible != 0.0:
-            tally.heard, tally.impossible, tally.impossible_range = tally.heard + 1, tally.impossible + 1, impossible
-        # Right beside a sensor, noise alone gives ranges below zero.
-        elif live or (failing and radio.timed and distance < NOMINAL_GATE_SIGMAS * radio.nominal):
+            tally.impossible, tally.impossible_range = tally.impossible + 1, impossible
+        elif is_live(state, target, link):
             _count_heard(state, census, target, link)
-            mean, share = link.mean_distance, min(1.0, max(1.0, link.period) / SETTLE_SECONDS)
-            reach = max(reach, distance)
-            link.mean_distance = distance if math.isnan(mean) else mean + share * (distance - mean)
+            reach = max(reach, distance_to(state.sensors[link.sensor], as_vector(target.position)))
+        elif reports_failures(state, target, link):
+            _count_failing(state, census, target, link)
         else:
-            # With no fix nothing shows a target moving away, but it would then have lost more than one sensor.
-            still = abs(distance - link.mean_distance) <= radio.nominal if target.status == FIXED else lost == 1
-            still &= sensor.floor == target.floor or site.dimensions == 3
-            tally.missed += 1
-            if target.status == FIXED or (target.tracking and still):
-                _observe(state, census, target, link.sensor, 1.0 * failing, 0.0, STILL if still else MISSED)
-            if not still and target.time - last_heard(link) > KEEP_SECONDS:
+            if target.time - last_heard(link) > (KEEP_SECONDS if state.radios[link.radio].timed else TURN_SECONDS):
                 release_link(state, target, place)
+            continue
+        tally.heard += impossible != 0.0 or is_live(state, target, link)
+        tally.period += max(link.period, target.period)
+        tally.links, tally.linked = tally.links + 1, target.slot + 1
     return reach
+
+
+@kernel
+def _count_failing(state: State, census: Census, target: Target, link: Link) -> None:
+    """No fix uses a range below zero, but it shows the sensor's error. One of 0 is a miss."""
+    radio, sensor = state.radios[link.radio], state.sensors[link.sensor]
+    if link.failure < 0.0 and radio.timed and target.status == FIXED:
+        error = corrected(radio, link_offset(sensor, target) - sensor.own_offset, link.failure)
+        error -= distance_to(sensor, as_vector(target.position))
+        _observe(state, census, target, link.sensor, error, radio.nominal**2, SHORT)
+    elif target.status == FIXED or target.tracking:
+        census.tallies[link.sensor].missed += 1
+        _observe(state, census, target, link.sensor, 1.0, 0.0, MISSED)
+
+
+@kernel
+def _count_misses(state: State, census: Census, target: Target, reach: float) -> None:
+    """The more of the others within its reach miss a target, the likelier it is that the target is why."""
+    within = missing = 0
+    for row in range(len(state.sensors)):
+        if state.sensors[row].working and _could_hear(state, target, row, reach):
+            within, missing = within + 1, missing + (census.tallies[row].linked != target.slot + 1)
+    passed_over = PASSED_OVER * is_choosing(state, target)
+    for row in range(len(state.sensors)):
+        tally = census.tallies[row]
+        if tally.linked != target.slot + 1 and _could_hear(state, target, row, MISS_REACH_RATIO * reach):
+            own = state.sensors[row].working and _could_hear(state, target, row, reach)
+            tally.missed, tally.links, tally.period = tally.missed + 1, tally.links + 1, tally.period + target.period
+            _observe(state, census, target, row, 0.0, max((missing - own) / max(within - own, 1), passed_over), MISSED)
+
+
+@kernel
+def _could_hear(state: State, target: Target, row: int, reach: float) -> bool:
+    """Whether the sensor is of the target's radio, is that near, and has been listening for a whole window."""
+    sensor = state.sensors[row]
+    if sensor.radio != target.radio or distance_to(sensor, as_vector(target.position)) > reach:
+        return False
+    return target.arrived - listening_since(state, row) > span(state.site[0], target, 0.0)
 
 
 @kernel
@@ -111,27 +147,12 @@ def _count_heard(state: State, census: Census, target: Target, link: Link) -> No
     tally, walls = census.tallies[link.sensor], census.walls[link.sensor]
     is_judged = target.time - link.status_time <= span(state.site[0], target, link.period) + 1.0
     status, variance = (link.status, link.error_variance) if is_judged else (UNCHECKED, 0.0)
-    tally.heard += 1
     if status != UNCHECKED:
         tally.statuses[status] += 1
         tally.error += link.error
     if target.status == FIXED:
         link.wall = walls[_cell(state.sensors[link.sensor], target)] if walls[CELLS] else 0.0
         _observe(state, census, target, link.sensor, link.error if is_judged else 0.0, variance, status)
-
-
-@kernel
-def _count_unlinked(state: State, census: Census, target: Target, reach: float) -> None:
-    """The sensors of the target's radio that are within reach, and have no link to it."""
-    for place in range(target.link_count):
-        census.tallies[link_at(state, target, place).sensor].linked = target.slot + 1
-    for row in range(len(state.sensors)):
-        sensor, tally = state.sensors[row], census.tallies[row]
-        is_unlinked = sensor.radio == target.radio and tally.linked != target.slot + 1
-        if is_unlinked and distance_to(sensor, as_vector(target.position)) < reach:
-            tally.missed += 1
-            tally.period += target.period
-            _observe(state, census, target, row, 0.0, 0.0, MISSED)
 
 
 @kernel

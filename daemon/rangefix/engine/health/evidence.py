@@ -10,8 +10,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 MAX_OBSERVATIONS = 8  # Of targets that a sensor hears, and again of those it misses. Bounds a tick; more take turns.
-STILL = -2  # The status of a target that is no longer heard, though it has stayed where it was heard.
-MISSED = -1  # The status of any other target that is not heard.
+MISSED = -1  # The status of a target that is not heard. Earlier workers send −2 as well.
 
 
 class Observation(Struct, frozen=True, array_like=True, gc=False):
@@ -23,8 +22,9 @@ class Observation(Struct, frozen=True, array_like=True, gc=False):
     error: float
     """How much too long the sensor reads, before its `own_offset` is taken off. For signal strength, in the
     logarithm of the range. If the target is not heard, 1 means that the sensor reports failures for it."""
-    variance: float  # Of `error`; 0 if the target cannot check the sensor.
-    status: float  # A link status from `records`, or `STILL` or `MISSED`.
+    variance: float
+    """Of `error`; 0 if the target cannot check the sensor. If it is not heard, the chance that it is itself why."""
+    status: float  # A link status from `records`, or `MISSED`.
     cell: float  # Of the sensor's residual map.
     target: float  # A number that tells this target from the others.
 
@@ -45,7 +45,7 @@ class SensorStatistics(Struct, frozen=True, gc=False, rename=WIRE_NAMES):
     offset: float
     own_offset: float  # The part of `offset` that was learned for this sensor alone.
     noise: float
-    observations: list[Observation] = []
+    observations: list[Observation] = []  # Those of targets that it hears come first.
     impossible: int = 0  # Targets for which its range cannot be true.
     impossible_range: float = 0.0  # One such range.
     radio: str = ""
@@ -58,9 +58,13 @@ class SensorStatistics(Struct, frozen=True, gc=False, rename=WIRE_NAMES):
     def voters(self) -> int:
         return sum(self.statuses)
 
+    @property
+    def is_heard(self) -> bool:
+        return bool(self.heard or self.rate or (self.observations and self.observations[0].status >= 0))
+
 
 class Evidence(Struct, frozen=True):
-    """The statistics of each sensor that is heard or missed."""
+    """The statistics of each sensor that has news: it has reported, or been missed."""
 
     scale: float
     sensors: dict[str, SensorStatistics]
@@ -71,6 +75,8 @@ def combine(parts: Sequence[SensorStatistics]) -> SensorStatistics:
     if len(parts) == 1:
         return parts[0]
     counts = [sum(column) for column in zip(*(part.statuses for part in parts), strict=True)]
+    numbered = ((n, each) for n, part in enumerate(parts) for each in part.observations)
+    seen = [replace(each, target=each.target * len(parts) + n) for n, each in numbered]
     return replace(
         max(parts, key=lambda part: (part.heard, len(part.observations))),
         heard=sum(part.heard for part in parts),
@@ -79,11 +85,7 @@ def combine(parts: Sequence[SensorStatistics]) -> SensorStatistics:
         period=max(part.period for part in parts),
         statuses=tuple(counts),
         error=sum(part.error * part.voters for part in parts) / max(sum(counts), 1),
-        observations=[
-            replace(each, target=each.target * len(parts) + n)
-            for n, part in enumerate(parts)
-            for each in part.observations
-        ],
+        observations=sorted(seen, key=lambda each: each.status < 0),
         impossible=sum(part.impossible for part in parts),
         impossible_range=max((part.impossible_range for part in parts), key=abs),
     )

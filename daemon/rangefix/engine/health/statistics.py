@@ -1,6 +1,7 @@
 """Reads the kernels' census into each sensor's statistics."""
 
 import math
+from collections.abc import Generator
 from itertools import starmap
 
 import numpy as np
@@ -14,31 +15,37 @@ from rangefix.engine.records import Sensor
 from rangefix.engine.store.tables import Tables
 from rangefix.solve.records import Integers, Singles
 
+TARGETS_A_STEP = 200  # Of the census, which then takes about as long as a few fixes do.
 TURN_SHARE = 0.618  # Of the targets, that each second's census starts further on. The golden ratio spreads turns.
 
 
 def take_evidence(
     tables: Tables, calibration: SiteCalibration, walls: Singles, slots: Integers, now: float, elapsed: float
-) -> Evidence:
-    """What the targets in `slots` say. The reports heard are counted over the `elapsed` seconds."""
+) -> Generator[None, None, Evidence]:
+    """What the targets in `slots` say, in short steps. The reports heard are counted over the `elapsed` seconds."""
     sensors, statistics = tables.state.sensors, {}
     tallies, observations = Tally.zeros(len(sensors)), ObservationRecord.zeros(len(sensors), 2 * MAX_OBSERVATIONS)
     slots = np.roll(slots, int(now * TURN_SHARE % 1 * len(slots)))
-    take_census(tables.state, Census(tallies, observations, walls), slots, now)
+    census, pairs, reported = Census(tallies, observations, walls), 0, sensors[Sensor.heard].copy()
+    sensors[Sensor.heard] = 0
+    for first in range(0, len(slots), TARGETS_A_STEP):
+        pairs = take_census(tables.state, census, slots[first : first + TARGETS_A_STEP], now, pairs)
+        yield
     figures = np.asarray(observations).view(float).reshape(len(sensors), 2, MAX_OBSERVATIONS, -1)  # Quicker to list.
-    has_news = (tallies[Tally.heard] | tallies[Tally.missed] | sensors[Sensor.heard]) > 0
+    sensors[Sensor.working] |= reported > 0
+    has_news = (reported | tallies[Tally.impossible] | (tallies[Tally.links] - tallies[Tally.heard])) > 0
     for number, each in calibration.radios.items():
         radio, rows = each.radio, np.flatnonzero(has_news & each.members)
         own, timed, misconfigured = sensors[rows], bool(is_time_of_flight(radio)), calibration.is_misconfigured(number)
         variances = own[Sensor.jitter_gain] * jitter_variance(radio, radio.usual_range)
         noises = np.sqrt(variances + own[Sensor.bias_gain] * bias_variance(radio, radio.usual_range))
         nominal, scale = 1.0 if math.isnan(radio.nominal) else float(radio.nominal), float(radio.scale)
-        columns = rows, own[Sensor.heard], own[Sensor.offset], own[Sensor.own_offset], noises
+        columns = rows, reported[rows], own[Sensor.offset], own[Sensor.own_offset], noises
         for tally, row, reports, offset, own_offset, noise in zip(
             tallies[rows].tolist(), *(column.tolist() for column in columns), strict=True
         ):
-            heard, missed, impossible, impossible_range, period, error, counts, kept, _ = tally
-            period, statuses, (first, second) = period / max(heard + missed, 1), tuple(counts.tolist()), kept.tolist()
+            heard, missed, impossible, impossible_range, links, period, error, counts, kept, _ = tally
+            period, statuses, (first, second) = period / max(links, 1), tuple(counts.tolist()), kept.tolist()
             seen = figures[row, 0, :first].tolist() + figures[row, 1, :second].tolist()
             statistics[tables.names[row]] = SensorStatistics(
                 heard=heard,
@@ -59,5 +66,5 @@ def take_evidence(
                 scale=scale,
                 misconfigured=misconfigured,
             )
-    sensors[Sensor.heard] = 0
+            yield
     return Evidence(float(tables.state.radios[tables.radios[0]].scale), statistics)

@@ -49,9 +49,9 @@ def distance_term(distance: Real) -> Real:
 
 
 @kernel
-def unlearned(distance: float) -> float:
-    """The reading in the open, by the first factors. Nothing that is learned can bend it towards a faulty sensor."""
-    return LOG_PIVOT + path_loss(FIRST_FACTORS, (distance_term(distance), 0.0, 0.0, 0.0))
+def unlearned(distance: float, crossed: float) -> float:
+    """The reading with no wall, by the first factors. Nothing that is learned can bend it towards a faulty sensor."""
+    return LOG_PIVOT + path_loss(FIRST_FACTORS, (distance_term(distance), 0.0, 0.0, crossed))
 
 
 @kernel

@@ -3,13 +3,13 @@
 import numpy as np
 
 from rangefix.engine.events import Forgotten, Notice, Presence
+from rangefix.engine.hearing.cadence import set_deadlines
 from rangefix.engine.records import FAILING, FIXED, TOO_FEW, UNSOLVED, Target
 from rangefix.engine.settings import TrackingSettings
 from rangefix.engine.store.devices import Devices
 from rangefix.engine.store.tables import Tables
 from rangefix.solve.records import Integers
 
-LOST_PERIODS = 5.0  # A slow target is lost only after missing this many reports, which chance seldom does.
 FREE, UNPUBLISHED, LOST = range(-3, 0)  # What was last published of a slot, beside a present target's status.
 
 
@@ -56,8 +56,8 @@ class Register:
         """What has changed since the last sweep."""
         slots = self.held()
         targets, settings = self._tables.state.targets, self.settings
-        allowed = np.maximum(settings.lost_after, LOST_PERIODS * targets[Target.period][slots])
-        overdue = now - targets[Target.arrived][slots] - allowed
+        set_deadlines(self._tables.state, slots, float(now), float(settings.lost_after))
+        overdue = now - targets[Target.deadline][slots]
         status = np.where(overdue >= 0, LOST, targets[Target.status][slots])
         changed = status != self._published[slots]
         events: list[Presence | Forgotten | Notice] = [
@@ -80,7 +80,8 @@ class Register:
 
     def expire(self, slots: list[int]) -> None:
         """Have the next sweep forget these targets."""
-        self._tables.state.targets[Target.arrived][slots] = -np.inf
+        for column in (Target.arrived, Target.deadline):
+            self._tables.state.targets[column][slots] = -np.inf
 
     def repeat(self) -> None:
         """Have the next sweep tell of every target."""

@@ -33,7 +33,8 @@ GROWTH = 1.5  # Of a table that is full. Each row is then copied about twice in 
 
 _TARGET_TIMES = (
     Target.time, Target.arrived, Target.fix_time, Target.track_time, Target.jump_time, Target.start_time,
-    Target.check_time, Target.review_time, Target.frame_time,
+    Target.check_time, Target.review_time, Target.frame_time, Target.miss_time, Target.quiet_since, Target.deadline,
+    Target.wake_time,
 )  # fmt: skip
 _NEW_TARGET = Target.zeros(1)
 _NEW_TARGET[Target.status], _NEW_TARGET[Target.gain_position] = records.TOO_FEW, math.nan
@@ -67,6 +68,7 @@ class Tables:
         )
         self.site, self.path_loss = self.state.site[0], self.state.path_loss[0]
         self.site.free_link, self.site.next_due, self.site.warm = NONE, math.inf, True
+        self.site.connected_since = -math.inf
         self.path_loss.factors[:] = strength.FIRST_FACTORS
         for radio, profile in zip(self.state.radios, PROFILES.values(), strict=True):
             radio.usual_noise, radio.timed, radio.offset_probability, radio.offset_size = profile
@@ -145,6 +147,8 @@ class Tables:
 
     def shift_clock(self, seconds: float) -> None:
         state = self.state
+        self.site.connected_since += seconds
+        state.sensors[Sensor.online_since] += seconds
         for column in _TARGET_TIMES:
             state.targets[column] += seconds
         times = np.where(state.links[Link.count] > 0, state.links[Link.time], 0.0)
@@ -162,7 +166,7 @@ class Tables:
         sensors[Sensor.position] = list(site.sensors.values())
         sensors[Sensor.radio] = [RADIOS.index(site.radio_of(name) or INFERRED) for name in index]
         sensors[Sensor.jitter_gain] = sensors[Sensor.bias_gain] = 1.0
-        sensors[Sensor.shares] = FIRST_SHARES
+        sensors[Sensor.shares], sensors[Sensor.online_since] = FIRST_SHARES, -math.inf
         if len(old):
             moves: Integers = np.array([index.get(name, 0) for name in self.names])
             kept: Flags = np.array([name in index for name in self.names])

@@ -55,10 +55,10 @@ def _make_link(state: State, target: Target, sensor: int) -> Link:
     link = state.links[row]
     link.row, link.sensor, link.radio = row, sensor, state.sensors[sensor].radio
     link.head = link.count = link.repeats = link.failures = link.status = 0
-    link.fresh, link.long_since = False, math.inf
+    link.fresh, link.in_turns, link.long_since = False, False, math.inf
     link.time = link.failure_time = link.status_time = -math.inf
-    link.period = link.sigma = link.wall = link.error = link.mismatch = link.mismatch_variance = 0.0
-    link.shared_variance = link.mean_distance = link.repeats_from = math.nan
+    link.period = link.last_gap = link.sigma = link.wall = link.error = link.mismatch = link.mismatch_variance = 0.0
+    link.shared_variance = link.repeats_from = math.nan
     target.links[target.link_count] = row
     target.link_count += 1
     return link
@@ -92,13 +92,21 @@ def keep_links(state: State, slots: Integers, kept: Flags) -> None:
 
 @kernel
 def learn_period(state: State, target: Target, link: Link, gap: float) -> None:
-    """A link's period is a mean of the gaps that weighs each by its length, so a burst does not hide the pauses."""
+    """A link's period is a mean of the gaps that weighs each by its length, so a burst does not hide the pauses.
+
+    A long gap counts in full only if the last was as long, as when sensors scan in turns.
+    """
     if gap == math.inf:
         return
     if link.period == 0.0:
         link.period = min(gap, MAX_PERIOD_SECONDS)
     else:
-        gap = min(gap, max(MAX_GAP_PERIODS * link.period, WINDOW_SECONDS), MAX_PERIOD_SECONDS)
+        is_pause = gap > FIRST_WINDOW_SECONDS
+        if is_pause:
+            link.in_turns, link.last_gap = abs(gap - link.last_gap) < SAME_PERIOD_SHARE * gap, gap
+        if not (is_pause and link.in_turns):
+            gap = min(gap, max(MAX_GAP_PERIODS * link.period, WINDOW_SECONDS))
+        gap = min(gap, MAX_PERIOD_SECONDS)
         link.period += (gap - link.period) * gap / (gap + WINDOW_PERIODS * link.period)
     if abs(link.period - target.period) >= SAME_PERIOD_SHARE * target.period:
         target.period = _fix_period(state, target)
@@ -203,6 +211,13 @@ def choose_radio(state: State, target: Target) -> tuple[int, int]:
 
 
 @kernel
+def reports_failures(state: State, target: Target, link: Link) -> bool:
+    """Whether the link's sensor still reports on the target, but nothing else."""
+    is_recent = target.time - link.failure_time <= span(state.site[0], target, link.period)
+    return is_recent and link.failures >= LASTING_FAILURES
+
+
+@kernel
 def is_failing(state: State, target: Target) -> bool:
     """Whether enough sensors for a fix report on the target, and most of them only failures."""
     failing = heard = 0
@@ -210,5 +225,5 @@ def is_failing(state: State, target: Target) -> bool:
         link = link_at(state, target, place)
         if target.time - last_heard(link) <= span(state.site[0], target, link.period):
             heard += 1
-            failing += link.failures >= LASTING_FAILURES
+            failing += reports_failures(state, target, link)
     return heard > state.site[0].dimensions and 2 * failing > heard

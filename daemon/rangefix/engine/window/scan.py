@@ -52,13 +52,22 @@ def _write_range(state: State, target: Target, link: Link, row: ScanRange) -> No
 
 @kernel
 def _round_period(state: State, target: Target) -> float:
-    """How often a sensor that hears the target well reports it: the links' periods, weighted by their rates squared."""
+    """How often a sensor that hears the target well reports it: the links' periods, weighted by their rates squared.
+
+    Where sensors scan in turns it is their pause, of which a link in its first turn knows nothing yet.
+    """
     rates = squares = 0.0
+    pause, taking_turns, links = math.inf, 0, 0
     for place in range(target.link_count):
         link = link_at(state, target, place)
         if link.radio == target.radio and link.period > 0.0 and link.count > 2:
             rate = 1.0 / max(link.period, FADING_SECONDS)
             rates, squares = rates + rate, squares + rate * rate
+            links += 1
+            if link.in_turns:
+                pause, taking_turns = min(pause, double(link.last_gap)), taking_turns + 1
+    if taking_turns >= max(2, links / 3):
+        return pause
     return rates / squares if rates > 0.0 else target.period
 
 

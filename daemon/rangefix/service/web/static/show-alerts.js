@@ -1,17 +1,23 @@
-// Alerts that fire now, and those that lately resolved.
+// Alerts that fire now, sensors that are suspect, and those that lately resolved.
 
 import { byId, element, nameOf, render } from "./dom.js";
-import { clock, duration } from "./format.js";
+import { clock, duration, percent } from "./format.js";
 import { choice } from "./selection.js";
 import { SENSOR_STATES, symbol } from "./symbols.js";
 
-/** @import { Alert } from "../payloads.js" */
+/** @import { Alert, SensorHealth } from "../payloads.js" */
 /** @import { Look, State } from "./types.js" */
+/** @typedef {{ sensor: string, state: string, message: string }} Entry */
+
+const MAX_SUSPECTS = 5; // The likeliest are listed. The sensor table shows them all.
 
 /** @type {(state: State) => void} */
 export function showAlerts({ health }) {
   const calm = element("li", { class: "calm muted" }, symbol(SENSOR_STATES.ok), "No alert is firing.");
   render(byId("firing"), health.firing.length ? health.firing.toReversed().map(firing) : calm);
+  const suspects = [...health.sensors.values()].filter((sensor) => sensor.advice);
+  suspects.sort((a, b) => (b.probability ?? 0) - (a.probability ?? 0));
+  render(byId("pending"), suspects.slice(0, MAX_SUSPECTS).map(pending));
   render(
     byId("resolved"),
     health.resolved.length > 0 && [element("h3", {}, "Recent"), element("ul", {}, health.resolved.map(resolved))],
@@ -24,6 +30,12 @@ function firing(alert) {
   return entry(alert, state, `Firing · ${alert.cause}`, `since ${clock(alert.since)}`);
 }
 
+/** @type {(health: SensorHealth) => Element} */
+function pending({ sensor, probability, advice }) {
+  const summary = `Suspect · ${percent(Math.min(probability ?? 0, 0.99))} likely`;
+  return entry({ sensor, state: "pending", message: advice ?? "" }, SENSOR_STATES.pending, summary, "");
+}
+
 /** @type {(alert: Alert) => Element} */
 function resolved(alert) {
   return entry(
@@ -34,7 +46,7 @@ function resolved(alert) {
   );
 }
 
-/** @type {(alert: Alert, state: Required<Look>, summary: string, when: string) => Element} */
+/** @type {(alert: Entry, state: Required<Look>, summary: string, when: string) => Element} */
 function entry(alert, state, summary, when) {
   const heading = [
     symbol(state),

@@ -99,6 +99,7 @@ function sensorDetail(name, { site, health, patches }) {
   const history = health.residuals.get(name);
   return [
     heading(name, state),
+    sensor?.advice && element("p", { class: "advice" }, sensor.advice),
     columns(
       factList(facts),
       element("div", {}, patchKey(patches), sensor && history && historyFigure(history, sensor.noise, state.tone)),

@@ -1,7 +1,9 @@
 """A sensor is silent only if it is missing where it is normally heard."""
 
 import itertools
+import math
 
+import numpy as np
 import pytest
 
 from rangefix.engine.events import Alert
@@ -41,3 +43,30 @@ def test_an_anchor_that_dies_in_an_empty_hall_is_silent_when_targets_return():
     morning = spoiled(later(day, 50_000), lambda _, name, r: None if name == "a3" else r)
     (alert,) = run(settings_for(HALL), itertools.chain(day, morning)).fired
     assert (alert.sensor, alert.kind, 50_000 < alert.time < 50_030) == ("a3", "silent", True)
+
+
+def choosing(seconds, seed, dead_from=math.inf):
+    """Two tags in a hall of twelve anchors. Each ranges four of its nearest six, and chooses anew as it moves."""
+    rng = np.random.default_rng(seed)
+    anchors = {f"a{n}": (8.0 * (n % 4), 8.0 * (n // 4), 2.5) for n in range(12)}
+    paths, chosen = walkers(anchors, 2, seconds, seed, pause=30), {}
+
+    def keep(report, name, value):
+        key = report.target, report.time // 8
+        if key not in chosen:
+            here = paths[report.target].at(report.time)
+            alive = (each for each in anchors if each != "a5" or report.time < dead_from)
+            nearest = sorted(alive, key=lambda each: math.dist(anchors[each], here))[:6]
+            chosen[key] = {nearest[k] for k in np.argsort(np.arange(6) + rng.normal(0, 1.5, 6))[:4]}
+        return value if name in chosen[key] else None
+
+    return run(settings_for(anchors), spoiled(reports_for(anchors, paths, Radio(2, 0.05), seconds, seed), keep))
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_anchors_that_a_tag_passes_over_are_not_silent(seed):
+    assert choosing(600, seed).is_calm
+
+
+def test_an_anchor_that_such_tags_never_choose_again_is():
+    assert choosing(2400, 1, dead_from=600).accused == [("a5", "silent")]

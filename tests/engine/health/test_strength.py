@@ -1,4 +1,4 @@
-"""A sound BLE node is not found deaf."""
+"""A BLE node that is deaf or too loud is named, and a sound one is not."""
 
 import math
 
@@ -46,3 +46,22 @@ def test_a_node_upstairs_is_accused_of_being_deaf_but_not_of_the_phone_going_dow
     after = [each for each in house.reports(paths, signal, 600, 1, {"node1-1": loss}) if each.time >= 350]
     result = run(Settings(house.site()), before + after)
     assert (result.accused, result.fixes[-1].floor) == (accused, f"floor{floors[-1]}")
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_node_that_hears_everything_far_too_loudly_is_named(seed):
+    rng = np.random.default_rng(seed)
+    house = House.drawn(rng, floors=2)
+    reports = house.reports({"phone": house.visits(rng, 2400, 60)}, Signal(), 2400, seed)
+    loud = spoiled(reports, lambda _, name, r: max(r / 15, 0.1) if name == "node0-1" else r)
+    assert run(Settings(house.site()), loud).accused == [("node0-1", "loud")]
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_node_that_vanishes_from_a_house_with_one_phone_is_silent(seed):
+    rng = np.random.default_rng(seed)
+    house = House.drawn(rng, floors=2)
+    reports = house.reports({"phone": house.visits(rng, 2400, 60)}, Signal(), 2400, seed)
+    gone = spoiled(reports, lambda each, name, r: None if name == "node0-1" and each.time > 1200 else r)
+    result = run(Settings(house.site()), gone)
+    assert (result.accused, result.fired[0].time > 1200) == ([("node0-1", "silent")], True)

@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rangefix.engine.health import cells
+from rangefix.engine.site import cells
 from rangefix.engine.site.polygons import Polygon
 
 

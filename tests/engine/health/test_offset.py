@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from rangefix.engine.events import Alert, Notice, SensorHealth
-from rangefix.study.simulator import Fault, Radio, stand
+from rangefix.study.simulator import Fault, Radio, follow, stand
 from tests.support.faults import STILL, faulty
 from tests.support.scenes import later, reports_for, rms, run, settings_for, spoiled, walkers
 from tests.support.sites import HALL, ROOM
@@ -83,3 +83,20 @@ def test_an_alert_gives_the_size_that_the_affected_among_dozens_of_targets_see()
         spoiled(reports, lambda each, name, r: r + 2.0 * (name == "a2" and each.time > 5 and int(each.target[1:]) > 3)),
     )
     assert [(alert.sensor, alert.offset) for alert in result.fired] == [("a2", pytest.approx(2.0, abs=0.2))]
+
+
+def test_an_error_that_grows_as_the_only_tag_goes_behind_walls_is_no_fault():
+    paths = {"tag": follow([(10, 2, 1), (10, 10, 1), (18, 10, 1), (12, 11, 1)], 0.2, [0, 0, 200])}
+    excess = {"a2": 0.25, "a1": 0.1, "a3": 0.05}  # For each metre that the tag goes beyond y = 4.
+
+    def lengthen(report, name, value):
+        return value + excess.get(name, 0.0) * max(paths["tag"].at(report.time)[1] - 4, 0.0)
+
+    assert run(settings_for(HALL), spoiled(reports_for(HALL, paths, Radio(2), 330), lengthen)).is_calm
+
+
+def test_a_slow_drift_is_named_though_each_step_of_it_goes_on_the_record():
+    reports = reports_for(HALL, walkers(HALL, 3, 1200, seed=2), Radio(1), 1200)
+    drifting = spoiled(reports, lambda each, name, r: r + (name == "a2") * each.time / 1200)
+    result = run(settings_for(HALL), drifting)
+    assert [(each.sensor, each.cause, each.state) for each in result.of(Alert)] == [("a2", "offset", "firing")]

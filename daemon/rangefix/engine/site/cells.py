@@ -2,7 +2,10 @@
 
 import math
 
+import numpy as np
+
 from rangefix.solve.jit import kernel
+from rangefix.solve.records import Floats, Integers
 
 SECTORS = 24  # 15° each. More would follow a wall's edge better, but take longer to fill.
 RINGS = 32  # Enough for the last to reach past 100 km.
@@ -10,8 +13,11 @@ FIRST_RING_METRES = 0.5  # The outer radius of the innermost ring.
 RING_RATIO = 1.5  # Of each ring's radius to the one before, so that one grid serves a room and a city.
 LAYERS = 3  # The floors below the sensor's, its own, and those above.
 CELLS = LAYERS * RINGS * SECTORS
-SAME_SECTOR_CROWDING = 2.0  # A second place in one sector has a weight of 1/3, since one wall can hide both.
-NEXT_SECTOR_CROWDING = 0.5  # A place in the next sector has 2/3, since the same wall may reach that far.
+SHADOW_SHARE = 0.175  # Of its distance from the sensor: how far a target goes until its path is another. About 10°.
+
+_RADII = FIRST_RING_METRES * RING_RATIO ** (np.arange(CELLS) // SECTORS % RINGS - 0.5)
+_CENTRES = _RADII * np.exp(2j * np.pi * np.arange(CELLS) / SECTORS)
+_LAYERS = np.arange(CELLS) // (RINGS * SECTORS)
 
 
 @kernel
@@ -31,14 +37,15 @@ def ring_of(cell: int) -> int:
     return cell // SECTORS % RINGS
 
 
+def correlation(cell: int | Integers, others: Integers, blur: float) -> Floats:
+    """From 0 to 1: how alike the paths to two cells are, if positions are uncertain by `blur` metres."""
+    width = SHADOW_SHARE * (np.minimum(_RADII[cell], _RADII[others]) + blur)
+    alike: Floats = np.exp(-np.abs(_CENTRES[cell] - _CENTRES[others]) / width) * (_LAYERS[cell] == _LAYERS[others])
+    return alike
+
+
 def floors_of(cell: int) -> int:
     return cell // (SECTORS * RINGS) - 1
-
-
-def neighbours(cell: int) -> list[int]:
-    """The four cells that share a side with it. Past the first and last ring, they are cells that no target reaches."""
-    first = cell - sector_of(cell)
-    return [cell - SECTORS, cell + SECTORS, first + (cell + 1) % SECTORS, first + (cell - 1) % SECTORS]
 
 
 def corners(cell: int, x: float, y: float) -> list[tuple[float, float]]:
@@ -48,17 +55,3 @@ def corners(cell: int, x: float, y: float) -> list[tuple[float, float]]:
     first, last = (2.0 * math.pi * (sector_of(cell) + side) / SECTORS - math.pi for side in (0, 1))
     ends = (inner, first), (outer, first), (outer, last), (inner, last)
     return [(round(x + r * math.cos(angle), 3), round(y + r * math.sin(angle), 3)) for r, angle in ends]
-
-
-class DirectionWeights:
-    """Gives less weight to each further place in about the same direction, since their errors are not independent."""
-
-    def __init__(self) -> None:
-        self._counts = [0] * SECTORS
-
-    def weight(self, cell: int) -> float:
-        counts, sector = self._counts, sector_of(cell)
-        beside = counts[sector - 1] + counts[(sector + 1) % SECTORS]
-        crowding = SAME_SECTOR_CROWDING * counts[sector] + NEXT_SECTOR_CROWDING * beside
-        counts[sector] += 1
-        return 1.0 / (1.0 + crowding)

@@ -1,0 +1,35 @@
+"""What counts as evidence of an offset, on seeded random visits."""
+
+import numpy as np
+import pytest
+
+from rangefix.engine.health.building import Errors
+from rangefix.engine.health.finding import TIMED
+from rangefix.engine.health.odds import Sound, Visits, weigh
+from rangefix.engine.site.cells import cell_of
+
+HALL, WALLS = (Sound(TIMED, Errors(long, 6.0, long / 4, 6.0, 0.1, 100.0), 0.3, 0.0, 0.25) for long in (1e-4, 0.2))
+
+
+def log_ratio(angles, errors, sound):
+    cells = np.array([cell_of(8 * np.cos(angle), 8 * np.sin(angle), 0) for angle in angles])
+    return weigh(Visits(cells, errors, np.ones(len(cells)), *np.zeros((5, len(cells)))), sound).log_ratios[0]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_directions_count_for_more_than_repeats_and_walls_for_less(seed):
+    rng = np.random.default_rng(seed)
+    errors, around = rng.uniform(8, 30) + rng.normal(0, 0.5, 12), np.linspace(0, 6, 12)
+    once, repeated = log_ratio([0.0], errors[:1], WALLS), log_ratio(np.zeros(12), errors, WALLS)
+    assert repeated < once + 1 < 4.6 + 3.4 < log_ratio(around, errors, WALLS) < log_ratio(around, errors, HALL)
+
+
+@pytest.mark.parametrize("sound", [HALL, WALLS])
+def test_errors_that_the_building_explains_seldom_speak_for_a_fault(sound):
+    rng, ratios = np.random.default_rng(0), []
+    for count in rng.integers(1, 30, 300):
+        blocked = rng.random(count) < sound.building.long
+        errors = rng.normal(0, 1, count) + blocked * sound.building.long_size * rng.pareto(2, count)
+        ratios.append(log_ratio(rng.uniform(0, 2 * np.pi, count), errors, sound))
+    assert np.isfinite(ratios).all()
+    assert np.mean(np.array(ratios) > 3.4) <= 0.01
