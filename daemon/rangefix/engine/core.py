@@ -268,7 +268,7 @@ class Engine:
         self._ticked = self._ticked + TICK if elapsed < 1.5 * TICK else now
         self._sweep(now)
         present = self._register.present()
-        self._events += self._calibration.update(present, self._register.held(), self._devices)
+        self._events += filter(None, self._calibration.update(present, self._register.held(), self._devices))
         self.evidence = take_evidence(tables, self._calibration, self._monitor.walls, present, float(now), elapsed)
         self._monitor.merge("", self.evidence)
         for news in self._monitor.judge(now):

@@ -13,6 +13,7 @@ NONE = -1  # In place of a row's index.
 MAX_LINKS = 64  # Sensors that can hear one target at once. A further one replaces the longest unheard.
 MAX_SCAN_RANGES = 8  # The finest that the grid weighs for one fix. Each costs as much as all its signal strengths.
 MAX_SAMPLES = 256  # The most that `window.samples` can be.
+FRAME_RANGES = 20  # In a keyframe. The cost of fitting one grows as the square.
 SHAPES = 6  # Rows of `measurement.mixture.SHAPE`.
 HYPOTHESES = 8  # That are weighed at once: one vector of floats. There must be no more modes of motion than this.
 NEAR_FLOORS = 3  # That a filter weighs: the one below a target, its own, and the one above.
@@ -76,6 +77,7 @@ class Radio(Record):
     nominal: Metres  # σ, or what stands in for it. NaN before the first fix.
     jitter: SquareMetres  # The variance that is new in each sample is jitter + jitter_slope × distance².
     jitter_slope: Number
+    jitter_sums: Annotated[Array, 5]  # Of the least squares that give those two.
     bias: SquareMetres  # The variance that stays while the target does is bias + bias_slope × distance².
     bias_slope: Number
     scale: Number
@@ -85,10 +87,9 @@ class Radio(Record):
     usual_range: Metres
     correction: Metres  # By how much calibration has changed the usual range's correction since the start.
     misfit: Metres  # The median target's.
-    places: Count  # That have a keyframe.
     spacing: Metres  # Between keyframes.
     frames: Count  # Taken since calibration last ran.
-    differences: Count  # Ever noted. The table holds the newest.
+    differences: Count  # That the jitter was learned from.
     wrong_unit: Flag  # The ranges seem not to be metres.
 
 
@@ -174,7 +175,6 @@ class OffsetSums(Record):
     total: Number  # Σw·estimate.
     misfit: Number  # The χ² that one offset leaves,
     freedom: Number  # and its degrees of freedom.
-    places: Number
 
 
 class Target(Record):
@@ -194,6 +194,7 @@ class Target(Record):
     time: Seconds  # Of the newest sample.
     arrived: Seconds
     period: Seconds
+    round_seconds: Seconds  # That the ranges of its last message may have been measured over.
     fix_time: Seconds
     position: Position
     velocity: Velocity
@@ -292,22 +293,17 @@ class Scratch(Record):
 
 
 class Frame(Record):
-    """The raw ranges of one target at one place, on their way to the calibration."""
+    """A keyframe: the raw ranges of one target at one place, and what the last round of calibration made of them."""
 
     position: Position
-    count: Count
-    sensors: Annotated[IntegerArray, np.int32, MAX_LINKS]
-    ranges: Annotated[Array, MAX_LINKS]  # m
-    variances: Annotated[Array, MAX_LINKS]  # m²: of the jitter that is left in each range.
-
-
-class Difference(Record):
-    """A second difference of three ranges, which is a sample of the jitter."""
-
-    distance: Metres
-    square: SquareMetres
-    motion: SquareMetres  # The variance that the target's motion adds.
-    residual: Metres
+    offset: Metres  # Its target's, which is taken off the ranges.
+    neighbours: Number  # The frames that share its bias.
+    sensors: Annotated[IntegerArray, np.int32, FRAME_RANGES]  # Or NONE.
+    ranges: Annotated[Array, FRAME_RANGES]  # m
+    jitter_shares: Annotated[Array, FRAME_RANGES]  # Of one sample's jitter, what is left in each range.
+    weights: Annotated[Array, FRAME_RANGES]  # 1/m², or 0 in a new frame.
+    shifts: Annotated[Array, FRAME_RANGES]  # m: how long each is expected to read.
+    errors: Annotated[Array, FRAME_RANGES]  # m: against the position that the others give.
 
 
 class FixRecord(Record):
@@ -406,5 +402,4 @@ class State(NamedTuple):
     fixes: Table[FixRecord]
     outliers: Table[int]  # The sensors that the fixes rejected, one fix after another.
     scans: Table[Scan]
-    frames: Table[Frame]  # A row of them for each radio,
-    differences: Table[Difference]  # and of these.
+    frames: Table[Frame]  # A row of new ones for each radio.

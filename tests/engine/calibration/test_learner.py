@@ -6,7 +6,7 @@ import pytest
 from rangefix.engine.core import Engine
 from rangefix.engine.events import SensorHealth
 from rangefix.engine.settings import CalibrationSettings, Site
-from rangefix.study.simulator import Radio, stand
+from rangefix.study.simulator import Radio, follow, stand
 from tests.support.scenes import in_order, reports_for, rms, run, settings_for, spoiled, walkers
 from tests.support.sites import HALL
 
@@ -105,3 +105,36 @@ def test_a_still_target_teaches_little_and_nothing_drifts():
     )
     assert late == pytest.approx(early, abs=0.02)
     assert health(result)["a1"].scale == pytest.approx(1, abs=0.02)
+
+
+def test_in_3d_offsets_that_one_small_loop_cannot_tell_from_height_are_not_turned_into_it():
+    anchors = {"a": (0, 0, 0), "b": (3, 3, 0), "c": (6, 0, 0), "d": (6, 0.1, 2), "e": (3, -3, 2)}
+    loop = [(3 + np.cos(angle), np.sin(angle), 1.5) for angle in np.linspace(0, 10 * np.pi, 100)]
+    paths, offsets = {"tag": follow(loop, speed=0.5)}, {"a": 0.03, "b": -0.13, "c": 0.04, "d": 0.12, "e": -0.17}
+    reports = list(
+        spoiled(
+            reports_for(anchors, paths, Radio(15, 0.02, offsets=offsets), 60),
+            lambda each, name, r: r + 0.05 * np.sin(3 * paths["tag"].at(each.time) @ anchors[name] / 4 + ord(name)),
+        )
+    )
+    settings = (
+        settings_for(anchors, site=Site(anchors, 3), calibration=CalibrationSettings(on)) for on in (True, False)
+    )
+    on, off = (rms([fix.z - 1.5 for fix in run(each, reports).fixes]) for each in settings)
+    assert on < 1.15 * off
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_ranges_from_before_a_common_offset_was_found_do_not_bend_the_scale(seed):
+    radio = Radio(5, 0.3, offsets=dict.fromkeys(HALL, 5.0), staggered=True)
+    memory = run(
+        settings_for(HALL, None), reports_for(HALL, walkers(HALL, 1, 40, seed), radio, 40, seed)
+    ).engine.export()
+    assert memory.radios[""].scale.value == pytest.approx(1.0, abs=0.03)
+    assert memory.radios[""].common_offset.value == pytest.approx(5.0, abs=0.3)
+
+
+def test_one_sensors_large_offset_is_learned_and_no_other_takes_a_share():
+    result = run(settings_for(HALL), reports_for(HALL, PATHS, Radio(offsets={"a2": 1.0}), 90))
+    offsets = {name: sensor.offset.value for name, sensor in result.engine.export().sensors.items()}
+    assert offsets == pytest.approx(dict.fromkeys(HALL, 0.0) | {"a2": 1.0}, abs=0.05)

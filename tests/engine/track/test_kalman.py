@@ -20,7 +20,7 @@ def test_walkers_are_followed_closely_with_an_honest_accuracy(sigma, staggered):
     result = run(settings_for(HALL, sigma), reports_for(HALL, paths, Radio(blocked=0.1, staggered=staggered), 90))
     errors, accuracies = result.errors(paths, after=2)
     assert rms(errors) < 0.065  # One round alone gives 0.09, with no blocked paths.
-    assert 0.93 < np.mean(errors <= accuracies) < (0.98 if sigma else 0.995)
+    assert 0.93 < np.mean(errors <= accuracies) < (0.98 if sigma and staggered else 0.995)  # A round may take time.
     assert not result.fired
 
 

@@ -6,7 +6,7 @@ configuration, and no sensor is faulty.
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Generator, Iterator, Mapping
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from rangefix.solve.geometry import extent
 from rangefix.solve.records import Floats
 
 MIN_PLACES = 6  # For a warning. Fewer can already suppress offset alerts, which might otherwise fire first.
-MAX_PLACES = 40  # The newest are kept. More make each check slower.
+MAX_PLACES = 30  # The newest are kept. More make each check slower.
 PLACE_SPACING_SHARE = 0.07  # Of the sensors' extent: how far apart places must be. Nearer ones repeat each other.
 NEAREST_SENSORS = 8  # Used at each place, since a wrong height shows most in short ranges.
 # The rises that are tried: how much higher the sensors may be. The first is the site as it is configured.
@@ -48,25 +48,26 @@ class HeightCheck:
     def _is_new(self, position: Point) -> bool:
         return all(math.dist(position, old) > self._spacing for old, _ in self._places)
 
-    def add(self, position: Point, ranges: Mapping[str, float]) -> list[Notice]:
+    def add(self, position: Point, ranges: Mapping[str, float]) -> Iterator[Notice | None]:
         """Take the ranges as they were reported at a place. Checks grow rarer once there are enough places to warn."""
         rows = sorted(
             (value, *self._site.sensors[name]) for name, value in ranges.items() if name in self._site.sensors
         )
         if len(rows) < 4:
-            return []
+            return
         padding = [(math.nan, *position)] * (NEAREST_SENSORS - len(rows))
         held = [*self._places, (position, np.array(rows[:NEAREST_SENSORS] + padding))]
         if self._is_new(position):
             self._places.append(held[-1])
             self._seen += 1
             if self._seen < self._next_check:
-                return []
+                return
             self._next_check = self._seen + 1 + self._seen // 3 * (self._seen > MIN_PLACES)
         if sum(np.isfinite(rows[:, 0]).sum() - 2 for _, rows in self._places) - 2 < MIN_SPARE_RANGES:
-            return []
+            return
         places, table = np.array([place for place, _ in held]), np.array([rows for _, rows in held])
-        (misfits, offsets), few = _misfits(places, table), self._seen < MIN_PLACES
+        misfits, offsets = yield from _misfits(places, table)
+        few = self._seen < MIN_PLACES
         if few:
             misfits[RISES_METRES > EARLY_RISE_METRES] = math.inf
         best, factor = misfits.argmin(), CLEAR_FACTOR * math.sqrt(max(MIN_PLACES / self._seen, 1.0))
@@ -76,7 +77,7 @@ class HeightCheck:
         self.wrong |= bool(abs(offsets[0]) > OFFSET_MISFITS * misfits[0] and explains_offset.any())
         before, self._warned = self._warned, self.wrong and not few
         if before or not self._warned:
-            return []
+            return
         # Ranges cannot tell sensors above the targets from ones as far below.
         lift = float(np.median((table[..., 3] - places[:, 2:])[np.isfinite(table[..., 0])]))
         rise = abs(lift + float(RISES_METRES[best])) - abs(lift)
@@ -85,20 +86,22 @@ class HeightCheck:
             f"the ranges fit far better with the sensors about {abs(rise):.1f} m {way} "
             "the targets: give each sensor its height, and set site.target_height"
         )
-        return [Notice("height", message)]
+        yield Notice("height", message)
 
 
-def _misfits(positions: Floats, rows: Floats) -> tuple[Floats, Floats]:
+def _misfits(positions: Floats, rows: Floats) -> Generator[None, None, tuple[Floats, Floats]]:
     """For each rise, the mean residual and the offset, fitted with the places. Arrays: (rises, places, ranges)."""
     present = ~np.isnan(rows[..., 0])
     ranges, sensors = np.nan_to_num(rows[..., 0]), rows[..., 1:] + RISES_METRES[:, None, None, None] * (0, 0, 1)
     points, offsets = np.tile(positions, (len(RISES_METRES), 1, 1)), np.zeros((len(RISES_METRES), 1, 1))
     for step in range(ITERATIONS + 1):
+        yield
         distances, directions = predict_many(sensors, points[:, :, None])
         errors = (ranges - distances - offsets) * present
         misfits: Floats = np.abs(errors).sum(axis=(1, 2)) / present.sum()
         if step == ITERATIONS:
             break
+        yield
         weights = present / (np.abs(errors) + misfits[:, None, None] + 1e-9)
         jacobians = directions[..., :2]
         weighted = (jacobians * weights[..., None]).swapaxes(2, 3)

@@ -74,7 +74,7 @@ def recall(memory: Memory, calibration: Calibration, tables: Tables) -> None:
 
 def _learned(calibration: Calibration, index: int, seed: float) -> Learned | None:
     variance = float(calibration.parameters.variances[index])
-    return Learned(float(calibration.parameters.applied[index]), variance, seed) if variance > 0 else None
+    return Learned(float(calibration.parameters.values[index]), variance, seed) if variance > 0 else None
 
 
 def _sigma(calibration: Calibration) -> float | None:

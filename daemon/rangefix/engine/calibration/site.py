@@ -1,5 +1,7 @@
 """The calibration of a whole site: one for each of its radios, and the checks of their unit and height."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from msgspec.structs import replace
 
@@ -32,36 +34,50 @@ class SiteCalibration:
             self._units[number] = UnitCheck(site, calibration.first_scale)
             self._heights[number] = HeightCheck(site)
 
-    def update(self, present: Integers, held: Integers, devices: Devices) -> list[Notice]:
-        """Once a tick, with the slots of the targets that are present, and of all that are held."""
-        notices, state, targets = [], self._tables.state, self._tables.state.targets
+    def update(self, present: Integers, held: Integers, devices: Devices) -> Iterator[Notice | None]:
+        """Once a tick, with the slots of the targets that are present, and of all that are held.
+
+        It yields None between short pieces of work. Reports may be taken in then, and targets admitted, but none
+        forgotten, and the settings must not change.
+        """
         self._turn += 1
         for number, calibration in self.radios.items():
-            slots, units = present[targets[Target.radio][present] == number], self._units[number]
-            misfits = targets[Target.misfit][slots]
-            if len(misfits := misfits[misfits > 0]):  # A tag is found at fault against their lower median.
-                calibration.radio.misfit = np.partition(misfits, (len(misfits) - 1) // 2)[(len(misfits) - 1) // 2]
-            if len(slots) and units.is_due():
-                richest: Integers = slots[np.argsort(-targets[Target.link_count][slots])[:MAX_SNAPSHOTS]]
-                notices += units.check([newest_ranges(state, self._tables.names, each) for each in targets[richest]])
-                calibration.radio.wrong_unit = units.misread
-            if len(slots) and is_time_of_flight(calibration.radio) and not units.misread:
-                notices += self._check_heights(calibration, slots[self._turn % len(slots)])
-            calibration.share_offset(devices.typical_offset(number, held))
-            calibration.update()
-        return notices
+            slots = present[self._tables.state.targets[Target.radio][present] == number]
+            if len(slots):
+                misfits = self._tables.state.targets[Target.misfit][slots]
+                if len(misfits := misfits[misfits > 0]):  # A tag is found at fault against their lower median.
+                    calibration.radio.misfit = np.partition(misfits, (len(misfits) - 1) // 2)[(len(misfits) - 1) // 2]
+                yield from self._check_unit(calibration, slots)
+                yield from self._check_heights(calibration, slots[self._turn % len(slots)])
+            if calibration.radio.frames:
+                yield None
+                calibration.share_offset(devices.typical_offset(number, held))
+                yield None
+                yield from calibration.update()
 
     def is_misconfigured(self, radio: int) -> bool:
         """Whether its ranges seem to be in another unit, or its sensors at another height."""
         return self._units[radio].misread or self._heights[radio].wrong
 
-    def _check_heights(self, calibration: Calibration, slot: int) -> list[Notice]:
-        target, check = self._tables.state.targets[slot], self._heights[calibration.number]
+    def _check_unit(self, calibration: Calibration, slots: Integers) -> Iterator[Notice | None]:
+        check, state = self._units[calibration.number], self._tables.state
+        if check.is_due():
+            richest: Integers = slots[np.argsort(-state.targets[Target.link_count][slots])[:MAX_SNAPSHOTS]]
+            snapshots = []
+            for slot in richest:
+                yield None
+                state = self._tables.state
+                snapshots.append(newest_ranges(state, self._tables.names, state.targets[int(slot)]))
+            yield from check.check(snapshots)
+            calibration.radio.wrong_unit = check.misread
+
+    def _check_heights(self, calibration: Calibration, slot: int) -> Iterator[Notice | None]:
+        target, check, radio = self._tables.state.targets[slot], self._heights[calibration.number], calibration.radio
         x, y, z = target.position.tolist()
-        if target.status != FIXED or not check.wants((x, y, z)):
-            return []
-        ranges, offsets = carried_ranges(self._tables.state, self._tables.names, target), calibration.settings.offsets
-        return check.add((x, y, z), {n: (r - offsets.get(n, 0.0)) / calibration.first_scale for n, r in ranges.items()})
+        if target.status == FIXED and is_time_of_flight(radio) and not radio.wrong_unit and check.wants((x, y, z)):
+            ranges = carried_ranges(self._tables.state, self._tables.names, target)
+            offsets, scale = calibration.settings.offsets, calibration.first_scale
+            yield from check.add((x, y, z), {name: (r - offsets.get(name, 0.0)) / scale for name, r in ranges.items()})
 
     def reset(self, sensor: int) -> None:
         """Forget all about a sensor, which has been mended or has changed."""

@@ -1,33 +1,26 @@
 """A target's own offset: its antenna delay, or a phone's FTM calibration.
 
 Each place that the target visits gives one estimate, from a fit of its position and the offset together. Most devices
-are about right and a few are far off, so the prior is a narrow spike and a wide slab. The estimates' own scatter says
+are about right and a few are far off, so the prior is a spike at zero and a wide slab. The estimates' own scatter says
 how far to believe them, since walls lengthen ranges too, but by an amount that changes from place to place.
 """
 
+from rangefix.engine.calibration.bundle import CORRELATION_SHARE
 from rangefix.engine.measurement.ranging import bias_variance, corrected, is_time_of_flight, reported, shared_variance
 from rangefix.engine.records import OffsetSums, Radio, State, Target
 from rangefix.engine.track.refit import Refit, misfit, refit, view_error, weigh_evenly
+from rangefix.engine.track.uncertainty import USUAL_RESIDUALS
 from rangefix.engine.window.links import is_excluded
-from rangefix.engine.window.views import NOMINAL_GATE_SIGMAS, view_likelihood
+from rangefix.engine.window.views import LEARNED_GATE_SIGMAS, NOMINAL_GATE_SIGMAS, view_likelihood
 from rangefix.solve.algebra import as_vector, assign, separation
 from rangefix.solve.jit import kernel
 from rangefix.solve.maths import log, sqrt
 
-SPIKE_SIGMAS = 0.3  # A calibrated device is off by about this many nominal σ.
-SLAB_SIGMAS = 4.0  # An uncalibrated one is off by its radio's usual size, or by this many if that is more.
+SLAB_SIGMAS = 4.0  # An uncalibrated device is off by its radio's usual size, or by this many if that is more.
 MAX_SLABS = 15.0  # An estimate beyond this many of those is a wrong range, or a wrong unit.
 MOST_PLACES = 12.0  # Older places fade, so all count as no more than this: walls lengthen a whole room's ranges alike.
-UNSURE_SHARE = 0.3  # Of the variance between spike and slab, the part that the ranges' bias does not hold already.
-USUAL_FREEDOM = 2.0  # The radio's learned noise counts as this many degrees of freedom, beside the estimates' own.
-MAX_SQUARE = 12.0  # A range further from the fit than this χ², 3.5 deviations, is left out of it.
-LOCAL_STEPS = 3  # Of the fit that starts from the present offset, and so near its end.
 SEARCH_LOOSENESS = 64.0  # A far offset is looked for with gates this much wider, which is plain least squares at first.
 SEARCH_STEPS = 12  # Six to halve the gates back, and as many to settle.
-SEARCH_LOG_ODDS = 3.0  # It must be 20 times as likely as the near one.
-PLACE_SIGMAS = 3.0  # Paths err afresh after the target has moved this many nominal σ,
-LEAST_PLACE_SHARE = 0.03  # but at least this share of the sensors' extent,
-MOST_PLACE_SHARE = 0.15  # and at most this, so that a small site has several places.
 SURROUNDED_SHARE = 0.15  # Of an offset's χ², the least that no move explains. Outside the sensors a move explains all.
 WALLS_SHARE = 0.25  # Of the paths' lasting variance, the part that all of a target's places may share.
 UNLIKELY = 0.05  # What is less likely than this does not widen a 95% radius.
@@ -57,22 +50,19 @@ def apply_offset(state: State, target: Target) -> None:
     _join(sums, target.offset_before, target.offset_here)
     if not (_learns(state, radio) and sums.weight > 0.0):
         return
-    freedom, estimate = USUAL_FREEDOM + sums.freedom, sums.total / sums.weight - radio.correction
-    scatter = (USUAL_FREEDOM + sums.misfit) / freedom
+    freedom, estimate = USUAL_RESIDUALS + sums.freedom, sums.total / sums.weight - radio.correction
+    scatter = (USUAL_RESIDUALS + sums.misfit) / freedom
     # What the radio's own unknown scale could explain is left for the calibration to find.
     # A wrong scale leaves a misfit, though, as do walls, which add about as much to all paths as they differ by.
     variance = scatter / sums.weight + min(scatter, 1.0) * shared_variance(radio, radio.usual_range, 1.0)
     variance += WALLS_SHARE * scatter * bias_variance(radio, radio.usual_range)
-    spike, slab = (SPIKE_SIGMAS * radio.nominal) ** 2 * min(scatter, 1.0), _slab(radio) ** 2
+    slab = _slab(radio) ** 2
     odds = radio.offset_probability / (1.0 - radio.offset_probability)
-    odds *= _student(estimate, slab + variance, 1.0) / _student(estimate, spike + variance, freedom)
-    far, large = 1.0 - 1.0 / (1.0 + odds), estimate * slab / (slab + variance)
-    # From one place a small offset is likelier the paths' than the target's.
-    small = estimate * spike / (spike + variance) * (1.0 - 1.0 / sums.places)
-    offset, unsure = small + far * (large - small), max(min(far, 1.0 - far) - UNLIKELY, 0.0) / (0.5 - UNLIKELY)
+    odds *= _student(estimate, slab + variance, 1.0) / _student(estimate, variance, freedom)
+    far, share = 1.0 - 1.0 / (1.0 + odds), slab / (slab + variance)
+    offset = far * share * estimate
     target.offset, target.offset_certain = reported(radio, 0.0, offset), far > 1.0 - UNLIKELY
-    target.offset_variance = UNSURE_SHARE * unsure * ((large - small) / 2) ** 2
-    target.offset_variance += max(far - UNLIKELY, 0.0) * variance * slab / (slab + variance)
+    target.offset_variance = max(far - UNLIKELY, 0.0) * (share * variance + (1.0 - far) * (share * estimate) ** 2)
     is_confirmed = abs(offset) < NOMINAL_GATE_SIGMAS * radio.nominal or sums.freedom >= SETTLED_FREEDOM
     target.offset_settled = target.offset_variance < radio.nominal**2 and is_confirmed
 
@@ -97,7 +87,7 @@ def _student(value: float, variance: float, freedom: float) -> float:
 @kernel
 def _scale(sums: OffsetSums, factor: float) -> None:
     sums.weight, sums.total, sums.misfit = factor * sums.weight, factor * sums.total, factor * sums.misfit
-    sums.freedom, sums.places = factor * sums.freedom, factor * sums.places
+    sums.freedom *= factor
 
 
 @kernel
@@ -107,7 +97,7 @@ def _join(sums: OffsetSums, first: OffsetSums, second: OffsetSums) -> None:
     if first.weight > 0.0 and second.weight > 0.0:
         apart = first.total / first.weight - second.total / second.weight
         between, joined = apart**2 * first.weight * second.weight / weight, 1.0
-    sums.weight, sums.total, sums.places = weight, first.total + second.total, first.places + second.places
+    sums.weight, sums.total = weight, first.total + second.total
     sums.misfit, sums.freedom = first.misfit + second.misfit + between, first.freedom + second.freedom + joined
 
 
@@ -121,25 +111,24 @@ def _estimate(state: State, target: Target, trusted: int) -> None:
         view.weight *= not is_excluded(state, state.links[view.link])
         total += view.weight
     start = Refit(as_vector(target.position), 0.0, 0.0)
-    fit = refit(state, target, start, True, 1.0, LOCAL_STEPS)
-    if trusted < site.views or misfit(state, fit, MAX_SQUARE)[1] < site.views:
+    fit = refit(state, target, start, True, 1.0, SEARCH_STEPS)
+    if trusted < site.views or misfit(state, fit, LEARNED_GATE_SIGMAS**2)[1] < site.views:
         far = refit(state, target, start, True, SEARCH_LOOSENESS, SEARCH_STEPS)
-        if _log_likelihood(state, far) > _log_likelihood(state, fit) + SEARCH_LOG_ODDS:
+        if _log_likelihood(state, far) + log(radio.offset_probability) > _log_likelihood(state, fit):
             fit = far
-    square, agreeing = misfit(state, fit, MAX_SQUARE)
+    square, agreeing = misfit(state, fit, LEARNED_GATE_SIGMAS**2)
     estimate, spare = corrected(radio, 0.0, target.offset) + fit.offset, site.views - site.dimensions - 1
     # Any n + 1 ranges fit some position and offset, so it takes most of the rest to confirm them.
     is_confirmed = 2 * (agreeing - site.dimensions - 1) > spare and abs(estimate) < MAX_SLABS * _slab(radio)
     if fit.information < SURROUNDED_SHARE * total or not is_confirmed:
         return
     here, before = target.offset_here, target.offset_before
-    size = min(max(PLACE_SIGMAS * radio.nominal, LEAST_PLACE_SHARE * radio.extent), MOST_PLACE_SHARE * radio.extent)
-    if separation(fit.position, as_vector(target.offset_place)) > size:
+    if separation(fit.position, as_vector(target.offset_place)) > CORRELATION_SHARE * radio.usual_range:
         _join(before, before, here)
         _scale(before, 1.0 - 1.0 / MOST_PLACES)
         assign(target.offset_place, fit.position)
     here.weight, here.total = fit.information, fit.information * (estimate + radio.correction)
-    here.misfit, here.freedom, here.places = square, spare, 1.0
+    here.misfit, here.freedom = square, spare
 
 
 @kernel

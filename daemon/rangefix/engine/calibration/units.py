@@ -1,11 +1,12 @@
 """Checks whether ranges fit a site better in some unit other than metres."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from rangefix.engine.events import Notice
 from rangefix.engine.measurement.ranging import predict
+from rangefix.engine.radio.kinds import is_strength
 from rangefix.engine.settings import METRES_PER_UNIT, Site, Unit
 from rangefix.solve.geometry import extent
 from rangefix.solve.records import Floats
@@ -36,13 +37,14 @@ class UnitCheck:
         self._wait -= 1
         return self._wait <= 0
 
-    def check(self, snapshots: Sequence[Mapping[str, float]]) -> list[Notice]:
-        unit = likely_unit(self._site, snapshots, self._scale)
+    def check(self, snapshots: Sequence[Mapping[str, float]]) -> Iterator[Notice | None]:
+        unit = yield from _search(self._site, snapshots, self._scale)
         if unit is None:
-            return []
+            return
         before, self.misread = self.misread, unit != "m"
         self._wait = MISREAD_TICKS if self.misread else CHECK_TICKS
-        return [Notice("unit", unit_warning(unit))] if self.misread and not before else []
+        if self.misread and not before:
+            yield Notice("unit", unit_warning(unit))
 
 
 def likely_unit(site: Site, snapshots: Sequence[Mapping[str, float]], scale: float = 1.0) -> Unit | None:
@@ -50,6 +52,17 @@ def likely_unit(site: Site, snapshots: Sequence[Mapping[str, float]], scale: flo
 
     Each snapshot holds one target's ranges by sensor, from about the same time.
     """
+    search = _search(site, snapshots, scale)
+    while True:
+        try:
+            next(search)
+        except StopIteration as end:
+            unit: Unit | None = end.value
+            return unit
+
+
+def _search(site: Site, snapshots: Sequence[Mapping[str, float]], scale: float) -> Generator[None, None, Unit | None]:
+    """`likely_unit`, with pauses."""
     known = [[name for name in each if name in site.sensors][:MAX_SENSORS] for each in snapshots]
     problems = [
         (np.array([site.sensors[name] for name in names]), np.array([each[name] for name in names]) / scale)
@@ -58,15 +71,19 @@ def likely_unit(site: Site, snapshots: Sequence[Mapping[str, float]], scale: flo
     ][:MAX_SNAPSHOTS]
     if not problems:
         return None
-
-    def misfit(unit: Unit) -> float:
-        return float(np.median([_misfit(site, at, ranges * METRES_PER_UNIT[unit]) for at, ranges in problems]))
-
-    in_metres = misfit("m")
-    if in_metres <= 2 * GOOD_FIT_SHARE:
-        return "m"
-    least, best = min((misfit(unit), unit) for unit in METRES_PER_UNIT)
-    return best if least <= GOOD_FIT_SHARE and in_metres > CLEAR_FACTOR * least else "m"
+    # A weak transmitter alone makes ranges from signal strength three times too long.
+    is_timed = not any(is_strength(site.radio_of(name)) for names in known for name in names)
+    misfits: dict[Unit, float] = {}
+    for unit, metres in METRES_PER_UNIT.items():  # Metres come first.
+        if is_timed or unit != "ft":
+            each = []
+            for sensors, ranges in problems:
+                each.append((yield from _misfit(site, sensors, ranges * metres)))
+            misfits[unit] = float(np.median(each))
+        if misfits["m"] <= 2 * GOOD_FIT_SHARE:
+            return "m"
+    best = min(misfits, key=misfits.__getitem__)
+    return best if misfits[best] <= GOOD_FIT_SHARE and misfits["m"] > CLEAR_FACTOR * misfits[best] else "m"
 
 
 def unit_warning(unit: Unit) -> str:
@@ -76,7 +93,7 @@ def unit_warning(unit: Unit) -> str:
     )
 
 
-def _misfit(site: Site, sensors: Floats, ranges: Floats) -> float:
+def _misfit(site: Site, sensors: Floats, ranges: Floats) -> Generator[None, None, float]:
     """The mean residual at the best point of a grid that closes in."""
     size = extent(sensors)
     heights = np.array([site.target_height])
@@ -84,6 +101,7 @@ def _misfit(site: Site, sensors: Floats, ranges: Floats) -> float:
         heights = np.linspace(sensors[:, 2].min() - HEADROOM_METRES, sensors[:, 2].max() + HEADROOM_METRES, 9)
     centre, reach = sensors[:, :2].mean(axis=0), size + float(np.median(np.abs(ranges)))
     for zoom in ZOOMS:
+        yield
         points = centre + zoom * reach * GRID
         distances, _ = predict(tuple(sensors.T), (points[:, :1], points[:, 1:], heights[:, None, None]))
         misfits = np.minimum(np.abs(distances - ranges) / size, MAX_ERROR_SHARE).mean(axis=2).min(axis=0)

@@ -21,7 +21,6 @@ from rangefix.solve.records import Floats
 TINY_METRES = 1e-9  # Keeps the Jacobian finite on top of a sensor.
 BIAS_SECONDS = 0.2  # Within about this long, a link's samples share their bias however the target moves.
 MAX_REPEATS = 1e3  # Of samples that share one bias. It bounds the effect of a period measured as next to nothing.
-SHARED_WEIGHT = 1.5  # An unknown scale and common offset count extra, since they are the same in every sample.
 PROPORTIONAL_SHARE = 0.12  # Jitter beyond this share of the distance comes only from signal strength.
 LINEARISE_STEPS = 3  # Towards the distance about which the logarithm is straightened. More change nothing.
 LOG_SHIFT_SHARE = 0.1  # Of the noise at a distance of one σ. It is added to both ranges, so that ln(0) is not met.
@@ -131,14 +130,14 @@ def link_variances(radio: Radio, sensor: Sensor, link: Link, distance: float) ->
     A known wall adds to the bias. The range is not corrected for it, since the wall's edges are not known.
     """
     shared = shared_variance(radio, distance, 1.0) if math.isnan(link.shared_variance) else link.shared_variance
-    bias = sensor.bias_gain * bias_variance(radio, distance) + sensor.offset_variance + SHARED_WEIGHT * shared
+    bias = sensor.bias_gain * bias_variance(radio, distance) + sensor.offset_variance + shared
     return max(sensor.jitter_gain * jitter_variance(radio, distance), link.sigma**2), bias + link.wall
 
 
 @kernel
 def assume_noise(radio: Radio, sigma: float) -> None:
     """Take a first guess at the noise, which learning then corrects."""
-    radio.nominal = radio.spacing = sigma
+    radio.nominal, radio.differences = sigma, 0
     radio.jitter = radio.bias = sigma**2 / 2
     radio.jitter_slope = radio.bias_slope = radio.jitter / radio.extent**2
 

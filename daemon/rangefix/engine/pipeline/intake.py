@@ -2,7 +2,7 @@
 
 import math
 
-from rangefix.engine.calibration.differences import note_difference
+from rangefix.engine.calibration.jitter import learn_jitter
 from rangefix.engine.calibration.target_offset import apply_offset
 from rangefix.engine.measurement.ranging import corrected, distance_to, is_failure, link_offset
 from rangefix.engine.records import DUPLICATE, LATE, USED, Message, State, Target
@@ -15,6 +15,7 @@ from rangefix.solve.records import Table
 from rangefix.solve.samples import Workspace
 
 LATE_SECONDS = 2.0  # A sample may trail its target's newest by a network's stall, or by the window if that is longer.
+EXCHANGE_SECONDS = 0.015  # About the longest that a tag takes to range one sensor. It ranges them in turn.
 COAST_SECONDS = 10.0  # After a longer gap a walker may be anywhere in a hall, so the track is not continued,
 COAST_WINDOWS = 3.0  # unless the target is so slow that the gap is under this many windows.
 
@@ -32,6 +33,7 @@ def take_in(state: State, work: Workspace, message: Message, sensors: Table[int]
         target.check_time = -math.inf
         target.tracking &= time - target.time <= max(COAST_SECONDS, COAST_WINDOWS * window)
     target.time, target.arrived = max(target.time, time), message.arrived
+    target.round_seconds = min((len(values) - 1) * EXCHANGE_SECONDS, target.period)
 
     if target.offset_correction != state.radios[target.offset_radio].correction:
         apply_offset(state, target)
@@ -48,7 +50,7 @@ def take_in(state: State, work: Workspace, message: Message, sensors: Table[int]
             store(state, link, time, values[i], values[i] - distance)
             sensor.heard += 1
             if target.tracking and link.radio <= target.radio and not target.misfitting and time == link.time:
-                note_difference(state, target, link, distance)
+                learn_jitter(state, target, link, distance)
     return USED
 
 

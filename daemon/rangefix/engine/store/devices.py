@@ -17,8 +17,7 @@ Kept = TypeVar("Kept")
 
 MAX_DEVICES = 2000  # Targets whose offsets, and whose gains, are kept: the newest. Others are soon learned again.
 ABSENT_VOTERS = 15  # This many that have left count towards the median, so one odd tag at night is not the whole site.
-KEPT_FREEDOM = 2.0  # A kept offset counts for this little, since a device can be mended while it is away,
-KEPT_PLACES = 2.0  # and as seen from this few places.
+KEPT_FREEDOM = 2.0  # A kept offset counts for this little, since a device can be mended while it is away.
 KEPT_GAIN_PLACES = 3  # A gain is kept once it rests on this many places. From fewer it is mostly shadowing.
 
 
@@ -40,7 +39,7 @@ class Devices:
         if kept := self._offsets.pop(name, None):
             target.offset_radio, offset, weight = kept
             target.offset_correction, sums = np.nan, target.offset_before
-            sums.weight, sums.total, sums.places = weight, weight * offset, KEPT_PLACES
+            sums.weight, sums.total = weight, weight * offset
             sums.misfit = sums.freedom = KEPT_FREEDOM
         self._recall_gain(name, target)
 

@@ -26,7 +26,6 @@ Rows = TypeVar("Rows")
 MAX_BATCH = 512  # Messages in one call of the kernel, which bounds how long it takes.
 MAX_FIXES = 2 * MAX_BATCH  # A message may end one round and complete the next.
 MAX_NEW_FRAMES = 32  # Keyframes taken between two rounds of calibration. More would lengthen the tick.
-MAX_DIFFERENCES = 4096  # Samples of each radio's jitter. They tell it to a few per cent.
 LEAST_DEPTH = 12  # Samples in a ring. A sensor is judged on about this many, even if fewer are stacked.
 FLAT_SPAN_METRES = 0.5  # Sensors this close to one height cannot tell above from below, so `side` is then a bound.
 GROWTH = 1.5  # Of a table that is full. Each row is then copied about twice in all.
@@ -63,7 +62,6 @@ class Tables:
             outliers=cast(Table[int], np.zeros(MAX_FIXES * MAX_LINKS, np.int64)),
             scans=records.Scan.zeros(MAX_FIXES),
             frames=records.Frame.zeros(len(RADIOS), MAX_NEW_FRAMES),
-            differences=records.Difference.zeros(len(RADIOS), MAX_DIFFERENCES),
         )
         self.site, self.path_loss = self.state.site[0], self.state.path_loss[0]
         self.site.free_link, self.site.next_due, self.site.warm = NONE, math.inf, True

@@ -18,9 +18,8 @@ from rangefix.solve.maths import exp, expm1, log
 MODES = len(GAITS)
 CROSSING_SHARE = 0.2  # Signal strength is slow to show a turn, but a target turns before this share of the site.
 CREEP_A_SECOND = 1e-4  # Of the nominal variance, that even a standing target gains, so that it stays open to news.
-# Unlikely modes swell the blend's variance far more than its 95% radius. These two hold 95% of simulated walks.
-BLEND_POWER = 1.3  # The covariance weighs the modes by this power of their probabilities,
-BLEND_SHARE = 0.85  # and takes this share.
+# Unlikely modes swell the blend's variance far more than its 95% radius,
+BLEND_POWER = 1.3  # so the covariance weighs the modes by this power of their probabilities.
 
 
 @kernel
@@ -93,7 +92,7 @@ def blend(state: State, target: Target) -> None:
         own = plus_outer(algebra.as_symmetric(mode.position_covariance), 1.0, minus(as_vector(mode.position), position))
         weight = exp(BLEND_POWER * log(mode.probability))
         covariance, total = add(covariance, weight, own), total + weight
-    assign(target.covariance, add(algebra.EMPTY, BLEND_SHARE / total, covariance))
+    assign(target.covariance, add(algebra.EMPTY, 1.0 / total, covariance))
     for axis in range(state.site[0].dimensions):
         target.position[axis], target.velocity[axis] = position[axis], velocity[axis]
 
