@@ -10,7 +10,7 @@ from rangefix.engine.calibration.keyframes import Keyframes
 from rangefix.engine.calibration.noise import estimate_nominal, learn_noise
 from rangefix.engine.calibration.parameters import Parameters
 from rangefix.engine.measurement.mixture import FIRST_SHARES
-from rangefix.engine.measurement.ranging import corrected, is_proportional, jitter_variance
+from rangefix.engine.measurement.ranging import bias_variance, corrected, is_proportional, jitter_variance
 from rangefix.engine.records import NONE, Frame, Sensor
 from rangefix.engine.settings import CalibrationSettings
 from rangefix.engine.store.tables import Tables
@@ -72,9 +72,9 @@ class Calibration:
 
     def share_offset(self, typical: float) -> None:
         """Take over the median target's offset. It is the radio's, and may be more than the fit could reach."""
-        if self.learns and corrected(self.radio, 0.0, typical) ** 2 > jitter_variance(
-            self.radio, self.radio.usual_range
-        ):
+        radio = self.radio
+        noise = jitter_variance(radio, radio.usual_range) + bias_variance(radio, radio.usual_range)
+        if self.learns and corrected(radio, 0.0, typical) ** 2 > noise:
             common = self.parameters.values[COMMON] + typical / self.first_scale
             self.parameters.restore(COMMON, common, self.radio.nominal**2)
             for frames in (self._keyframes.frames, self._tables.state.frames[self.number, :]):
