@@ -2,6 +2,7 @@
 
 import csv
 import math
+from types import SimpleNamespace
 
 import numpy as np
 from msgspec.structs import replace
@@ -32,6 +33,12 @@ def run(quick):
         }
         solid = replace(settings, site=replace(settings.site, dimensions=3))
         _compare(folder.name, [(solid, list(read_reports(folder / "ranges.csv")), paths)], (1.0, 5.0))
+    folder = RECORDINGS / "isas-walk2"
+    if folder.is_dir():
+        truth = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1, usecols=(0, 2, 3, 4))
+        path = SimpleNamespace(at=lambda time: [np.interp(time, truth[:, 0], axis) for axis in truth.T[1:]])
+        trial = load(folder / "site.toml").engine, list(read_reports(folder / "ranges.csv")), {"tag": path}
+        _compare(folder.name, [trial], (0.1, 0.25, 0.5))
     for name, (heights, top) in DRONES.items():
         _compare(
             f"A drone {name}", [_drone(seed, heights, top) for seed in range(21, 22 if quick else 26)], (0.05, 0.25)

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from msgspec import msgpack
 
 from rangefix.engine.core import Engine
 from rangefix.engine.events import SensorHealth
+from rangefix.engine.memory import RadioMemory, SensorMemory
 from rangefix.engine.settings import CalibrationSettings, Site
 from rangefix.study.simulator import Radio, follow, stand
 from tests.support.scenes import in_order, reports_for, rms, run, settings_for, spoiled, walkers
@@ -138,3 +140,13 @@ def test_one_sensors_large_offset_is_learned_and_no_other_takes_a_share():
     result = run(settings_for(HALL), reports_for(HALL, PATHS, Radio(offsets={"a2": 1.0}), 90))
     offsets = {name: sensor.offset.value for name, sensor in result.engine.export().sensors.items()}
     assert offsets == pytest.approx(dict.fromkeys(HALL, 0.0) | {"a2": 1.0}, abs=0.05)
+
+
+@pytest.mark.parametrize(("sigma", "noise"), [(1e-6, 0.0), (None, 0.0), (0.01, 0.01)])
+def test_what_is_learned_from_exact_or_absurd_ranges_can_be_stored_and_read(sigma, noise):
+    rng, wild = np.random.default_rng(1), {"a1": 0.5, "a2": 1e8}
+    reports = reports_for(HALL, PATHS, Radio(sigma=noise), 60)
+    reports = spoiled(reports, lambda each, name, r: r + wild.get(name, 0.0) * np.sin(each.time) * (rng.random() < 0.9))
+    memory = run(settings_for(HALL, sigma), reports).engine.export()
+    assert msgpack.decode(msgpack.encode(memory.sensors), type=dict[str, SensorMemory]) == memory.sensors
+    assert msgpack.decode(msgpack.encode(memory.radios[""]), type=RadioMemory).scale.value == pytest.approx(1, abs=0.01)

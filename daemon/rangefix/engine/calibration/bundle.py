@@ -12,21 +12,10 @@ from rangefix.engine.measurement.mixture import SHAPE, flat_density, shape_densi
 from rangefix.engine.measurement.ranging import bias_variance, corrected, jitter_variance
 from rangefix.engine.records import FRAME_RANGES, NONE, SHAPES, Frame, Radio, State, View
 from rangefix.engine.track.outline import within
+from rangefix.engine.track.refit import TINY
 from rangefix.engine.window.views import predict_view
-from rangefix.solve.algebra import (
-    ORIGIN,
-    Symmetric,
-    Vector,
-    as_vector,
-    assign,
-    diagonal,
-    dot,
-    form,
-    invert,
-    plus,
-    plus_outer,
-    times,
-)
+from rangefix.solve import algebra
+from rangefix.solve.algebra import Symmetric, Vector, as_vector, assign, dot, invert, plus, plus_outer, times
 from rangefix.solve.jit import entry_point, kernel
 from rangefix.solve.maths import sqrt
 from rangefix.solve.records import Array, Floats, Index, Metres, Number, Record, Table
@@ -92,7 +81,7 @@ def _fill_views(state: State, radio: Radio, frame: Frame) -> tuple[float, float]
         if frame.sensors[place] != NONE:
             view = state.views[site.views]
             site.views += 1
-            view.link, view.sensor = place, frame.sensors[place]
+            view.link, view.sensor = place, int(frame.sensors[place])
             sensor = state.sensors[view.sensor]
             view.distance, jacobian = predict_view(state, view, as_vector(frame.position))
             assign(view.jacobian, jacobian)
@@ -111,22 +100,21 @@ def _classify(
 
     A new frame has no weights yet, so its track is trusted. Returns the information about its position, and the score.
     """
-    site = state.site[0]
-    information = diagonal(1.0 / radio.usual_range**2)
-    score, is_new = ORIGIN, True
+    site, vague = state.site[0], 1.0 / radio.usual_range**2
+    information, score, total = algebra.EMPTY, algebra.ORIGIN, 0.0
     for view in state.views[: site.views]:
         weight, jacobian = frame.weights[view.link], as_vector(view.jacobian)
-        information = plus_outer(information, weight, jacobian)
-        score, is_new = (
-            plus(score, weight * (view.residual - frame.shifts[view.link]), jacobian),
-            is_new and weight == 0,
-        )
+        information, total = plus_outer(information, weight, jacobian), total + weight
+        score = plus(score, weight * (view.residual - frame.shifts[view.link]), jacobian)
+        vague += TINY / (view.jitter + view.bias)  # Against rounding, where exact ranges leave an axis open.
+    information = algebra.add(information, 1.0, algebra.diagonal(vague))
     for view in state.views[: site.views]:
         jacobian = as_vector(view.jacobian)
         information = plus_outer(information, -frame.weights[view.link], jacobian)
         score = plus(score, -frame.weights[view.link] * (view.residual - frame.shifts[view.link]), jacobian)
-        inverse = diagonal(0.0) if is_new else invert(information)
-        error, predicted = view.residual - dot(jacobian, times(inverse, score)), max(form(inverse, jacobian), 0.0)
+        inverse = invert(information) if total > 0.0 else algebra.EMPTY
+        error = view.residual - dot(jacobian, times(inverse, score))
+        predicted = max(algebra.form(inverse, jacobian), 0.0)
         weight, shift = _weigh(state, view, error, predicted, sensors[view.sensor], worth)
         view.weight = frame.weights[view.link] = weight
         frame.shifts[view.link], frame.errors[view.link] = shift, error

@@ -57,10 +57,12 @@ class Calibration:
         self.apply()
 
     def update(self) -> Iterator[None]:
-        """Take the new keyframes, and fit as many rounds as they pay for. It yields to pause."""
+        """Take any new keyframes, and fit as many rounds as they pay for. It yields to pause."""
         radio, taken = self.radio, int(self.radio.frames)
-        if math.isnan(radio.sigma):
+        if math.isnan(radio.sigma) and not math.isnan(radio.nominal):
             radio.nominal = estimate_nominal(radio)
+        if not taken:
+            return
         radio.frames, radio.spacing = 0, PLACE_SHARE * radio.usual_range
         yield from self._keyframes.add(self._tables.state.frames[self.number, :taken], radio.spacing)
         frames = self._keyframes.frames
@@ -132,6 +134,6 @@ class Calibration:
         for sensor in sensors[(places >= JUMP_PLACES) & (2 * agreeing < places)]:
             yield
             low, middle, high = np.quantile(frames[Frame.errors][frames[Frame.sensors] == sensor], (0.1, 0.5, 0.9))
-            if high - low < JUMP_SPREAD * abs(middle):
-                self.parameters.jump(OWN + sensor, middle * self.parameters.values[SCALE], self.radio.nominal)
+            change, is_steady = middle * self.parameters.values[SCALE], high - low < JUMP_SPREAD * abs(middle)
+            if is_steady and self.parameters.jump(OWN + sensor, change, self.radio.nominal):
                 self._tables.state.sensors[Sensor.shares][sensor] = FIRST_SHARES

@@ -16,6 +16,7 @@ FINEST_SHARE = 0.03  # or this share of a tiny site.
 LEAST_BIAS_SHARE = 0.02  # Of σ²: the bias that is expected even if the jitter explains all of that.
 BIAS_LOG_WIDTH = 1.5  # The prior's deviation of ln(bias variance). Sites differ widely,
 GAIN_LOG_WIDTH = 0.5  # and one site's sensors less.
+MAX_GAIN = 9.0  # A sensor's bias variance stays within this factor of its radio's. Beyond that it is faulty.
 MAX_LOG_STEP = 0.5  # The likelihood is far from quadratic in that logarithm over a longer step.
 PRIOR_RANGES = 10.0  # The first shares count as this many ranges of the radio, and the radio's as many of a sensor.
 
@@ -36,7 +37,8 @@ def learn_noise(radio: Radio, sensors: Table[Sensor], rows: Integers, sums: Tabl
     # What the radio's step has taken up is no longer the sensors' to explain.
     scores = (scores - informations * np.log(factors)).sum(axis=1)
     gains = sensors[Sensor.bias_gain]
-    gains[rows] *= _factors(gains[rows], scores, informations.sum(axis=1), GAIN_LOG_WIDTH)
+    factors = _factors(gains[rows], scores, informations.sum(axis=1), GAIN_LOG_WIDTH)
+    gains[rows] = np.clip(gains[rows] * factors, 1 / MAX_GAIN, MAX_GAIN)
 
     counts = np.nan_to_num(sums[SensorSums.counts][rows])
     shares = counts.sum(axis=0) + PRIOR_RANGES * FIRST_SHARES

@@ -13,7 +13,7 @@ OFFSET_SIGMAS = 0.22  # The usual size of the common offset and of a sensor's ow
 PRIOR_FREEDOM = 3.0  # The priors are Student's t, so that strong evidence overrules them.
 STORED_SHARE = 0.1  # Of its prior's width, by which a stored value is in doubt: a site can change while none watches.
 MAX_SCALE = 1.4  # The learned scale stays within this factor of the configured one, and so absorbs no wrong unit.
-MAX_OFFSET_SIGMAS = 12.0  # The most that is learned. A sensor that is further off is left out.
+MAX_OFFSET_SIGMAS = 12.0  # The most that is learned as a sensor's own. One that is further off is left out.
 
 
 class Parameters:
@@ -33,10 +33,12 @@ class Parameters:
         self.values[index] = self._centres[index] = value
         self.variances[index], self._widths[index] = variance, math.sqrt(variance)
 
-    def jump(self, index: int, change: float, nominal: float) -> None:
-        """Move an offset, unless that would take it out of bounds."""
-        if abs(self.values[index] + change) < MAX_OFFSET_SIGMAS * nominal:
+    def jump(self, index: int, change: float, nominal: float) -> bool:
+        """Move an offset, unless that would take it out of bounds, and return whether it was moved."""
+        is_allowed = bool(abs(self.values[index] + change) < MAX_OFFSET_SIGMAS * nominal)
+        if is_allowed:
             self.values[index] += change
+        return is_allowed
 
     def uncertainties(self, nominal: float) -> Floats:
         """The variances, with the prior's for what is not fitted yet."""

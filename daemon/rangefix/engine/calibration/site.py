@@ -52,6 +52,7 @@ class SiteCalibration:
             if calibration.radio.frames:
                 yield None
                 calibration.share_offset(devices.typical_offset(number, held))
+            if len(slots) or calibration.radio.frames:
                 yield None
                 yield from calibration.update()
 
