@@ -295,8 +295,9 @@ class Engine:
         self._sweep(now)
         yield
         present = self._register.present()
-        self._events += self._calibration.update(present, self._register.held(), self._devices)
-        yield
+        for notice in self._calibration.update(present, self._register.held(), self._devices):
+            self._events += [notice] if notice else []
+            yield
         self.evidence = yield from take_evidence(tables, self._calibration, self._monitor.walls, present, now, elapsed)
         self._monitor.merge("", self.evidence)
         for judgement in self._monitor.judge(now):
