@@ -13,6 +13,7 @@ NAMES = (
     "hybrid",
     "height",
     "alerts",
+    "stress",
     "throughput",
     "scaling",
     "resilience",

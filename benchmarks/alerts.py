@@ -1,7 +1,6 @@
 """How surely and how soon a fault is pinned on its sensor, and how seldom a sound one is accused."""
 
 import math
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -20,15 +19,6 @@ from tests.support.sites import HALL
 
 SIGMA, DEADLINE = 0.1, 15.0
 KINDS = {"long": "offset", "short": "offset", "stuck": "stuck", "random": "noisy", "moved": "moved"}
-RECORDED = {
-    "10σ long": lambda value, sigma, last: value + 10 * sigma,
-    "6σ short": lambda value, sigma, last: value - 6 * sigma,
-    "Stuck": lambda value, sigma, last: last,
-    "Dead": lambda value, sigma, last: None,
-}
-RECORDED_DEADLINE, WELL_HEARD, SENSORS = 120.0, 0.6, 2
-"""Each fault is put into so many sensors, among those heard over that share as often as the best."""
-BROKEN = {"yu-carpark": "ap1"}
 WORKING_SECONDS = 8 * 3600
 
 
@@ -49,7 +39,7 @@ def run(quick):
         row(count, seconds / 3600, len(_alerts(scenes.settings_for(HALL), reports)))
     _week(1 if quick else 7)
     if RECORDINGS.is_dir():
-        _recorded(quick)
+        _untouched(quick)
     else:
         print("\nSkipped the recordings: they are not in ../shared/recordings.")
 
@@ -115,41 +105,11 @@ def _week(days):
     row(days, fixes, alerts)
 
 
-def _named(folder, alerts):
-    """ghent's sensors really do stop, as their samples run out."""
-    return {each.sensor for each in alerts if each.kind != "silent" or not folder.name.startswith("ghent")}
-
-
-def _recorded(quick):
-    heading("The recordings, untouched", "Recording", "Sensors named")
-    timed = []
-    for folder in sorted(RECORDINGS.glob("lias*" if quick else "*/")):
-        settings, reports = load(folder / "site.toml").engine, list(read_reports(folder / "ranges.csv"))
-        row(folder.name, ", ".join(sorted(_named(folder, _alerts(settings, reports)))) or "none")
-        timed += [(folder, settings, reports)] * (settings.site.radio != "ble")
-    heading(f"A fault from half time: named within {RECORDED_DEADLINE:g} s, and no other", "Recording", *RECORDED)
-    total = []
-    for folder, settings, reports in timed:
-        half, rng = (reports[0].time + reports[-1].time) / 2, np.random.default_rng(12)
-        heard = Counter(name for each in reports if 0 <= each.time - half < RECORDED_DEADLINE for name in each.sensors)
-        broken = BROKEN.get(folder.name)
-        well = sorted(name for name in heard if heard[name] > WELL_HEARD * max(heard.values()) and name != broken)
-        results = [
-            [_recorded_trial(folder, settings, reports, name, kind, half) for name in rng.permutation(well)[:SENSORS]]
-            for kind in RECORDED
-        ]
-        total += [each for kind in results for each in kind]
-        row(folder.name, *(f"{sum(kind)} of {len(kind)}" for kind in results))
-    print(f"\nIn all, {sum(total)} of {len(total)}: {np.mean(total):.0%}.")
-
-
-def _recorded_trial(folder, settings, reports, sensor, kind, half):
-    sigma = settings.solver.sigma
-    before = (pair for each in reports if each.time < half for pair in zip(each.sensors, each.ranges, strict=True))
-    last = next((value for name, value in reversed(list(before)) if name == sensor and value > 0), 1.0)
-    spoiled = scenes.spoiled(
-        reports, lambda each, name, r: RECORDED[kind](r, sigma, last) if name == sensor and each.time >= half else r
-    )
-    alerts = _alerts(settings, spoiled)
-    in_time = any(each.sensor == sensor and 0 <= each.time - half <= RECORDED_DEADLINE for each in alerts)
-    return in_time and _named(folder, alerts) <= {sensor, BROKEN.get(folder.name)}
+def _untouched(quick):
+    """`stress` has the timed ones."""
+    heading("The BLE recordings and homes, untouched", "Recording", "Sensors", "Named")
+    for config in sorted(RECORDINGS.parent.glob("recordings/warsaw*/site.toml" if quick else "*/*/site.toml")):
+        settings = load(config).engine
+        if settings.site.radio == "ble":
+            named = {each.sensor for each in _alerts(settings, read_reports(config.with_name("ranges.csv")))}
+            row(config.parent.name, len(settings.site.sensors), ", ".join(sorted(named)) or "none")

@@ -14,7 +14,7 @@ from tests.support.command import Daemon
 def run(quick):
     heading("The engine, µs of CPU for a report of 8 ranges and its fix", "Targets", "Sensors", "Cost", "Ratio")
     base = None
-    for targets, sensors in ((1000, 20), (10_000, 20), (1000, 200)):
+    for targets, sensors in ((1000, 20), (10_000, 20), (1000, 200), (10, 20), (10, 2000)):
         cost = _cost(targets, sensors, 2 if quick else 20)
         base = base or cost
         row(targets, sensors, 1e6 * cost, f"{cost / base:.2f}×")

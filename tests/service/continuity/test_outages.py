@@ -45,6 +45,19 @@ def test_fixes_resume_after_a_broker_that_is_absent_killed_or_frozen(tmp_path):
             assert not client.on("rangefix/alerts/#")
 
 
+def test_nobody_is_lost_while_the_broker_is_away_but_is_once_it_is_back(tmp_path, broker, client):
+    with Daemon(write_config(tmp_path, mqtt__url=broker.url, tracking__lost_after=4)):
+        with Traffic(client, HALL, TARGETS):
+            client.expect("rangefix/targets/cart", state="present")
+            broker.kill()
+        killed = time.time()
+        wait_for(lambda: time.time() > killed + 6, "the outage to outlast lost_after")
+        broker.start()
+        back = time.time()
+        lost = client.expect("rangefix/targets/cart", state="lost")
+        assert lost.body["time"] >= back + 4
+
+
 def test_alerts_stay_true_across_restarts_of_the_broker_and_the_daemon(tmp_path, broker, client):
     config = write_config(tmp_path, mqtt__url=broker.url, **QUICK)
     topic = "rangefix/alerts/a4/outlier"
