@@ -365,6 +365,7 @@ class Scan(Record):
     target: Index
     time: Seconds
     period: Seconds
+    pause: Seconds  # Between a sensor's turns if they scan in turns, or 0.
     count: Count
     readings: Annotated[Field[Table[Reading]], Reading, MAX_LINKS]
     range_count: Count

@@ -12,12 +12,12 @@ def test_a_buildings_errors_are_a_density():
     assert densities.sum() * 0.01 == pytest.approx(1, abs=0.01)
 
 
-def test_a_building_is_open_only_once_many_places_show_no_wall():
+def test_a_building_is_open_only_once_several_places_show_no_wall():
     def long_share(clear, blocked):
         building = Building()
         building.update("other", Counts.of(np.array([0.0] * clear + [8.0] * blocked)))
         building.update("suspect", Counts.of(np.full(50, 8.0)))
         return building.errors("suspect").long
 
-    assert long_share(0, 0) > 0.2 > 0.02 > long_share(16, 0) > 0.001 > long_share(80, 0)
+    assert long_share(0, 0) > 0.2 > 0.02 > long_share(2, 0) > 0.001 > long_share(8, 0)
     assert long_share(80, 20) == pytest.approx(0.2, abs=0.02)

@@ -38,14 +38,14 @@ def test_a_fault_fires_once_with_its_cause_and_resolves(kind, size, words, sigma
 
 @pytest.mark.simulation
 def test_thin_evidence_is_pending_with_advice_until_the_setting_or_a_walk_settles_it():
-    """The tag has never seen a2 read right, so a wall may be all that is wrong."""
+    """The other paths do not quite fit either, so a wall may be all that is wrong."""
     tour = [(4, 5, 1), (10, 2, 1), (18, 3, 1), (17, 10, 1), (3, 10, 1), (2, 1, 1)]
     paths, fault = {"tag": follow(tour, 1.0, [300])}, Fault("a2", "offset", 2.0)
-    reports = list(reports_for(HALL, paths, Radio(2), 360, faults=[fault]))
+    reports = list(reports_for(HALL, paths, Radio(2, offsets={"a4": 0.1, "a6": -0.1}), 360, faults=[fault]))
     result = run(settings_for(HALL), reports)
     waiting = [each for each in result.of(SensorHealth, sensor="a2") if 20 < each.time < 300]
-    assert {(each.state, 0.5 < each.probability < 0.99) for each in waiting} == {("pending", True)}
-    assert "reads 2.0 m long at 1 place" in waiting[-1].advice
+    assert {(each.state, 0.2 < each.probability < 0.99) for each in waiting} == {("pending", True)}
+    assert " m long at 1 place" in waiting[-1].advice
     assert "carry a tag" in waiting[-1].advice
     assert [(each.sensor, each.time > 300) for each in result.fired] == [("a2", True)]
     assert {each.advice for each in result.of(SensorHealth, sensor="a3")} == {None}

@@ -21,8 +21,7 @@ PARTS_OF_A_METRE = 1e3  # In which a fix is given, and its probability. Cells ar
 HIDDEN_VARIANCE_RATIO = 1.3  # Real shadowing is alike for neighbouring sensors, which no residual shows.
 MODEL_ERROR_SPACINGS = 0.28  # A further error, of the sensors' spacing, since targets do leave the outline.
 VELOCITY_SECONDS = 5.0  # Over which the velocity is smoothed: about as long as one shadowing lasts.
-QUICK_ROUND_SECONDS = 5.0  # Where sensors take longer to go round, a new room must lead for the rest of the round.
-SLOW_HYSTERESIS = 0.2  # And by up to this much more, since few readings leave much of their fading in a fix.
+TURN_HYSTERESIS = 0.2  # More of it where sensors scan in turns, since few readings leave much of their fading.
 GOOD_SENSORS = 3  # The fewest that surround a target.
 GOOD_PROBABILITY = 0.8  # Of the room, at which one can act on a fix.
 
@@ -36,7 +35,7 @@ def write_fix(state: State, grid: Grid, scan: Scan, seconds: float) -> None:
         masses[k] = _moments(grid.costs[k], grid.coordinates)[0] if len(masses) > 1 else 1.0
     floors.choose(target, device.patch[0], masses, held)
     device.zone = device.zone if target.floor == held else NONE
-    in_zone = _choose_zone(grid, target, device, seconds, max(scan.period - QUICK_ROUND_SECONDS, 0.0))
+    in_zone = _choose_zone(grid, target, device, seconds, scan.pause)
     _find_cell(grid, device)
     if model.shadowing < strength.SHADOWING_VARIANCE:
         cut_patch(grid.mapped, device.patch, grid.spare[0])
@@ -156,7 +155,7 @@ def _choose_zone(grid: Grid, target: Target, device: Device, seconds: float, pat
         held = share if zone == device.zone else held
         if share > probability:
             chosen, probability = zone, share
-    margin = floors.HYSTERESIS + SLOW_HYSTERESIS * patience / (patience + QUICK_ROUND_SECONDS)
+    margin = floors.HYSTERESIS + TURN_HYSTERESIS * (patience > 0.0)
     lead = probability - held - margin * (held > floors.HYSTERESIS)
     device.lead = max(device.lead + lead * min(seconds, patience), 0.0)
     if held > 0.0 and (lead <= 0.0 or device.lead < patience):

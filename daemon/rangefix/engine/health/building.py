@@ -12,7 +12,7 @@ from rangefix.engine.health.residual_map import WALL_SIGMAS
 from rangefix.engine.hearing.reach import Reach
 from rangefix.solve.records import Floats
 
-OPEN_PLACES = 8.0  # A building is taken to have walls until about this many places show none.
+OPEN_PLACES = 0.8  # The odds of walls fall by e for this many exact places, since among walls few fit within a σ.
 PRIOR_PLACES = 4.0  # So a new one starts with one path blocked in this many.
 LEAST_SHARE = 1e-4  # Of paths that err lastingly, even in an open hall. It bounds what one observation can show.
 PRIOR_EXCESS_SIGMAS = 6.0  # By how much such a path errs, with the weight of one place.
@@ -80,7 +80,7 @@ class Building:
     def errors(self, sensor: str, own: Floats | float = 0.0) -> Errors:
         """By the other sensors' newest errors, and those of the sensor's `own` that are known to be no fault."""
         seen = Counts(*np.maximum(self._total - self._counts.get(sensor, 0.0) + own, 0.0).tolist())
-        doubt, places = math.exp(-seen.places / OPEN_PLACES), seen.places + PRIOR_PLACES
+        doubt, places = math.exp(min(seen.squares - seen.places, 0.0) / OPEN_PLACES), seen.places + PRIOR_PLACES
         return Errors(
             (seen.long + doubt) / places + LEAST_SHARE,
             (seen.long_sum + PRIOR_EXCESS_SIGMAS) / (seen.long + 1.0),

@@ -7,16 +7,14 @@ from rangefix.engine.health.signs import impossible_range, judge_strengths
 from rangefix.engine.hearing.cadence import is_choosing
 from rangefix.engine.hearing.listening import listening_since
 from rangefix.engine.measurement.ranging import corrected, distance_to, is_time_of_flight, link_offset
-from rangefix.engine.records import FIXED, LINK_STATUSES, SHORT, UNCHECKED, Link, Sensor, State, Target
+from rangefix.engine.records import FIXED, LINK_STATUSES, SHORT, UNCHECKED, Link, State, Target
 from rangefix.engine.site.cells import CELLS, cell_of
-from rangefix.engine.window.links import is_failing, is_live, last_heard, link_at, release_link, reports_failures, span
+from rangefix.engine.window.links import is_failing, is_live, link_at, reports_failures, retire_link, span
 from rangefix.solve.algebra import as_vector
 from rangefix.solve.jit import entry_point, kernel
 from rangefix.solve.records import Count, Index, IntegerArray, Integers, Metres, Number, Record, Seconds, Singles, Table
 
 HALF_TICK_SECONDS = 0.5  # A window has passed if less than this is left of it, since the next census is later still.
-KEEP_SECONDS = 60.0  # How long a quiet link is kept for a target that has moved on, in case it comes back.
-TURN_SECONDS = 300.0  # Likewise for signal strength, whose sensors may scan that seldom.
 MAX_PAIRS = 20_000  # Of targets and sensors searched for misses in one census, to bound its time. More take turns.
 PASSED_OVER = 0.9  # The chance that a tag which ranges only a few sensors has chosen to leave one out.
 MISS_REACH_RATIO = 1.5  # No sensor is missed beyond this many times the distance of the farthest that hears the target.
@@ -95,8 +93,7 @@ def _count_links(state: State, census: Census, target: Target) -> float:
         elif reports_failures(state, target, link):
             _count_failing(state, census, target, link)
         else:
-            if target.time - last_heard(link) > (KEEP_SECONDS if state.radios[link.radio].timed else TURN_SECONDS):
-                release_link(state, target, place)
+            retire_link(state, target, place)
             continue
         tally.heard += impossible != 0.0 or is_live(state, target, link)
         tally.period += max(link.period, target.period)
@@ -151,14 +148,15 @@ def _count_heard(state: State, census: Census, target: Target, link: Link) -> No
         tally.statuses[status] += 1
         tally.error += link.error
     if target.status == FIXED:
-        link.wall = walls[_cell(state.sensors[link.sensor], target)] if walls[CELLS] else 0.0
+        link.wall = walls[_cell(state, link.sensor, target)] if walls[CELLS] else 0.0
         _observe(state, census, target, link.sensor, link.error if is_judged else 0.0, variance, status)
 
 
 @kernel
-def _cell(sensor: Sensor, target: Target) -> int:
+def _cell(state: State, row: int, target: Target) -> int:
+    sensor, has_floor = state.sensors[row], state.site[0].dimensions == 2 or not target.tracking
     east, north = target.position[0] - sensor.position[0], target.position[1] - sensor.position[1]
-    return cell_of(east, north, target.floor - sensor.floor)
+    return cell_of(east, north, (target.floor - sensor.floor) * has_floor)
 
 
 @kernel
@@ -171,4 +169,4 @@ def _observe(
         counts[side] += 1
         row.x, row.y, row.z = as_vector(target.position)
         row.error, row.variance, row.status = error, variance, status
-        row.cell, row.target = _cell(state.sensors[sensor], target), target.slot
+        row.cell, row.target = _cell(state, sensor, target), target.slot

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rangefix.engine.events import Alert, Cause, Symptom
 from rangefix.engine.health.building import LEAST_SHARE
 from rangefix.engine.health.evidence import MAX_OBSERVATIONS
-from rangefix.engine.health.finding import PRIOR_LOG_ODDS, Finding, News, counted, metres
+from rangefix.engine.health.finding import PRIOR_LOG_ODDS, SUSPECT_LOG_ODDS, Finding, News, counted, metres
 from rangefix.engine.records import SCATTERED, STUCK
 from rangefix.engine.site.cells import sector_of
 
@@ -35,7 +35,7 @@ class Erratic:
         log_ratio, likeliest = max((self._log_ratio(news, each) if each.seeing else 0.0, each) for each in votes)
         if log_ratio > 0:
             self._credit += news.seconds
-            is_likely = PRIOR_LOG_ODDS + log_ratio > 0
+            is_likely = PRIOR_LOG_ODDS + log_ratio > SUSPECT_LOG_ODDS
             self.finding = _describe(news, likeliest, log_ratio, news.clock - self._credit) if is_likely else None
             return False
         if stats.heard:

@@ -5,6 +5,7 @@ those of several workers merge by adding counts and joining lists.
 """
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -85,7 +86,7 @@ def combine(parts: Sequence[SensorStatistics]) -> SensorStatistics:
         period=max(part.period for part in parts),
         statuses=tuple(counts),
         error=sum(part.error * part.voters for part in parts) / max(sum(counts), 1),
-        observations=sorted(seen, key=lambda each: each.status < 0),
+        observations=sorted(seen, key=attrgetter("status"), reverse=True),
         impossible=sum(part.impossible for part in parts),
         impossible_range=max((part.impossible_range for part in parts), key=abs),
     )

@@ -10,6 +10,7 @@ from rangefix.engine.health.residual_map import ResidualMap
 from rangefix.engine.settings import Point
 
 PRIOR_LOG_ODDS = -3.4  # Of a fault, before any evidence: 1 to 30.
+SUSPECT_LOG_ODDS = -1.4  # From 1 to 4 on, a sensor is pending.
 
 
 class Profile(NamedTuple):
@@ -62,7 +63,7 @@ class News:
 
 
 class Finding(NamedTuple):
-    """A fault that is likelier than not."""
+    """A fault that is likely enough to make its sensor suspect."""
 
     cause: Cause | Symptom
     log_odds: float

@@ -154,6 +154,9 @@ class Monitor:
         alerts = sensor.update(news, self._settings.alerts, now)
         if alerts:
             self._alerted[name] = sensor
+        if any(alert.symptom == "loud" and alert.state == "firing" for alert in alerts):
+            for other in self._active.keys() - {name}:  # Their errors are from the fixes that it drew to itself.
+                self._sensors[other].forget_errors()
         if stats.is_heard or sensor.suspicion:
             self._active[name], sensor.active = news, True
         if is_new and sensor.active:

@@ -12,7 +12,7 @@ from rangefix.engine.events import Alert, Cause, Symptom
 from rangefix.engine.health import odds
 from rangefix.engine.health.building import Counts
 from rangefix.engine.health.evidence import MAX_OBSERVATIONS, Observation
-from rangefix.engine.health.finding import PRIOR_LOG_ODDS, Finding, News
+from rangefix.engine.health.finding import PRIOR_LOG_ODDS, SUSPECT_LOG_ODDS, Finding, News
 from rangefix.engine.health.move import errors_if_moved, likely_move
 from rangefix.engine.health.residual_map import CHECKED, ERROR, LATEST, WALL_SIGMAS
 from rangefix.engine.health.visits import VISIT_SECONDS, HeldVisits, Visit, columns, variance_of
@@ -44,7 +44,7 @@ class Offset:
         self._standing: Finding | None = None  # What the whole record shows.
 
     def update(self, news: News, alert: Alert | None) -> bool | None:
-        usable = [each for each in news.stats.observations if _is_usable(news, each)]
+        usable = [each for each in news.stats.observations if _is_usable(each)]
         if not usable:
             return None
         if news.stats.misconfigured:
@@ -79,7 +79,7 @@ class Offset:
             some = slice(None, None, 1 + len(cells) // MAX_VISITS)
             places = odds.Visits(cells[some], errors[some], np.ones(len(cells))[some], *[0.0 * errors[some]] * 5)
             sound = odds.Sound(news.profile, news.building.errors(news.name), news.blur, 0.0, OFFSET_SIGMAS**2)
-            if (log_odds := PRIOR_LOG_ODDS + float(odds.weigh(places, sound).log_ratios[0])) > 0:
+            if (log_odds := PRIOR_LOG_ODDS + float(odds.weigh(places, sound).log_ratios[0])) > SUSPECT_LOG_ODDS:
                 onset = self.finding.onset if self.finding else news.clock
                 seen = [each for _, each in self._previous.values()]
                 self._standing = describe_offset(news, log_odds, onset, size * sigma, seen, set(cells.tolist()))
@@ -118,9 +118,10 @@ class Offset:
         starts = np.flatnonzero(np.diff([visit.last for visit in visits], prepend=-math.inf))
         if alert:
             log_ratios = odds.weigh_mending(table, sound, _effect(news, alert, visits))[starts]
-            start = starts[log_ratios.argmax()]
+            best = int(log_ratios.argmax())
+            start, has_relapsed = starts[best], log_ratios[best:].min() < PRIOR_LOG_ODDS
             is_small = np.median(np.abs(table.errors - table.usual)[start:]) < news.profile.least_long
-            self._is_mended = bool(PRIOR_LOG_ODDS + log_ratios.max() > 0 and is_small)
+            self._is_mended = bool(PRIOR_LOG_ODDS + log_ratios[best] > 0 and is_small and not has_relapsed)
             if self._is_mended:
                 self.finding = None
                 self._held.release(visits[: max(start, len(visits) - MAX_VISITS)], None)
@@ -129,7 +130,7 @@ class Offset:
         weighed = odds.weigh(table, sound, move[1] if move else None)
         start = starts[weighed.log_ratios[starts].argmax()]
         log_odds, self.finding = PRIOR_LOG_ODDS + float(weighed.log_ratios[start]), self._standing
-        if log_odds > (self._standing.log_odds if self._standing else 0.0):
+        if log_odds > (self._standing.log_odds if self._standing else SUSPECT_LOG_ODDS):
             moved = move[0] if move and weighed.is_move[start] else None
             self.finding = _describe(news, log_odds, visits[start:], moved)
         if weighed.likeliest[starts].max() <= 0 and not alert:
@@ -141,10 +142,9 @@ def _median(values: Floats) -> float:
     return float(np.sort(values)[len(values) // 2]) if len(values) else 0.0
 
 
-def _is_usable(news: News, seen: Observation) -> bool:
-    """A floor weakens a signal by as much as a fault does, so only the node's own floor counts."""
-    is_checked = seen.variance > 0 and seen.status in (UNCHECKED, AGREES, LONG, SHORT)
-    return is_checked and (news.stats.timed or floors_of(int(seen.cell)) == 0)
+def _is_usable(seen: Observation) -> bool:
+    """Only the sensor's own floor counts. A floor in between, or a wrong guess at it, does as much as a fault."""
+    return seen.variance > 0 and seen.status in (UNCHECKED, AGREES, LONG, SHORT) and floors_of(int(seen.cell)) == 0
 
 
 def _fit_move(news: News, visits: list[Visit], table: odds.Visits) -> tuple[Floats, Floats] | None:
@@ -173,10 +173,11 @@ def _effect(news: News, alert: Alert, visits: list[Visit]) -> Floats:
 
 
 def _describe(news: News, log_odds: float, visits: list[Visit], move: Floats | None) -> Finding:
-    """The fault's size and onset are those of the visits that it changes much."""
+    """The fault's size and onset are those of the visits that it changes much. Time with none does not count."""
     changes = np.array([visit.change for visit in visits])
     is_affected = np.abs(changes) >= min(news.profile.least_long * news.sigma, np.abs(changes).max())
     affected = [visit for visit, chosen in zip(visits, is_affected, strict=True) if chosen]
-    onset, size = min(visit.first for visit in affected) - news.seconds, float(np.median(changes[is_affected]))
+    first, seconds = min(visit.first for visit in affected), sum(visit.seconds for visit in affected)
+    onset, size = max(first - news.seconds, news.clock - seconds), float(np.median(changes[is_affected]))
     seen = [visit.observation for visit in affected]
     return describe_offset(news, log_odds, onset, size, seen, {visit.cell for visit in affected}, move)

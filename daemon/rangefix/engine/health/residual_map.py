@@ -63,10 +63,8 @@ class ResidualMap:
         kept = MEMORY_SECONDS / max(heard + missed, MEMORY_SECONDS)
         row[HEARD], row[MISSED] = kept * heard, kept * missed
 
-    def checked(self) -> tuple[Integers, Floats]:
-        """The cells and rows of the places that have an error."""
-        has_error = self.rows[:, CHECKED] > 0
-        return self.cells[has_error], self.rows[has_error]
+    def forget_errors(self) -> None:
+        self.rows[:, [CHECKED, ERROR, VARIANCE, LATEST]] = 0.0, 0.0, 0.0, math.nan
 
     def hearing(self) -> Places:
         return Places(self.cells, self.rows[:, HEARD], self.rows[:, MISSED])

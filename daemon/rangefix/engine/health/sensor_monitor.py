@@ -99,6 +99,11 @@ class SensorMonitor:
         alert = self.firing.pop(kind)
         return replace(alert, state="resolved", time=now, outlier_share=share, message=message, probability=None)
 
+    def forget_errors(self) -> None:
+        if self.stats and not (self.stats.timed or self.firing):
+            self.record.forget_errors()
+            self._start_tests()
+
     def _start_tests(self) -> None:
         """Where several find a fault, the first gives the alert its cause."""
         self.offset, self._silence = Offset(), Silence()

@@ -10,7 +10,7 @@ import numpy as np
 
 from rangefix.engine.events import Alert, Cause, Symptom
 from rangefix.engine.health.evidence import Observation
-from rangefix.engine.health.finding import PRIOR_LOG_ODDS, Finding, News, counted
+from rangefix.engine.health.finding import PRIOR_LOG_ODDS, SUSPECT_LOG_ODDS, Finding, News, counted
 from rangefix.engine.hearing.reach import seconds_near
 from rangefix.engine.site.cells import correlation
 from rangefix.engine.window.links import WINDOW_PERIODS
@@ -47,7 +47,8 @@ class Silence:
                 self._onset = self._onset if self._misses else news.clock - news.seconds
                 self._log_ratio -= news.profile.worth * math.log(self._chance(news, each))
                 self._misses[key] = window
-        if misses and PRIOR_LOG_ODDS + self._log_ratio > 0:
+        # A few lost reports empty one window now and then, which is not worth showing.
+        if misses and PRIOR_LOG_ODDS + self._log_ratio > SUSPECT_LOG_ODDS and news.clock - self._onset > 2 * window:
             self.finding = self._describe(failing=any(each.error for each in misses))
         return False if self.finding else None
 

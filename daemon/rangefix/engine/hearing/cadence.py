@@ -4,7 +4,7 @@ import math
 
 from rangefix.engine.hearing.listening import listened_to_since
 from rangefix.engine.records import State, Target
-from rangefix.engine.window.links import last_heard, link_at
+from rangefix.engine.window.links import is_live, last_heard, link_at
 from rangefix.solve.jit import entry_point, kernel
 from rangefix.solve.records import Integers
 
@@ -50,8 +50,9 @@ def _expected_sleep(target: Target, lost_after: float) -> float:
 @kernel
 def is_choosing(state: State, target: Target) -> bool:
     """Whether the target ranges only a few of the sensors in its reach: it knows more, yet its round is full."""
-    size = 0
+    size = live = 0
     for place in range(target.link_count):
-        size += target.time - last_heard(link_at(state, target, place)) <= target.period / 2
+        link = link_at(state, target, place)
+        size, live = size + (target.time - last_heard(link) <= target.period / 2), live + is_live(state, target, link)
     target.fullest_round = max(target.fullest_round, size)
-    return state.site[0].dimensions < size == target.fullest_round < target.link_count
+    return state.site[0].dimensions < live == size == target.fullest_round < target.link_count

@@ -16,6 +16,8 @@ FIRST_WINDOW_SECONDS = 15.0  # Until some sensor has reported twice. It holds a 
 MAX_PERIOD_SECONDS = 600.0  # A target that reports more seldom has left and come back.
 MAX_GAP_PERIODS = 4.0  # A gap counts as at most this many, so that one outage does not look like a slow target.
 SAME_PERIOD_SHARE = 0.1  # A link's period this close to the target's cannot change it much, which saves a search.
+KEEP_SECONDS = 60.0  # How long a quiet link is kept for a target that has moved on, in case it comes back.
+TURN_SECONDS = 300.0  # Its last gap is kept for this long, since a node may scan that seldom.
 LASTING_FAILURES = 5  # This many failed exchanges in a row are no longer chance.
 
 
@@ -80,6 +82,17 @@ def release_link(state: State, target: Target, place: int) -> None:
     target.links[place] = target.links[target.link_count]
 
 
+@kernel
+def retire_link(state: State, target: Target, place: int) -> None:
+    """Once a link that is not live has been quiet for long, forget its samples and period, and later the link."""
+    link = link_at(state, target, place)
+    quiet = target.time - last_heard(link)
+    if quiet > (KEEP_SECONDS if state.radios[link.radio].timed else TURN_SECONDS):
+        release_link(state, target, place)
+    elif quiet > KEEP_SECONDS:
+        link.count, link.period = 0, 0.0
+
+
 @entry_point
 def keep_links(state: State, slots: Integers, kept: Flags) -> None:
     """Release the targets' links, but for those of the sensors marked in `kept`."""
@@ -98,15 +111,14 @@ def learn_period(state: State, target: Target, link: Link, gap: float) -> None:
     """
     if gap == math.inf:
         return
+    is_pause = gap > FIRST_WINDOW_SECONDS
+    if is_pause:
+        link.in_turns, link.last_gap = abs(gap - link.last_gap) < SAME_PERIOD_SHARE * gap, gap
+    is_turn, gap = is_pause and link.in_turns, min(gap, MAX_PERIOD_SECONDS)
     if link.period == 0.0:
-        link.period = min(gap, MAX_PERIOD_SECONDS)
+        link.period = gap if is_turn or link.count else 0.0
     else:
-        is_pause = gap > FIRST_WINDOW_SECONDS
-        if is_pause:
-            link.in_turns, link.last_gap = abs(gap - link.last_gap) < SAME_PERIOD_SHARE * gap, gap
-        if not (is_pause and link.in_turns):
-            gap = min(gap, max(MAX_GAP_PERIODS * link.period, WINDOW_SECONDS))
-        gap = min(gap, MAX_PERIOD_SECONDS)
+        gap = gap if is_turn else min(gap, max(MAX_GAP_PERIODS * link.period, WINDOW_SECONDS))
         link.period += (gap - link.period) * gap / (gap + WINDOW_PERIODS * link.period)
     if abs(link.period - target.period) >= SAME_PERIOD_SHARE * target.period:
         target.period = _fix_period(state, target)

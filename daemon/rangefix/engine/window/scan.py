@@ -13,6 +13,7 @@ from rangefix.solve.maths import double
 POOL_PERIODS = 3.0  # A link's mean is over this many of its periods,
 LEAST_POOL_SECONDS = 6.0  # but over long enough to tame fading,
 MOST_POOL_SECONDS = 16.0  # and short enough to be of one place.
+LEAST_TURNS = 3  # Links, and one in this many, must pause regularly to show turns. A faint one may by chance.
 HOLD_PERIODS = 4.0  # Adverts are often missed, so a reading stays for this many rounds, or the first window's length.
 
 
@@ -20,7 +21,8 @@ HOLD_PERIODS = 4.0  # Adverts are often missed, so a reading stays for this many
 def write_scan(state: State, target: Target, scan: Scan) -> bool:
     """Fill in the scan from all the target's links, and return whether any has a signal strength."""
     site = state.site[0]
-    scan.target, scan.time, scan.period, scan.count = target.slot, target.time, _round_period(state, target), 0
+    scan.target, scan.time, scan.pause, scan.count = target.slot, target.time, _pause(state, target), 0
+    scan.period = scan.pause if scan.pause > 0.0 else _round_period(state, target)
     window = site.window if site.window > 0.0 else max(HOLD_PERIODS * scan.period, FIRST_WINDOW_SECONDS)
     for place in range(target.link_count):
         link = link_at(state, target, place)
@@ -52,23 +54,26 @@ def _write_range(state: State, target: Target, link: Link, row: ScanRange) -> No
 
 @kernel
 def _round_period(state: State, target: Target) -> float:
-    """How often a sensor that hears the target well reports it: the links' periods, weighted by their rates squared.
-
-    Where sensors scan in turns it is their pause, of which a link in its first turn knows nothing yet.
-    """
+    """How often a sensor that hears the target well reports it: the links' periods, weighted by their rates squared."""
     rates = squares = 0.0
-    pause, taking_turns, links = math.inf, 0, 0
     for place in range(target.link_count):
         link = link_at(state, target, place)
         if link.radio == target.radio and link.period > 0.0 and link.count > 2:
             rate = 1.0 / max(link.period, FADING_SECONDS)
             rates, squares = rates + rate, squares + rate * rate
-            links += 1
-            if link.in_turns:
-                pause, taking_turns = min(pause, double(link.last_gap)), taking_turns + 1
-    if taking_turns >= max(2, links / 3):
-        return pause
     return rates / squares if rates > 0.0 else target.period
+
+
+@kernel
+def _pause(state: State, target: Target) -> float:
+    """Between a sensor's turns, if several scan in turns, or 0. A link in its first turn knows nothing of it yet."""
+    pause, taking_turns, links = math.inf, 0, 0
+    for place in range(target.link_count):
+        link = link_at(state, target, place)
+        links += link.count > 2
+        if link.in_turns and link.period > link.last_gap / 2:
+            pause, taking_turns = min(pause, double(link.last_gap)), taking_turns + 1
+    return pause if taking_turns >= max(LEAST_TURNS, links / LEAST_TURNS) else 0.0
 
 
 @kernel
