@@ -95,10 +95,15 @@ class Calibration:
         offsets = self._seeds + self.first_scale * (values[COMMON] + values[OWN:])
         sensors[Sensor.offset][self.members] = offsets[self.members]
         sensors[Sensor.own_offset][self.members] = values[OWN:][self.members] / values[SCALE]
-        variances = np.nan_to_num(self.parameters.uncertainties(radio.nominal)) * self.learns
+        variances = np.nan_to_num(self.parameters.uncertainties(radio.nominal)) * (self.learns and self._is_linear)
         radio.scale_variance, radio.common_variance = variances[:OWN]
         radio.scale_common_covariance = self.parameters.correlation * math.sqrt(variances[:OWN].prod())
         sensors[Sensor.offset_variance][self.members] = variances[OWN:][self.members]
+
+    @property
+    def _is_linear(self) -> bool:
+        """Where the noise is a share of the distance, circles are far from straight, which would pass for an offset."""
+        return not is_proportional(self.radio)
 
     def _fit(self, frames: Table[Frame]) -> Iterator[None]:
         """One round."""
@@ -118,13 +123,13 @@ class Calibration:
             return
         radio.usual_range = max(sensors[SensorSums.distance].sum() / places, radio.nominal)
         learn_noise(radio, tables.state.sensors, seen, sensors)
-        # Where the noise is a share of the distance, circles are far from straight, which would pass for an offset.
-        if self.learns and not (radio.wrong_unit or is_proportional(radio)):
+        if self.learns and not radio.wrong_unit:
             yield
             scale = self.parameters.values[SCALE]
-            factor = len(frames) / (len(frames) + FEW_PLACES) / scale
+            factor = self._is_linear * len(frames) / (len(frames) + FEW_PLACES) / scale
             self.parameters.fit(factor / scale * sums.matrix[:-1, :-1], factor * sums.score[:-1], free, radio.nominal)
-            yield from self._jump(frames, sensors, free)
+            if self._is_linear:
+                yield from self._jump(frames, sensors, free)
         yield
         self.apply()
 

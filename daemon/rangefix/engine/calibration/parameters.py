@@ -7,7 +7,7 @@ import numpy as np
 from rangefix.engine.calibration.bundle import COMMON, OWN, SCALE
 from rangefix.solve.records import Floats, Integers
 
-SCALE_METRES = 15.0  # A wrong scale is expected to add one nominal σ over this far, or across a smaller site,
+SCALE_METRES = 18.0  # A wrong scale is expected to add one nominal σ over this far, or across a smaller site,
 MOST_SCALE_WIDTH = 0.1  # but no more than this share, which is what walls add to Wi-Fi.
 OFFSET_SIGMAS = 0.22  # The usual size of the common offset and of a sensor's own, in nominal σ.
 PRIOR_FREEDOM = 3.0  # The priors are Student's t, so that strong evidence overrules them.
