@@ -17,7 +17,6 @@ class Profile(NamedTuple):
     """How the tests read one kind of measurement. Lengths are in its `sigma`."""
 
     worth: float  # What a place counts for, as a share of an independent one.
-    misplaced: float  # The chance that a fix is in quite another part of the building.
     least_long: float  # A smaller offset is left to calibration,
     least_short: float  # and likewise on the short side.
     drift: float  # The deviation of a sound sensor's offset from what its record shows.
@@ -25,13 +24,9 @@ class Profile(NamedTuple):
     short_shadow: float  # and a short one, which only a misplaced target gives.
 
 
-TIMED = Profile(
-    worth=1.0, misplaced=0.0, least_long=3.5, least_short=3.5, drift=0.5, long_shadow=12.0, short_shadow=2.5
-)
+TIMED = Profile(worth=1.0, least_long=3.5, least_short=3.5, drift=0.5, long_shadow=30.0, short_shadow=5.0)
 # Rough positions make one place look like several, and a wall weakens a signal by little more than shadowing does.
-BY_STRENGTH = Profile(
-    worth=0.5, misplaced=0.1, least_long=1.5, least_short=5.5, drift=0.25, long_shadow=1.5, short_shadow=0.3
-)
+BY_STRENGTH = Profile(worth=0.5, least_long=1.5, least_short=5.5, drift=0.25, long_shadow=1.5, short_shadow=0.3)
 STRENGTH_SIGMA = 0.3  # Of a node's error from place to place, in the logarithm of the range: 3.5 dB.
 BLUR_SIGMAS = 3.0  # Positions within this many nominal σ may be one place,
 STRENGTH_BLUR_METRES = 4.0  # and by signal strength, those within this distance.

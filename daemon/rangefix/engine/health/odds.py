@@ -20,9 +20,12 @@ from rangefix.solve.records import Floats, Integers
 SIZE_RATIO = 1.25  # Between the offsets that are weighed,
 SIZE_COUNT = 30  # and how many there are of each sign above one σ. They share the prior of a fault equally.
 FAULT_SPREAD = 0.1  # Of a fault's size: how much it seems to vary, as the position absorbs some of it.
-WALL_SPREAD = 0.2  # Of what a wall adds: how much that varies from one place to the next.
+WALL_SPREAD = 0.4  # Of what a wall adds: how much that varies from one place to the next.
+OPEN_SHADOW = 1.5  # The most that `Profile`'s shadows are in an open hall, where what stands in the way is small.
+SHADOW_GROWTH = 400.0  # That rises by this times the share of blocked paths: in full from about one in fifteen.
 MAX_SOUND_OFFSET = 3.5  # No sound sensor is off by more, everywhere.
 MOVE_LOG_PRIOR = -4.0  # Of a fitted move against one size of offset, since it has more freedom to fit.
+ONSET_SHARE = 0.6  # A jump is no onset if the error was already this share of it.
 STEP_VARIANCE = 0.36  # Of the change in a link's error from one observation to the next, when nothing has happened.
 
 _POSITIVE = np.append(0.5, SIZE_RATIO ** np.arange(SIZE_COUNT))
@@ -69,13 +72,15 @@ def weigh(visits: Visits, sound: Sound, move: Floats | None = None) -> Odds:
         faults, priors = np.column_stack([faults, move]), np.append(priors, math.exp(MOVE_LOG_PRIOR) / SIZE_COUNT)
     densities = _densities(visits, sound, faults)
     ratios = _log_ratios(densities)
-    if move is not None:  # Sound sensors are surveyed a little wrong too, so small effects do not speak for it.
-        ratios[:, -1] = np.where(np.abs(move) < least, np.minimum(ratios[:, -1], 0.0), ratios[:, -1])
+    # A range that reads right speaks for no fault, whatever was expected. Nor does one that a fault hardly changes.
+    is_weak = (np.abs(visits.errors) < least / 2)[:, None] | (np.abs(faults) < least) & (priors > 0)
+    ratios = np.where(is_weak, np.minimum(ratios, 0.0), ratios)
     totals = sound.profile.worth * _from_each_on(np.add, ratios)
     if visits.steps.any():  # A fault begins once, so of the jumps that it explains only one counts.
         jumps = student_density(visits.steps[:, None] - faults, STEP_VARIANCE + (FAULT_SPREAD * faults) ** 2)
         gains = _log_ratios(densities + visits.steady[:, None] * jumps) - ratios
-        totals += _from_each_on(np.maximum, np.maximum(gains, 0.0) * (visits.steps != 0)[:, None])
+        is_onset = np.abs(visits.errors - visits.steps) < ONSET_SHARE * np.abs(visits.steps)
+        totals += _from_each_on(np.maximum, np.maximum(gains, 0.0) * is_onset[:, None])
     # A sound sensor has an offset too, so a fault must explain the errors better than any likely one of those.
     small = np.flatnonzero(np.abs(sizes) < MAX_SOUND_OFFSET)
     innocent = (totals[:, small] - sizes[small] ** 2 / (2.0 * sound.offset_variance)).max()
@@ -95,6 +100,7 @@ def _densities(visits: Visits, sound: Sound, faults: Floats) -> Floats:
     """Of each visit's error given the earlier ones, if a fault adds each of its row of `faults`. Less a factor."""
     errors, variances = visits.errors[:, None], visits.variances[:, None]
     shadows = np.where(visits.errors > sound.offset, sound.profile.long_shadow, sound.profile.short_shadow)
+    shadows = np.minimum(shadows, OPEN_SHADOW + SHADOW_GROWTH * sound.building.long)
     alike = shadows * np.tril(correlation(visits.cells[:, None], visits.cells, sound.blur), -1)
     before = alike * student_density(errors - visits.errors, variances + (WALL_SPREAD * visits.errors) ** 2)
     rest, variances = errors - faults, variances + (FAULT_SPREAD * faults) ** 2

@@ -96,7 +96,9 @@ class Offset:
             return 0.0, True
         step = seen.error - before.error
         # A jump drags the position along a little.
-        has_moved = math.hypot(seen.x - before.x, seen.y - before.y) > news.sigma / 2 + odds.WALL_SPREAD * abs(step)
+        has_moved = math.hypot(seen.x - before.x, seen.y - before.y) > news.sigma / 2 + 2 * odds.FAULT_SPREAD * abs(
+            step
+        )
         has_jumped = abs(step) > WALL_SIGMAS * news.sigma
         self._moves, self._steps = self._moves + has_moved, self._steps + (has_moved and has_jumped)
         return step * has_jumped, has_moved

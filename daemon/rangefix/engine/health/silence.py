@@ -15,8 +15,8 @@ from rangefix.engine.hearing.reach import seconds_near
 from rangefix.engine.site.cells import correlation
 from rangefix.engine.window.links import WINDOW_PERIODS
 
-SHADOW_SECONDS = 4.0  # What a miss counts for in the chance of the next one nearby, beside the sensor's record.
-STILL_SECONDS = 200.0  # What having just heard a target that has not moved counts for, where no other sensor misses.
+SHADOW_SECONDS = 2.3  # What a miss counts for in the chance of the next one nearby, beside the sensor's record.
+STILL_SECONDS = 500.0  # What having just heard a target that has not moved counts for, where no other sensor misses.
 OUT_OF_REACH = 0.9  # Where sound sensors miss this often, a miss says too little to be worth the work.
 MAX_MISSES = 512  # Pairs of target and place that are held as evidence. It bounds memory, and further ones add nothing.
 
@@ -58,10 +58,11 @@ class Silence:
         earlier = np.array([cell for _, cell in self._misses], np.int64)
         heard, missed = seconds_near(cell, places, news.blur)
         missed += SHADOW_SECONDS * float(correlation(cell, earlier, news.blur).sum())
-        if news.stats.timed and not self._misses and self._was_heard_there(news, miss):
-            heard += STILL_SECONDS / len(news.building.reach.missing) ** 2
+        is_first = not self._misses and len(news.building.reach.missing) == 1
+        if news.stats.timed and is_first and self._was_heard_there(news, miss):
+            heard += STILL_SECONDS
         chance = (missed + news.building.reach.own_chance(cell, places, earlier)) / (heard + missed + 1.0)
-        return chance + (1.0 - chance) * min(max(miss.variance, news.profile.misplaced), 1.0)
+        return chance + (1.0 - chance) * min(miss.variance, 1.0)
 
     def _was_heard_there(self, news: News, miss: Observation) -> bool:
         heard = (each for each in self._last_heard if each.target == miss.target and each.status >= 0)

@@ -14,8 +14,8 @@ from rangefix.solve.records import Floats, Integers
 NEXT_RING_WEIGHT = 0.3  # Of what is known one ring nearer or further.
 SITE_PLACES = 2.0  # The site's chance counts as this many of a sensor's own places, since reach differs between them.
 KNOWN_PLACES = 4.0  # Its own count as no more than this, since the next direction may be another matter.
-LEAST_CHANCE = 0.03  # Something may stand in the way anywhere.
-KNOWN_SECONDS = 4.0  # The most that a sensor's past near a place counts for, since things get moved.
+LEAST_CHANCE = 0.07  # Something may stand in the way anywhere.
+KNOWN_SECONDS = 1.5  # The most that a sensor's past near a place counts for, since things get moved.
 MEMORY_SECONDS = 10_000.0  # Of data at one distance. Older data fades, so that the model follows the building.
 
 
