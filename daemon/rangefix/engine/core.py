@@ -313,7 +313,7 @@ class Engine:
             sensor.excluded |= abs(residual) > NOMINAL_GATE_SIGMAS * tables.state.radios[sensor.radio].nominal
         if self._grid:
             self._grid.mute(self._monitor.distrusted())
-            self._grid.learn(now)
+            yield from self._grid.learn(now)
 
     def _continue_tick(self, has_time: Callable[[], bool] | None = None) -> None:
         for _ in self._ticking or ():

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import msgspec
 import numpy as np
@@ -27,6 +27,7 @@ from rangefix.solve.records import Integers
 FIT_SECONDS = 3.0  # The least time between two fits,
 FIT_FRAMES = 200  # for each this many keyframes, which holds their cost to a share of the time.
 REVISITS = 12  # Keyframes that are located again for each fit, and likewise more on a large site.
+REVISITS_A_STEP = 4  # Each takes as long as a fix.
 FRAME_WORTH = 0.25  # Of an independent one: neighbouring places share their shadowing, and no device covers the site.
 PEER_WORTH = 0.5  # Sensors' places are exact, but they sit against walls and behind furniture, unlike devices.
 STORED_SHARE = 0.5  # Of their usual deviations, how far stored values may be off: the site may have changed.
@@ -112,16 +113,20 @@ class GridTracker:
         faulty[[self._index[name] for name in alerted if name in self._index]] = True
         sensors[Sensor.muted] = faulty & (2 * np.count_nonzero(faulty) <= len(self._index))
 
-    def learn(self, now: float) -> None:
-        """One round of expectation and maximisation, if there is news and it is time."""
-        grid, state, noted = self.grid, self._tables.state, self.grid.snapshot[0].keyframes
+    def learn(self, now: float) -> Iterator[None]:
+        """One round of expectation and maximisation, in short steps, if there is news and it is time."""
+        grid, noted = self.grid, self.grid.snapshot[0].keyframes
         if not self._tables.site.learns or (noted == self._noted and not self._peers.changed):
             return
         used = np.flatnonzero(grid.keyframes[Keyframe.count])
         if now - self._fitted < FIT_SECONDS * max((len(used) + len(self._index)) / FIT_FRAMES, 1.0):
             return
         self._fitted, self._noted, count = now, noted, max(REVISITS, REVISITS * len(used) // FIT_FRAMES)
-        revisit(state, grid, np.roll(used, -self._cursor)[:count])
+        for some in np.array_split(np.roll(used, -self._cursor)[:count], count // REVISITS_A_STEP):
+            revisit(self._tables.state, self.grid, some)
+            yield
+        grid, state = self.grid, self._tables.state
+        used = np.flatnonzero(grid.keyframes[Keyframe.count])
         self._cursor += count
         frames = Keyframe.joined(grid.keyframes[used], self._peers.keyframes(state))
         if len(frames):

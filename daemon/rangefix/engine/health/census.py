@@ -122,9 +122,11 @@ def _count_misses(state: State, census: Census, target: Target, reach: float) ->
         if state.sensors[row].working and _could_hear(state, target, row, reach):
             within, missing = within + 1, missing + (census.tallies[row].linked != target.slot + 1)
     passed_over = PASSED_OVER * is_choosing(state, target)
+    # Where most miss it, only the nearest are worth telling of.
+    farthest = MISS_REACH_RATIO * reach * min(2.0 * (1.0 - missing / max(within, 1)), 1.0)
     for row in range(len(state.sensors)):
         tally = census.tallies[row]
-        if tally.linked != target.slot + 1 and _could_hear(state, target, row, MISS_REACH_RATIO * reach):
+        if tally.linked != target.slot + 1 and _could_hear(state, target, row, farthest):
             own = state.sensors[row].working and _could_hear(state, target, row, reach)
             tally.missed, tally.links, tally.period = tally.missed + 1, tally.links + 1, tally.period + target.period
             _observe(state, census, target, row, 0.0, max((missing - own) / max(within - own, 1), passed_over), MISSED)
