@@ -55,7 +55,7 @@ def test_nobody_is_lost_while_the_broker_is_away_but_is_once_it_is_back(tmp_path
         broker.start()
         back = time.time()
         lost = client.expect("rangefix/targets/cart", state="lost")
-        assert lost.body["time"] >= back + 4
+        assert lost["time"] >= back + 4
 
 
 def test_alerts_stay_true_across_restarts_of_the_broker_and_the_daemon(tmp_path, broker, client):

@@ -51,7 +51,8 @@ export interface Alert {
   message: string;
   likely_x?: number;
   likely_y?: number;
-  symptom?: "deaf" | "impossible";
+  symptom?: "deaf" | "loud" | "impossible";
+  probability?: number;
 }
 
 export interface SensorHealth {
@@ -65,6 +66,8 @@ export interface SensorHealth {
   residual: number;
   outlier_share: number;
   targets: number;
+  probability?: number;
+  advice?: string;
 }
 
 export interface RangeDetail {
