@@ -45,13 +45,14 @@ class Erratic:
 
     def _log_ratio(self, news: News, votes: _Votes) -> float:
         """Each target is one observation. Walls scatter ranges too, so among them it takes several directions."""
-        seeing, chance = votes.seeing, LEAST_SHARE
+        log_chance = votes.seeing * math.log(LEAST_SHARE)
         if votes.cause == "noisy":
             if len(self._directions) < MAX_OBSERVATIONS:
                 scattered = (each for each in news.stats.observations if each.status == SCATTERED)
                 self._directions |= {(each.target, sector_of(int(each.cell))) for each in scattered}
-            seeing, chance = max(seeing, len(self._directions)), news.building.errors(news.name).long
-        return -seeing * math.log(chance) + (votes.voters - votes.seeing) * math.log(HIDDEN_SHARE)
+            directions = max(votes.seeing, len(self._directions))
+            log_chance = max(log_chance, directions * math.log(news.building.errors(news.name).long))
+        return (votes.voters - votes.seeing) * math.log(HIDDEN_SHARE) - log_chance
 
 
 def _stuck(news: News) -> _Votes:
