@@ -151,7 +151,8 @@ class Link(Record):
     failure: Single[Metres]  # The last range that was no measurement.
     mismatch: Single[Metres]  # On the grid, how far its ranges are beyond where signal strength puts the target,
     mismatch_variance: Single[SquareMetres]  # and the part of the square of that which no noise explains.
-    last_gap: Single[Seconds]  # Its last long one.
+    last_gap: Single[Seconds]  # Its last long one,
+    unbroken: Single[Seconds]  # and how long it has reported since without another.
     repeats_from: Single[Metres]  # The distance when the range last changed.
     error: Single[Number]  # The residual behind the status, in the unit of its kind.
     error_variance: Single[Number]  # 0 if the other sensors cannot check it.

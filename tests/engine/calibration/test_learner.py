@@ -105,7 +105,8 @@ def test_a_still_target_teaches_little_and_nothing_drifts():
     early, late = (
         np.mean([(fix.x, fix.y) for fix in part], axis=0) for part in (result.fixes[300:900], result.fixes[-600:])
     )
-    assert late == pytest.approx(early, abs=0.02)
+    assert late == pytest.approx(early, abs=0.03)  # The sensors' weights follow their jitter.
+    assert [each.offset for each in health(result).values()] == pytest.approx([0.0] * len(HALL), abs=0.01)
     assert health(result)["a1"].scale == pytest.approx(1, abs=0.02)
 
 

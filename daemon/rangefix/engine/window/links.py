@@ -59,7 +59,8 @@ def _make_link(state: State, target: Target, sensor: int) -> Link:
     link.head = link.count = link.repeats = link.failures = link.status = 0
     link.fresh, link.in_turns, link.long_since = False, False, math.inf
     link.time = link.failure_time = link.status_time = -math.inf
-    link.period = link.last_gap = link.sigma = link.wall = link.error = link.mismatch = link.mismatch_variance = 0.0
+    link.period = link.last_gap = link.unbroken = 0.0
+    link.sigma = link.wall = link.error = link.mismatch = link.mismatch_variance = 0.0
     link.shared_variance = link.repeats_from = math.nan
     target.links[target.link_count] = row
     target.link_count += 1
@@ -112,6 +113,7 @@ def learn_period(state: State, target: Target, link: Link, gap: float) -> None:
     if gap == math.inf:
         return
     is_pause = gap > FIRST_WINDOW_SECONDS
+    link.unbroken = 0.0 if is_pause else link.unbroken + gap
     if is_pause:
         link.in_turns, link.last_gap = abs(gap - link.last_gap) < SAME_PERIOD_SHARE * gap, gap
     is_turn, gap = is_pause and link.in_turns, min(gap, MAX_PERIOD_SECONDS)

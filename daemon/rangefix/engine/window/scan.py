@@ -13,7 +13,9 @@ from rangefix.solve.maths import double
 POOL_PERIODS = 3.0  # A link's mean is over this many of its periods,
 LEAST_POOL_SECONDS = 6.0  # but over long enough to tame fading,
 MOST_POOL_SECONDS = 16.0  # and short enough to be of one place.
-LEAST_TURNS = 3  # Links, and one in this many, must pause regularly to show turns. A faint one may by chance.
+# A faint link may pause regularly by chance. To show turns it takes this many, as many again for each link that never
+# pauses, and one link in this many.
+LEAST_TURNS = 3
 HOLD_PERIODS = 4.0  # Adverts are often missed, so a reading stays for this many rounds, or the first window's length.
 
 
@@ -73,7 +75,11 @@ def _pause(state: State, target: Target) -> float:
         links += link.count > 2
         if link.in_turns and link.period > link.last_gap / 2:
             pause, taking_turns = min(pause, double(link.last_gap)), taking_turns + 1
-    return pause if taking_turns >= max(LEAST_TURNS, links / LEAST_TURNS) else 0.0
+    steady = 0
+    for place in range(target.link_count):
+        link = link_at(state, target, place)
+        steady += link.unbroken > pause and is_live(state, target, link)
+    return pause if taking_turns >= max(LEAST_TURNS * (1 + steady), links / LEAST_TURNS) else 0.0
 
 
 @kernel
