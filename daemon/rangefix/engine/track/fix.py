@@ -8,7 +8,7 @@ from rangefix.engine.store.fixes import ROOM_METRES, add_fix, add_sensor, newest
 from rangefix.engine.track.outline import drawn_in, within
 from rangefix.engine.track.solver import solve_fix
 from rangefix.engine.track.support import add_supporting_sensors
-from rangefix.engine.track.uncertainty import dilution, lasting_covariance, misfit_covariance
+from rangefix.engine.track.uncertainty import dilution, echo_covariance, lasting_covariance, misfit_covariance
 from rangefix.engine.window.views import is_outlier
 from rangefix.solve.algebra import add, as_symmetric, as_vector
 from rangefix.solve.jit import kernel
@@ -31,6 +31,8 @@ def write_fix(state: State, work: Workspace, target: Target, trusted: int) -> bo
         position, covariance = as_vector(target.solved), add(covariance, 1.0, own)
     elif target.rival == 0.0:
         position = within(site, drawn_in(state.radios[target.radio], position, covariance))
+    if trusted < site.views:
+        covariance = add(covariance, 1.0, echo_covariance(state))
     if 2 * trusted <= site.views:
         covariance = add(covariance, 1.0, misfit_covariance(state, target))
     if status == TOO_FEW:

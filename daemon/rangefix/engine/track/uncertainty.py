@@ -5,9 +5,11 @@ of the scale, the common offset and the target's offset. With weights w and dire
 A⁻¹·w·u·b, where A = Σ w·u·uᵀ.
 """
 
+from rangefix.engine.measurement.mixture import NEAR_SHAPES
 from rangefix.engine.measurement.ranging import bias_variance, shared_variance
 from rangefix.engine.records import State, Target
 from rangefix.engine.window import views
+from rangefix.engine.window.links import is_excluded
 from rangefix.solve import algebra
 from rangefix.solve.algebra import Symmetric, add, as_vector, dot, plus, plus_outer, times
 from rangefix.solve.geometry import NO_GEOMETRY
@@ -60,6 +62,17 @@ def _inflation(state: State, target: Target, misfit: float) -> float:
     kept = exp((target.fix_time - target.time) / MISFIT_SECONDS) if target.fix_time >= target.jump_time else 0.0
     target.inflation = inflation + kept * (target.inflation - inflation)
     return target.inflation
+
+
+@kernel
+def echo_covariance(state: State) -> Symmetric:
+    """No wall shortens a range. So if one is short, the others may be echoes, as often as paths are blocked there."""
+    covariance = algebra.EMPTY
+    for view in state.views[: state.site[0].views]:
+        if view.residual < 0.0 and not (view.trusted or is_excluded(state, state.links[view.link])):
+            blocked = state.sensors[view.sensor].shares[NEAR_SHAPES:].sum()
+            covariance = plus_outer(covariance, blocked * view.residual**2, as_vector(view.jacobian))
+    return covariance
 
 
 @kernel
