@@ -11,9 +11,9 @@ from rangefix.engine.site.cells import cell_of
 HALL, WALLS = (Sound(TIMED, Errors(long, 6.0, long / 4, 6.0, 0.1, 100.0), 0.3, 0.0, 0.25) for long in (1e-4, 0.2))
 
 
-def log_ratio(angles, errors, sound):
+def log_ratio(angles, errors, sound, **columns):
     cells = np.array([cell_of(8 * np.cos(angle), 8 * np.sin(angle), 0) for angle in angles])
-    return weigh(Visits(cells, errors, np.ones(len(cells)), *np.zeros((5, len(cells)))), sound).log_ratios[0]
+    return weigh(Visits.of_places(cells, errors)._replace(**columns), sound).log_ratios[0]
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -22,6 +22,12 @@ def test_directions_count_for_more_than_repeats_and_walls_for_less(seed):
     errors, around = rng.uniform(8, 30) + rng.normal(0, 0.5, 12), np.linspace(0, 6, 12)
     once, repeated = log_ratio([0.0], errors[:1], WALLS), log_ratio(np.zeros(12), errors, WALLS)
     assert repeated < once + 1 < 4.6 + 3.4 < log_ratio(around, errors, WALLS) < log_ratio(around, errors, HALL)
+
+
+def test_one_target_within_seconds_counts_for_less_than_on_several_occasions():
+    around, errors, one = np.linspace(0, 6, 6), np.full(6, -10.0), np.zeros(6)
+    brief, spread = (log_ratio(around, errors, WALLS, targets=one, times=gap * np.arange(6)) for gap in (1.0, 60.0))
+    assert brief < 4.6 + 3.4 < spread
 
 
 @pytest.mark.parametrize("sound", [HALL, WALLS])

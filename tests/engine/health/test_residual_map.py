@@ -33,6 +33,12 @@ def test_walls_raise_no_alert_and_go_on_the_record(lived_in):
 
 
 @pytest.mark.simulation
+@pytest.mark.parametrize(("count", "seed"), [(2, 6), (3, 5)])
+def test_an_anchor_whose_room_nobody_enters_raises_no_alert(count, seed):
+    assert run(FLAT, behind_walls(count, 1100, seed, rate=0.5, pause=120.0)[1]).is_calm
+
+
+@pytest.mark.simulation
 @pytest.mark.parametrize(("change", "cause"), [(lambda r: r + 2.0, "offset"), (lambda r: None, "silent")])
 def test_among_walls_a_fault_is_named_by_the_record_of_an_earlier_run(lived_in, change, cause):
     reports = spoiled(behind_walls(2, 90, seed=2)[1], lambda _, name, r: change(r) if name == "r1" else r)

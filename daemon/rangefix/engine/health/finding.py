@@ -8,6 +8,7 @@ from rangefix.engine.health.building import Building
 from rangefix.engine.health.evidence import SensorStatistics
 from rangefix.engine.health.residual_map import ResidualMap
 from rangefix.engine.settings import Point
+from rangefix.solve.records import Floats
 
 PRIOR_LOG_ODDS = -3.4  # Of a fault, before any evidence: 1 to 30.
 SUSPECT_LOG_ODDS = -1.4  # From 1 to 4 on, a sensor is pending.
@@ -38,6 +39,7 @@ class News:
 
     name: str
     position: Point
+    site: Floats  # The positions of all the sensors.
     record: ResidualMap
     building: Building
     stats: SensorStatistics

@@ -116,6 +116,7 @@ class Monitor:
         """Set up each sensor. It keeps its residual map unless its position has changed."""
         sensors, before = settings.site.sensors, self._sensors
         self._settings, self._sensors = settings, {}
+        self._positions = np.array(list(sensors.values()))
         self._buildings: dict[str, Building] = defaultdict(Building)
         self._pooled: set[str] = set()  # The sensors whose records are in those.
         self._loud: dict[str, float] = {}  # By how much the nodes are too loud, that seem so.
@@ -145,7 +146,8 @@ class Monitor:
 
     def _update(self, sensor: SensorMonitor, stats: SensorStatistics, now: float) -> Judgement:
         name, state, building = sensor.name, sensor.state, self._buildings[stats.radio]
-        news = News(name, sensor.position, sensor.record, building, stats, self._clock, max(TICK, stats.period))
+        seconds = max(TICK, stats.period)
+        news = News(name, sensor.position, self._positions, sensor.record, building, stats, self._clock, seconds)
         is_new = name not in self._pooled
         if is_new:
             self._pooled.add(name)

@@ -1,8 +1,8 @@
 """The odds that a sensor's errors at some places come from a fault, and not from the building.
 
-At each place, a sound sensor errs as its record nearby does, or as it just did nearby, or as any sensor in the
-building might. A fault adds its size to the first and the last. The second is the same either way, which is why a
-further place in the shadow of one wall adds little, and a further second at one place nothing.
+At each place, a sound sensor errs as its record nearby does, or as it just did nearby or for the same target, or as any
+sensor in the building might. A fault adds its size to the first and the last. The second is the same either way, which
+is why a further place in the shadow of one wall adds little, and a further second at one place nothing.
 
 Lengths are in units of `News.sigma`.
 """
@@ -17,12 +17,15 @@ from rangefix.engine.health.finding import Profile
 from rangefix.engine.site.cells import correlation
 from rangefix.solve.records import Floats, Integers
 
+MAX_VISITS = 96  # That are weighed at once. More can show a smaller fault, but the work is their square.
 SIZE_RATIO = 1.25  # Between the offsets that are weighed,
 SIZE_COUNT = 30  # and how many there are of each sign above one σ. They share the prior of a fault equally.
 FAULT_SPREAD = 0.1  # Of a fault's size: how much it seems to vary, as the position absorbs some of it.
 WALL_SPREAD = 0.4  # Of what a wall adds: how much that varies from one place to the next.
 OPEN_SHADOW = 1.5  # The most that `Profile`'s shadows are in an open hall, where what stands in the way is small.
 SHADOW_GROWTH = 400.0  # That rises by this times the share of blocked paths: in full from about one in fifteen.
+OCCASION_SECONDS = 10.0  # A misplaced track stays so for about this long, and has the same error wherever it goes.
+OFFSET_SIGMAS = 1.2  # The deviation of a sound sensor's own offset, before any place is on its record.
 MAX_SOUND_OFFSET = 3.5  # No sound sensor is off by more, everywhere.
 MOVE_LOG_PRIOR = -4.0  # Of a fitted move against one size of offset, since it has more freedom to fit.
 ONSET_SHARE = 0.6  # A jump is no onset if the error was already this share of it.
@@ -36,6 +39,8 @@ class Visits(NamedTuple):
     """A column for each field, with the oldest visit first."""
 
     cells: Integers
+    targets: Floats
+    times: Floats  # When each began.
     errors: Floats
     variances: Floats
     known: Floats  # The weight of the record near the place, against the building's 1,
@@ -43,6 +48,12 @@ class Visits(NamedTuple):
     spread: Floats  # and the variance of that.
     steps: Floats  # By how much the link's error jumped as the visit began, or 0,
     steady: Floats  # and the odds against a jump then.
+
+    @staticmethod
+    def of_places(cells: Integers, errors: Floats) -> "Visits":
+        """Each by a target of its own, with no record to go by."""
+        none = np.zeros(len(cells))
+        return Visits(cells, np.arange(float(len(cells))), none, errors, none + 1.0, none, none, none, none, none)
 
 
 class Sound(NamedTuple):
@@ -101,7 +112,9 @@ def _densities(visits: Visits, sound: Sound, faults: Floats) -> Floats:
     errors, variances = visits.errors[:, None], visits.variances[:, None]
     shadows = np.where(visits.errors > sound.offset, sound.profile.long_shadow, sound.profile.short_shadow)
     shadows = np.minimum(shadows, OPEN_SHADOW + SHADOW_GROWTH * sound.building.long)
-    alike = shadows * np.tril(correlation(visits.cells[:, None], visits.cells, sound.blur), -1)
+    occasion = np.exp(-np.abs(visits.times[:, None] - visits.times) / OCCASION_SECONDS)
+    nearness = correlation(visits.cells[:, None], visits.cells, sound.blur)
+    alike = shadows * np.tril(np.maximum(nearness, occasion * (visits.targets[:, None] == visits.targets)), -1)
     before = alike * student_density(errors - visits.errors, variances + (WALL_SPREAD * visits.errors) ** 2)
     rest, variances = errors - faults, variances + (FAULT_SPREAD * faults) ** 2
     spread = visits.spread + (WALL_SPREAD * visits.usual) ** 2

@@ -15,15 +15,14 @@ from rangefix.engine.health.evidence import MAX_OBSERVATIONS, Observation
 from rangefix.engine.health.finding import PRIOR_LOG_ODDS, SUSPECT_LOG_ODDS, Finding, News
 from rangefix.engine.health.move import errors_if_moved, likely_move
 from rangefix.engine.health.residual_map import CHECKED, ERROR, LATEST, WALL_SIGMAS
+from rangefix.engine.health.standing import standing_log_odds
 from rangefix.engine.health.visits import VISIT_SECONDS, HeldVisits, Visit, columns, variance_of
 from rangefix.engine.health.wording import describe_offset
 from rangefix.engine.records import AGREES, LONG, SHORT, UNCHECKED
 from rangefix.engine.site.cells import floors_of, sector_of
 from rangefix.solve.records import Floats
 
-MAX_VISITS = 96  # That are held. More can show a smaller fault, but weighing them costs their square.
-OFFSET_SIGMAS = 1.2  # The deviation of a sound sensor's own offset, before any place is on its record.
-OFFSET_PLACES = 4.0  # That prior counts as this many places.
+OFFSET_PLACES = 4.0  # What is expected of a sound sensor's own offset counts as this many places.
 STEADY_ODDS = 150.0  # Against a jump in a still target's error from one second to the next, as the recordings have it.
 MIN_MOVE_SECTORS = 3  # From fewer directions a move cannot be told from an offset.
 
@@ -75,19 +74,16 @@ class Offset:
         self._offset = _median(recorded) * len(recorded) / (len(recorded) + OFFSET_PLACES)
         cells, errors = news.record.cells[is_seen], rows[is_seen, LATEST] / sigma
         self.median = size = _median(errors) * (len(errors) > OFFSET_PLACES)
-        if abs(size) > odds.MAX_SOUND_OFFSET:
-            some = slice(None, None, 1 + len(cells) // MAX_VISITS)
-            places = odds.Visits(cells[some], errors[some], np.ones(len(cells))[some], *[0.0 * errors[some]] * 5)
-            sound = odds.Sound(news.profile, news.building.errors(news.name), news.blur, 0.0, OFFSET_SIGMAS**2)
-            if (log_odds := PRIOR_LOG_ODDS + float(odds.weigh(places, sound).log_ratios[0])) > SUSPECT_LOG_ODDS:
-                onset = self.finding.onset if self.finding else news.clock
-                seen = [each for _, each in self._previous.values()]
-                self._standing = describe_offset(news, log_odds, onset, size * sigma, seen, set(cells.tolist()))
+        log_odds = standing_log_odds(news, cells, errors) if abs(size) > odds.MAX_SOUND_OFFSET else -math.inf
+        if log_odds > SUSPECT_LOG_ODDS:
+            onset = self.finding.onset if self.finding else news.clock
+            seen = [each for _, each in self._previous.values()]
+            self._standing = describe_offset(news, log_odds, onset, size * sigma, seen, set(cells.tolist()))
         return Counts.of(errors, self._moves, self._steps)
 
     def _note(self, news: News, seen: Observation) -> tuple[float, bool]:
         """Return by how much the link's error has just jumped, or 0, and whether the target moved meanwhile."""
-        news.record.at(int(seen.cell))[LATEST] = seen.error
+        news.record.add_latest(int(seen.cell), seen.error, min(news.seconds / VISIT_SECONDS, 1.0))
         clock, before = self._previous.pop(seen.target, (-math.inf, seen))
         self._previous[seen.target] = news.clock, seen
         if len(self._previous) > MAX_OBSERVATIONS:
@@ -95,10 +91,8 @@ class Offset:
         if not news.stats.timed or news.clock - clock > VISIT_SECONDS + news.seconds:
             return 0.0, True
         step = seen.error - before.error
-        # A jump drags the position along a little.
-        has_moved = math.hypot(seen.x - before.x, seen.y - before.y) > news.sigma / 2 + 2 * odds.FAULT_SPREAD * abs(
-            step
-        )
+        dragged = 2 * odds.FAULT_SPREAD * abs(step)  # A jump drags the position along a little.
+        has_moved = math.hypot(seen.x - before.x, seen.y - before.y) > news.sigma / 2 + dragged
         has_jumped = abs(step) > WALL_SIGMAS * news.sigma
         self._moves, self._steps = self._moves + has_moved, self._steps + (has_moved and has_jumped)
         return step * has_jumped, has_moved
@@ -113,7 +107,7 @@ class Offset:
     def _weigh(self, news: News, alert: Alert | None) -> None:
         self._weighed, visits = news.clock, self._held.listed()
         building, doubt = news.building.errors(news.name, self._own), OFFSET_PLACES / (OFFSET_PLACES + self._own[0])
-        variance = (doubt * OFFSET_SIGMAS) ** 2 + news.profile.drift**2
+        variance = (doubt * odds.OFFSET_SIGMAS) ** 2 + news.profile.drift**2
         sound = odds.Sound(news.profile, building, news.blur, self._offset / news.sigma, variance)
         table = columns(news, visits, (STEADY_ODDS, min(building.steady / 2, STEADY_ODDS)))
         # A fault begins or ends for all targets at once, so not between visits that were last seen together.
@@ -126,7 +120,7 @@ class Offset:
             self._is_mended = bool(PRIOR_LOG_ODDS + log_ratios[best] > 0 and is_small and not has_relapsed)
             if self._is_mended:
                 self.finding = None
-                self._held.release(visits[: max(start, len(visits) - MAX_VISITS)], None)
+                self._held.release(visits[: max(start, len(visits) - odds.MAX_VISITS)], None)
                 return
         move = _fit_move(news, visits, table)
         weighed = odds.weigh(table, sound, move[1] if move else None)
@@ -137,7 +131,7 @@ class Offset:
             self.finding = _describe(news, log_odds, visits[start:], moved)
         if weighed.likeliest[starts].max() <= 0 and not alert:
             start = len(visits)
-        self._held.release(visits[: max(start * (not alert), len(visits) - MAX_VISITS)], None if alert else news)
+        self._held.release(visits[: max(start * (not alert), len(visits) - odds.MAX_VISITS)], None if alert else news)
 
 
 def _median(values: Floats) -> float:

@@ -18,7 +18,7 @@ MAX_STORED_VALUE = 1e18  # A larger one is taken for damage. Its square still fi
 _COLUMNS = ("checked", "error", "variance", "heard", "missed")
 STORED = np.dtype([("cell", "<u2"), *((name, "<f4") for name in _COLUMNS)])
 # A place's seconds of data behind its mean error, that mean and its variance, the seconds for which the sensor heard
-# targets there and did not, and the newest error, which may not be in the mean yet.
+# targets there and did not, and the error of the last few seconds there, which may not be in the mean yet.
 CHECKED, ERROR, VARIANCE, HEARD, MISSED, LATEST = range(len(_COLUMNS) + 1)
 
 
@@ -56,6 +56,11 @@ class ResidualMap:
         share, deviation = min(seconds / checked, 1.0), error - mean
         row[CHECKED], row[ERROR] = checked, mean + share * deviation
         row[VARIANCE] = (1.0 - share) * (variance + share * deviation**2)
+
+    def add_latest(self, cell: int, error: float, share: float) -> None:
+        row = self.at(cell)
+        latest = row.item(LATEST)
+        row[LATEST] = error if math.isnan(latest) else latest + share * (error - latest)
 
     def add_hearing(self, cell: int, heard: float, missed: float) -> None:
         row = self.at(cell)

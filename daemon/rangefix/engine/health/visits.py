@@ -81,8 +81,19 @@ class HeldVisits:
 
 def columns(news: News, visits: list[Visit], steady: tuple[float, float]) -> Visits:
     """`steady` are the odds against a jump for a still target, and for one that moved."""
-    rows = [(v.error, variance_of(news, v.observation), *v.record, v.step, steady[v.has_moved]) for v in visits]
-    units = np.array([news.sigma, 1.0, 1.0, news.sigma, news.sigma**2, news.sigma, 1.0])
+    rows = [
+        (
+            v.observation.target,
+            v.first,
+            v.error,
+            variance_of(news, v.observation),
+            *v.record,
+            v.step,
+            steady[v.has_moved],
+        )
+        for v in visits
+    ]
+    units = np.array([1.0, 1.0, news.sigma, 1.0, 1.0, news.sigma, news.sigma**2, news.sigma, 1.0])
     return Visits(np.array([visit.cell for visit in visits]), *(np.array(rows) / units).T)
 
 

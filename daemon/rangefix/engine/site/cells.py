@@ -44,6 +44,13 @@ def correlation(cell: int | Integers, others: Integers, blur: float) -> Floats:
     return alike
 
 
+def unseen_share(cells: Integers, others: Floats) -> float:
+    """Of the sectors in which other sensors lie, at these offsets: the share with no cell in or beside them."""
+    sectors = {sector_of(cell_of(east, north, 0)) for east, north in others.tolist() if east or north}
+    seen = {(sector_of(cell) + side) % SECTORS for cell in cells.tolist() for side in (-1, 0, 1)}
+    return len(sectors - seen) / len(sectors) if sectors else 1.0
+
+
 def floors_of(cell: int) -> int:
     return cell // (SECTORS * RINGS) - 1
 
