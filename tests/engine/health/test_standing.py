@@ -7,7 +7,6 @@ import numpy as np
 
 from rangefix.engine.health.building import Building, Counts
 from rangefix.engine.health.finding import News
-from rangefix.engine.health.residual_map import ResidualMap
 from rangefix.engine.health.standing import standing_log_odds
 from rangefix.engine.site.cells import cell_of
 
@@ -18,13 +17,11 @@ STEADY = np.array([7.0, 7.5, 6.5, 7.0, 8.0, 6.5, 7.0, 7.5])
 SURE = math.log(99)
 
 
-def log_odds(site, errors, seconds=30.0):
-    building, record = Building(), ResidualMap(len(CELLS))
-    for cell in CELLS.tolist():
-        record.add_hearing(cell, seconds, 0.0)
+def log_odds(site, errors, seconds=600.0):
+    building = Building()
     building.update("others", Counts.of(np.array([1.0, -1.0] * 30 + [6.0] * 2)))
     stats = SimpleNamespace(timed=True, nominal=1.5)
-    return standing_log_odds(News("a", (0, 0, 2), site, record, building, stats, 0.0, 1.0), CELLS, errors)
+    return standing_log_odds(News("a", (0, 0, 2), site, None, building, stats, 0.0, 1.0), CELLS, errors, seconds)
 
 
 def test_the_same_error_towards_the_whole_site_is_a_fault():
@@ -35,8 +32,8 @@ def test_it_may_be_a_wall_while_half_of_the_site_is_unseen():
     assert log_odds(MIDDLE, STEADY) < SURE
 
 
-def test_it_may_be_a_wall_in_the_first_half_minute():
-    assert log_odds(CORNER, STEADY, seconds=4.0) < SURE
+def test_it_may_be_a_wall_in_the_first_minute():
+    assert log_odds(CORNER, STEADY, seconds=60.0) < SURE
 
 
 def test_it_may_be_walls_if_it_differs_from_path_to_path():

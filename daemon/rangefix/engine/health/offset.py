@@ -37,6 +37,7 @@ class Offset:
         self._held = HeldVisits()
         self._previous: dict[float, tuple[float, Observation]] = {}  # By target: its last observation, and when.
         self._moves = self._steps = 0
+        self._seconds = 0.0  # For which it has been checked.
         self._own = Counts.of(np.zeros(0))
         self._offset, self._is_mended = 0.0, False
         self._weighed = -math.inf
@@ -49,6 +50,7 @@ class Offset:
         if news.stats.misconfigured:
             self.finding, self._standing, self._held = None, None, HeldVisits()
             return True
+        self._seconds += news.seconds
         steps = [self._note(news, each) for each in usable]
         if alert and self._standing:  # The record is to show the sensor as it is when sound.
             news.record.rows[:, ERROR] -= self._offset
@@ -74,8 +76,8 @@ class Offset:
         self._offset = _median(recorded) * len(recorded) / (len(recorded) + OFFSET_PLACES)
         cells, errors = news.record.cells[is_seen], rows[is_seen, LATEST] / sigma
         self.median = size = _median(errors) * (len(errors) > OFFSET_PLACES)
-        log_odds = standing_log_odds(news, cells, errors) if abs(size) > odds.MAX_SOUND_OFFSET else -math.inf
-        if log_odds > SUSPECT_LOG_ODDS:
+        is_off = abs(size) > odds.MAX_SOUND_OFFSET
+        if is_off and (log_odds := standing_log_odds(news, cells, errors, self._seconds)) > SUSPECT_LOG_ODDS:
             onset = self.finding.onset if self.finding else news.clock
             seen = [each for _, each in self._previous.values()]
             self._standing = describe_offset(news, log_odds, onset, size * sigma, seen, set(cells.tolist()))

@@ -9,12 +9,12 @@ from rangefix.engine.health.finding import PRIOR_LOG_ODDS, News
 from rangefix.engine.site.cells import unseen_share
 from rangefix.solve.records import Floats, Integers
 
-TOUR_SECONDS = 100.0  # For which targets on the move are usually heard before one has come by a given room.
+TOUR_SECONDS = 150.0  # How long targets on the move usually take to come by a given room.
 MEDIAN_DEVIATION = 0.6745  # Of a standard normal variable.
 
 
-def standing_log_odds(news: News, cells: Integers, errors: Floats) -> float:
-    """`errors` are those at the places `cells`, in `News.sigma`.
+def standing_log_odds(news: News, cells: Integers, errors: Floats, seconds: float) -> float:
+    """`errors` are those at the places `cells`, in `News.sigma`, after it has been checked for `seconds`.
 
     Whatever adds the same to every path into the site needs mending, be it a wall. So a shadow is an excuse only as far
     as it adds more to some paths than to others, or may leave clear what has not been seen: a direction, or early on
@@ -22,7 +22,7 @@ def standing_log_odds(news: News, cells: Integers, errors: Floats) -> float:
     """
     size, usual = float(np.median(errors)), news.profile
     unseen = unseen_share(cells, news.site[:, :2] - news.position[:2])
-    early = math.exp(-((news.record.hearing().heard.sum() / TOUR_SECONDS) ** 2))
+    early = math.exp(-((seconds / TOUR_SECONDS) ** 2))
     variance = (float(np.median(np.abs(errors - size))) / MEDIAN_DEVIATION) ** 2 - odds.STEP_VARIANCE
     share = min(max(unseen, early, variance / (1.0 + (odds.WALL_SPREAD * size) ** 2)), 1.0)
     profile = usual._replace(long_shadow=share * usual.long_shadow, short_shadow=share * usual.short_shadow)
