@@ -121,6 +121,10 @@ class Record(_Void):
         return cast("Table[Self]", np.zeros(shape, cls.layout))
 
     @classmethod
+    def empty(cls, *shape: int) -> Table[Self]:
+        return cast("Table[Self]", np.empty(shape, cls.layout))
+
+    @classmethod
     def joined(cls, first: Table[Self], second: Table[Self]) -> Table[Self]:
         both = cls.zeros(len(first) + len(second))
         both[: len(first)], both[len(first) :] = first, second

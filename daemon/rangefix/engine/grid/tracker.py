@@ -25,7 +25,8 @@ from rangefix.engine.store.tables import Tables
 from rangefix.solve.records import Integers
 
 FIT_SECONDS = 3.0  # The least time between two fits,
-FIT_FRAMES = 200  # for each this many keyframes, which holds their cost to a share of the time.
+FIT_FRAMES = 200  # for up to this many keyframes.
+FIT_POWER = 1.5  # It grows as this power of their number: a fit's cost grows with it, and what a new one adds falls.
 REVISITS = 12  # Keyframes that are located again for each fit, and likewise more on a large site.
 REVISITS_A_STEP = 4  # Each takes as long as a fix.
 FRAME_WORTH = 0.25  # Of an independent one: neighbouring places share their shadowing, and no device covers the site.
@@ -119,7 +120,8 @@ class GridTracker:
         if not self._tables.site.learns or (noted == self._noted and not self._peers.changed):
             return
         used = np.flatnonzero(grid.keyframes[Keyframe.count])
-        if now - self._fitted < FIT_SECONDS * max((len(used) + len(self._index)) / FIT_FRAMES, 1.0):
+        size = max((len(used) + len(self._index)) / FIT_FRAMES, 1.0)
+        if now - self._fitted < FIT_SECONDS * size**FIT_POWER:
             return
         self._fitted, self._noted, count = now, noted, max(REVISITS, REVISITS * len(used) // FIT_FRAMES)
         for some in np.array_split(np.roll(used, -self._cursor)[:count], count // REVISITS_A_STEP):

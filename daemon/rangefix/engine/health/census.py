@@ -121,7 +121,8 @@ def _count_misses(state: State, census: Census, target: Target, reach: float) ->
     for row in range(len(state.sensors)):
         if state.sensors[row].working and _could_hear(state, target, row, reach):
             within, missing = within + 1, missing + (census.tallies[row].linked != target.slot + 1)
-    passed_over = PASSED_OVER * is_choosing(state, target)
+    # By signal strength, a target that few sensors hear may be elsewhere, and out of reach.
+    excuse = PASSED_OVER * is_choosing(state, target) if target.tracking else 1.0 / max(within - missing, 1) ** 2
     # Where most miss it, only the nearest are worth telling of.
     farthest = MISS_REACH_RATIO * reach * min(2.0 * (1.0 - missing / max(within, 1)), 1.0)
     for row in range(len(state.sensors)):
@@ -129,7 +130,7 @@ def _count_misses(state: State, census: Census, target: Target, reach: float) ->
         if tally.linked != target.slot + 1 and _could_hear(state, target, row, farthest):
             own = state.sensors[row].working and _could_hear(state, target, row, reach)
             tally.missed, tally.links, tally.period = tally.missed + 1, tally.links + 1, tally.period + target.period
-            _observe(state, census, target, row, 0.0, max((missing - own) / max(within - own, 1), passed_over), MISSED)
+            _observe(state, census, target, row, 0.0, max((missing - own) / max(within - own, 1), excuse), MISSED)
 
 
 @kernel

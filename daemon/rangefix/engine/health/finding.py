@@ -23,11 +23,32 @@ class Profile(NamedTuple):
     drift: float  # The deviation of a sound sensor's offset from what its record shows.
     long_shadow: float  # How strongly a long error at one place foretells the same at the next,
     short_shadow: float  # and a short one, which only a misplaced target gives.
+    occasion: float  # Seconds for which a misplaced target stays so, wherever it seems to go meanwhile.
+    same_error: float  # The least that its error foretells its next on that occasion, even in an open hall.
 
 
-TIMED = Profile(worth=1.0, least_long=3.5, least_short=3.5, drift=0.5, long_shadow=30.0, short_shadow=5.0)
+TIMED = Profile(
+    worth=1.0,
+    least_long=3.5,
+    least_short=3.5,
+    drift=0.5,
+    long_shadow=30.0,
+    short_shadow=5.0,
+    occasion=10.0,
+    same_error=0.0,
+)
 # Rough positions make one place look like several, and a wall weakens a signal by little more than shadowing does.
-BY_STRENGTH = Profile(worth=0.5, least_long=1.5, least_short=5.5, drift=0.25, long_shadow=1.5, short_shadow=0.3)
+# A resting phone keeps its shadowing, and seems to wander.
+BY_STRENGTH = Profile(
+    worth=0.5,
+    least_long=1.5,
+    least_short=5.5,
+    drift=0.25,
+    long_shadow=1.5,
+    short_shadow=0.3,
+    occasion=120.0,
+    same_error=5.0,
+)
 STRENGTH_SIGMA = 0.3  # Of a node's error from place to place, in the logarithm of the range: 3.5 dB.
 BLUR_SIGMAS = 3.0  # Positions within this many nominal σ may be one place,
 STRENGTH_BLUR_METRES = 4.0  # and by signal strength, those within this distance.

@@ -97,10 +97,11 @@ class Monitor:
     def distrusted(self) -> set[str]:
         """The sensors with an alert, and the one that seems loudest, if too loud.
 
-        Such a node draws every fix to itself, which hides its fault and makes the others look wrong.
+        Such a node draws every fix to itself, which hides its fault and makes the others look wrong. A deaf one is
+        kept, since its gain is learned and it may be the only one in its room.
         """
         loud = max(self._loud, key=self._loud.__getitem__, default=None)
-        return {alert.sensor for alert in self.firing()} | ({loud} if loud else set())
+        return {each.sensor for each in self.firing() if each.symptom != "deaf"} | ({loud} if loud else set())
 
     def firing(self) -> list[Alert]:
         return [alert for sensor in self._alerted.values() for alert in sensor.firing.values()]

@@ -24,7 +24,6 @@ FAULT_SPREAD = 0.1  # Of a fault's size: how much it seems to vary, as the posit
 WALL_SPREAD = 0.4  # Of what a wall adds: how much that varies from one place to the next.
 OPEN_SHADOW = 1.5  # The most that `Profile`'s shadows are in an open hall, where what stands in the way is small.
 SHADOW_GROWTH = 400.0  # That rises by this times the share of blocked paths: in full from about one in fifteen.
-OCCASION_SECONDS = 10.0  # A misplaced track stays so for about this long, and has the same error wherever it goes.
 OFFSET_SIGMAS = 1.2  # The deviation of a sound sensor's own offset, before any place is on its record.
 MAX_SOUND_OFFSET = 3.5  # No sound sensor is off by more, everywhere.
 MOVE_LOG_PRIOR = -4.0  # Of a fitted move against one size of offset, since it has more freedom to fit.
@@ -112,9 +111,10 @@ def _densities(visits: Visits, sound: Sound, faults: Floats) -> Floats:
     errors, variances = visits.errors[:, None], visits.variances[:, None]
     shadows = np.where(visits.errors > sound.offset, sound.profile.long_shadow, sound.profile.short_shadow)
     shadows = np.minimum(shadows, OPEN_SHADOW + SHADOW_GROWTH * sound.building.long)
-    occasion = np.exp(-np.abs(visits.times[:, None] - visits.times) / OCCASION_SECONDS)
+    occasion = np.exp(-np.abs(visits.times[:, None] - visits.times) / sound.profile.occasion)
+    occasion *= visits.targets[:, None] == visits.targets
     nearness = correlation(visits.cells[:, None], visits.cells, sound.blur)
-    alike = shadows * np.tril(np.maximum(nearness, occasion * (visits.targets[:, None] == visits.targets)), -1)
+    alike = np.tril(np.maximum(shadows * nearness, np.maximum(shadows, sound.profile.same_error) * occasion), -1)
     before = alike * student_density(errors - visits.errors, variances + (WALL_SPREAD * visits.errors) ** 2)
     rest, variances = errors - faults, variances + (FAULT_SPREAD * faults) ** 2
     spread = visits.spread + (WALL_SPREAD * visits.usual) ** 2

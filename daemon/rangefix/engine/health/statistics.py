@@ -24,7 +24,7 @@ def take_evidence(
 ) -> Generator[None, None, Evidence]:
     """What the targets in `slots` say, in short steps. The reports heard are counted over the `elapsed` seconds."""
     sensors, statistics = tables.state.sensors, {}
-    tallies, observations = Tally.zeros(len(sensors)), ObservationRecord.zeros(len(sensors), 2 * MAX_OBSERVATIONS)
+    tallies, observations = Tally.zeros(len(sensors)), ObservationRecord.empty(len(sensors), 2 * MAX_OBSERVATIONS)
     slots = np.roll(slots, int(now * TURN_SHARE % 1 * len(slots)))
     census, pairs, reported = Census(tallies, observations, walls), 0, sensors[Sensor.heard].copy()
     sensors[Sensor.heard] = 0
