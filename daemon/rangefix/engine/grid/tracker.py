@@ -25,8 +25,7 @@ from rangefix.engine.store.tables import Tables
 from rangefix.solve.records import Integers
 
 FIT_SECONDS = 3.0  # The least time between two fits,
-FIT_FRAMES = 200  # for up to this many keyframes.
-FIT_POWER = 1.5  # It grows as this power of their number: a fit's cost grows with it, and what a new one adds falls.
+FIT_FRAMES = 200  # for up to this many keyframes. It grows as their square: a fit costs more, and a new one adds less.
 REVISITS = 12  # Keyframes that are located again for each fit, and likewise more on a large site.
 REVISITS_A_STEP = 4  # Each takes as long as a fix.
 FRAME_WORTH = 0.25  # Of an independent one: neighbouring places share their shadowing, and no device covers the site.
@@ -64,7 +63,7 @@ class GridTracker:
             self._checksum = zlib.crc32(msgspec.msgpack.encode(settings.taught))
         self._peers, self._free = Peers(plan), list(range(len(self.grid.beliefs) - 1, 0, -1))
         self._slots: dict[str, int] = {}
-        self._fitted, self._noted, self._cursor, self._has_learned = -math.inf, 0, 0, False
+        self._next_fit, self._noted, self._cursor, self._has_learned = -math.inf, 0, 0, False
         devices.replace_gains({})
         if memory and memory.taught == self._checksum and settings.calibration.learn:
             self._recall(memory)
@@ -117,13 +116,11 @@ class GridTracker:
     def learn(self, now: float) -> Iterator[None]:
         """One round of expectation and maximisation, in short steps, if there is news and it is time."""
         grid, noted = self.grid, self.grid.snapshot[0].keyframes
-        if not self._tables.site.learns or (noted == self._noted and not self._peers.changed):
+        if now < self._next_fit or not self._tables.site.learns or (noted == self._noted and not self._peers.changed):
             return
         used = np.flatnonzero(grid.keyframes[Keyframe.count])
-        size = max((len(used) + len(self._index)) / FIT_FRAMES, 1.0)
-        if now - self._fitted < FIT_SECONDS * size**FIT_POWER:
-            return
-        self._fitted, self._noted, count = now, noted, max(REVISITS, REVISITS * len(used) // FIT_FRAMES)
+        self._next_fit = now + FIT_SECONDS * max((len(used) + len(self._index)) / FIT_FRAMES, 1.0) ** 2
+        self._noted, count = noted, max(REVISITS, REVISITS * len(used) // FIT_FRAMES)
         for some in np.array_split(np.roll(used, -self._cursor)[:count], count // REVISITS_A_STEP):
             revisit(self._tables.state, self.grid, some)
             yield
@@ -139,7 +136,7 @@ class GridTracker:
     def shift_clock(self, seconds: float) -> None:
         for column in (Device.time, Device.start_time, Device.frame_time):
             self.grid.devices[column] += seconds
-        self._fitted += seconds
+        self._next_fit += seconds
 
     def export(self) -> StrengthMemory | None:
         model, devices = self._tables.path_loss, self._devices.export_gains()

@@ -35,7 +35,8 @@ class Counts(NamedTuple):
     @staticmethod
     def of(errors: Floats, moves: float = 0.0, steps: float = 0.0) -> Floats:
         long, short, squares = errors > WALL_SIGMAS, errors < -WALL_SIGMAS, np.minimum(errors**2, WALL_SIGMAS**2).sum()
-        return np.array([len(errors), long.sum(), errors @ long, short.sum(), -errors @ short, squares, moves, steps])
+        longs, shorts = np.count_nonzero(long), np.count_nonzero(short)
+        return np.array([len(errors), longs, errors @ long, shorts, -errors @ short, squares, moves, steps])
 
 
 class Errors(NamedTuple):

@@ -24,6 +24,7 @@ from rangefix.solve.records import Floats
 
 OFFSET_PLACES = 4.0  # What is expected of a sound sensor's own offset counts as this many places.
 STEADY_ODDS = 150.0  # Against a jump in a still target's error from one second to the next, as the recordings have it.
+WEIGHING_SHARE = 0.09  # Of an occasion: the least time between two weighings. For timed radios it is under a tick.
 MIN_MOVE_SECTORS = 3  # From fewer directions a move cannot be told from an offset.
 
 
@@ -57,7 +58,8 @@ class Offset:
             self._standing, self._offset = None, 0.0
         if alert or self._held or any(self._is_unexpected(news, each) for each in usable):
             began = [self._held.add(news, each, *step) for each, step in zip(usable, steps, strict=True)]
-            if any(began) or news.clock - self._weighed >= VISIT_SECONDS:
+            wait = max(VISIT_SECONDS * (not any(began)), WEIGHING_SHARE * news.profile.occasion)
+            if news.clock - self._weighed >= wait:
                 self._weigh(news, alert)
         else:
             self.finding = self._standing

@@ -25,7 +25,8 @@ def take_evidence(
     """What the targets in `slots` say, in short steps. The reports heard are counted over the `elapsed` seconds."""
     sensors, statistics = tables.state.sensors, {}
     tallies, observations = Tally.zeros(len(sensors)), ObservationRecord.empty(len(sensors), 2 * MAX_OBSERVATIONS)
-    slots = np.roll(slots, int(now * TURN_SHARE % 1 * len(slots)))
+    turn = int(now * TURN_SHARE % 1 * len(slots))
+    slots = np.concatenate([slots[turn:], slots[:turn]])
     census, pairs, reported = Census(tallies, observations, walls), 0, sensors[Sensor.heard].copy()
     sensors[Sensor.heard] = 0
     for first in range(0, len(slots), TARGETS_A_STEP):
@@ -36,6 +37,8 @@ def take_evidence(
     has_news = (reported | tallies[Tally.impossible] | (tallies[Tally.links] - tallies[Tally.heard])) > 0
     for number, each in calibration.radios.items():
         radio, rows = each.radio, np.flatnonzero(has_news & each.members)
+        if not len(rows):
+            continue
         own, timed, misconfigured = sensors[rows], bool(is_time_of_flight(radio)), calibration.is_misconfigured(number)
         variances = own[Sensor.jitter_gain] * jitter_variance(radio, radio.usual_range)
         noises = np.sqrt(variances + own[Sensor.bias_gain] * bias_variance(radio, radio.usual_range))

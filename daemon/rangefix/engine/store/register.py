@@ -59,15 +59,17 @@ class Register:
         set_deadlines(self._tables.state, slots, float(now), float(settings.lost_after))
         overdue = now - targets[Target.deadline][slots]
         status = np.where(overdue >= 0, LOST, targets[Target.status][slots])
-        changed = status != self._published[slots]
+        changed, gone = status != self._published[slots], overdue >= settings.forget_after
+        is_full = len(self.slots) >= settings.max_targets
+        if not (is_full or (changed | gone).any()):
+            return []
         events: list[Presence | Forgotten | Notice] = [
             Presence(self.names[slot], "lost" if code == LOST else "present", now, self._reason(code))
             for slot, code in zip(slots[changed].tolist(), status[changed].tolist(), strict=True)
         ]
         for slot in slots[changed & (status == FAILING)].tolist():
             events.append(Notice("failed_ranges", f"target {self.names[slot]} has no fix: {self._reason(FAILING)}"))
-        gone = overdue >= settings.forget_after
-        if len(self.slots) >= settings.max_targets:
+        if is_full:
             unnamed = np.isinf(targets[Target.fix_time][slots])
             if self.named:
                 unnamed = ~np.isin(slots, [self.slots[name] for name in self.named if name in self.slots])
