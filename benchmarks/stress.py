@@ -22,7 +22,7 @@ from tests.support import scenes
 
 SEEDS = (1, 2, 3)
 HELD_OUT = ("yu", "hanyang")
-"""The sources that no constant was chosen on."""
+"""The sources that the radius and the calibration were not tuned on. The alerts were."""
 BROKEN = ("yu-carpark", "ap1")
 """The one sensor that really is faulty."""
 LEAST_SENSORS, LOSS, LATE_SHARES = 5, 0.3, (0.3, 0.5)
