@@ -110,11 +110,12 @@ def _densities(visits: Visits, sound: Sound, faults: Floats) -> Floats:
     """Of each visit's error given the earlier ones, if a fault adds each of its row of `faults`. Less a factor."""
     errors, variances = visits.errors[:, None], visits.variances[:, None]
     shadows = np.where(visits.errors > sound.offset, sound.profile.long_shadow, sound.profile.short_shadow)
-    shadows = np.minimum(shadows, OPEN_SHADOW + SHADOW_GROWTH * sound.building.long)
+    walled = SHADOW_GROWTH * sound.building.long  # Only walls misplace a target that is ranged by time.
+    shadows, misplaced = np.minimum(shadows, OPEN_SHADOW + walled), np.minimum(shadows, walled)
     occasion = np.exp(-np.abs(visits.times[:, None] - visits.times) / sound.profile.occasion)
     occasion *= visits.targets[:, None] == visits.targets
     nearness = correlation(visits.cells[:, None], visits.cells, sound.blur)
-    alike = np.tril(np.maximum(shadows * nearness, np.maximum(shadows, sound.profile.same_error) * occasion), -1)
+    alike = np.tril(np.maximum(shadows * nearness, np.maximum(misplaced, sound.profile.same_error) * occasion), -1)
     before = alike * student_density(errors - visits.errors, variances + (WALL_SPREAD * visits.errors) ** 2)
     rest, variances = errors - faults, variances + (FAULT_SPREAD * faults) ** 2
     spread = visits.spread + (WALL_SPREAD * visits.usual) ** 2
