@@ -9,7 +9,7 @@ from rangefix.engine.hearing.listening import listening_since
 from rangefix.engine.measurement.ranging import corrected, distance_to, is_time_of_flight, link_offset
 from rangefix.engine.records import FIXED, LINK_STATUSES, SHORT, UNCHECKED, Link, State, Target
 from rangefix.engine.site.cells import CELLS, cell_of
-from rangefix.engine.window.links import is_failing, is_live, link_at, reports_failures, retire_link, span
+from rangefix.engine.window.links import is_failing, is_live, is_on_grid, link_at, reports_failures, retire_link, span
 from rangefix.solve.algebra import as_vector
 from rangefix.solve.jit import entry_point, kernel
 from rangefix.solve.records import Count, Index, IntegerArray, Integers, Metres, Number, Record, Seconds, Singles, Table
@@ -121,8 +121,10 @@ def _count_misses(state: State, census: Census, target: Target, reach: float) ->
     for row in range(len(state.sensors)):
         if state.sensors[row].working and _could_hear(state, target, row, reach):
             within, missing = within + 1, missing + (census.tallies[row].linked != target.slot + 1)
-    # By signal strength, a target that few sensors hear may be elsewhere, and out of reach.
-    excuse = PASSED_OVER * is_choosing(state, target) if target.tracking else 1.0 / max(within - missing, 1) ** 2
+    if is_on_grid(state, target):  # If few sensors hear it, it may be elsewhere, and out of reach.
+        excuse = 1.0 / max(within - missing, 1) ** 2
+    else:
+        excuse = PASSED_OVER * is_choosing(state, target)
     # Where most miss it, only the nearest are worth telling of.
     farthest = MISS_REACH_RATIO * reach * min(2.0 * (1.0 - missing / max(within, 1)), 1.0)
     for row in range(len(state.sensors)):

@@ -25,6 +25,7 @@ class Profile(NamedTuple):
     short_shadow: float  # and a short one, which only a misplaced target gives.
     occasion: float  # Seconds for which a misplaced target stays so, wherever it seems to go meanwhile.
     same_error: float  # The least that its error foretells its next on that occasion, even in an open hall.
+    pause: float  # The least seconds between two weighings, to save work where one place tells little.
 
 
 TIMED = Profile(
@@ -36,6 +37,7 @@ TIMED = Profile(
     short_shadow=5.0,
     occasion=10.0,
     same_error=0.0,
+    pause=0.0,
 )
 # Rough positions make one place look like several, and a wall weakens a signal by little more than shadowing does.
 # A resting phone keeps its shadowing, and seems to wander.
@@ -48,6 +50,7 @@ BY_STRENGTH = Profile(
     short_shadow=0.3,
     occasion=120.0,
     same_error=5.0,
+    pause=10.0,
 )
 STRENGTH_SIGMA = 0.3  # Of a node's error from place to place, in the logarithm of the range: 3.5 dB.
 BLUR_SIGMAS = 3.0  # Positions within this many nominal σ may be one place,

@@ -95,9 +95,9 @@ class Monitor:
         return {sensor.name: sensor.residual for sensor in faulty if sensor.name in self._sensors}
 
     def distrusted(self) -> set[str]:
-        """The sensors with an alert, and the one that seems loudest, if too loud.
+        """The sensors with an alert other than `deaf`, and the one that seems loudest, if too loud.
 
-        Such a node draws every fix to itself, which hides its fault and makes the others look wrong. A deaf one is
+        A loud node draws every fix to itself, which hides its fault and makes the others look wrong. A deaf one is
         kept, since its gain is learned and it may be the only one in its room.
         """
         loud = max(self._loud, key=self._loud.__getitem__, default=None)

@@ -24,7 +24,6 @@ from rangefix.solve.records import Floats
 
 OFFSET_PLACES = 4.0  # What is expected of a sound sensor's own offset counts as this many places.
 STEADY_ODDS = 150.0  # Against a jump in a still target's error from one second to the next, as the recordings have it.
-WEIGHING_SHARE = 0.09  # Of an occasion: the least time between two weighings. For timed radios it is under a tick.
 MIN_MOVE_SECTORS = 3  # From fewer directions a move cannot be told from an offset.
 
 
@@ -58,7 +57,7 @@ class Offset:
             self._standing, self._offset = None, 0.0
         if alert or self._held or any(self._is_unexpected(news, each) for each in usable):
             began = [self._held.add(news, each, *step) for each, step in zip(usable, steps, strict=True)]
-            wait = max(VISIT_SECONDS * (not any(began)), WEIGHING_SHARE * news.profile.occasion)
+            wait = max(VISIT_SECONDS * (not any(began)), news.profile.pause)
             if news.clock - self._weighed >= wait:
                 self._weigh(news, alert)
         else:
@@ -79,7 +78,7 @@ class Offset:
         cells, errors = news.record.cells[is_seen], rows[is_seen, LATEST] / sigma
         self.median = size = _median(errors) * (len(errors) > OFFSET_PLACES)
         is_off = abs(size) > odds.MAX_SOUND_OFFSET
-        if is_off and (log_odds := standing_log_odds(news, cells, errors, self._seconds)) > SUSPECT_LOG_ODDS:
+        if is_off and (log_odds := standing_log_odds(news, cells, errors, size, self._seconds)) > SUSPECT_LOG_ODDS:
             onset = self.finding.onset if self.finding else news.clock
             seen = [each for _, each in self._previous.values()]
             self._standing = describe_offset(news, log_odds, onset, size * sigma, seen, set(cells.tolist()))

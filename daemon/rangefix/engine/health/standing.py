@@ -13,14 +13,14 @@ TOUR_SECONDS = 150.0  # How long targets on the move usually take to come by a g
 MEDIAN_DEVIATION = 0.6745  # Of a standard normal variable.
 
 
-def standing_log_odds(news: News, cells: Integers, errors: Floats, seconds: float) -> float:
-    """`errors` are those at the places `cells`, in `News.sigma`, after it has been checked for `seconds`.
+def standing_log_odds(news: News, cells: Integers, errors: Floats, size: float, seconds: float) -> float:
+    """`errors` are those at the places `cells` after `seconds` of checks, and `size` their median, in `News.sigma`.
 
     Whatever adds the same to every path into the site needs mending, be it a wall. So a shadow is an excuse only as far
     as it adds more to some paths than to others, or may leave clear what has not been seen: a direction, or early on
     the sensor's own room.
     """
-    size, usual = float(np.median(errors)), news.profile
+    usual = news.profile
     unseen = unseen_share(cells, news.site[:, :2] - news.position[:2])
     early = math.exp(-((seconds / TOUR_SECONDS) ** 2))
     variance = (float(np.median(np.abs(errors - size))) / MEDIAN_DEVIATION) ** 2 - odds.STEP_VARIANCE

@@ -81,20 +81,19 @@ class HeldVisits:
 
 def columns(news: News, visits: list[Visit], steady: tuple[float, float]) -> Visits:
     """`steady` are the odds against a jump for a still target, and for one that moved."""
-    rows = [
-        (
-            v.observation.target,
-            v.first,
-            v.error,
-            variance_of(news, v.observation),
-            *v.record,
-            v.step,
-            steady[v.has_moved],
-        )
-        for v in visits
-    ]
-    units = np.array([1.0, 1.0, news.sigma, 1.0, 1.0, news.sigma, news.sigma**2, news.sigma, 1.0])
-    return Visits(np.array([visit.cell for visit in visits]), *(np.array(rows) / units).T)
+    known, usual, spread = np.array([visit.record for visit in visits]).T
+    return Visits(
+        cells=np.array([visit.cell for visit in visits]),
+        targets=np.array([visit.observation.target for visit in visits]),
+        times=np.array([visit.first for visit in visits]),
+        errors=np.array([visit.error for visit in visits]) / news.sigma,
+        variances=np.array([variance_of(news, visit.observation) for visit in visits]),
+        known=known,
+        usual=usual / news.sigma,
+        spread=spread / news.sigma**2,
+        steps=np.array([visit.step for visit in visits]) / news.sigma,
+        steady=np.array([steady[visit.has_moved] for visit in visits]),
+    )
 
 
 def _record_near(news: News, cell: int) -> tuple[float, float, float]:

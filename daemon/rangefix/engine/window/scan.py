@@ -75,11 +75,13 @@ def _pause(state: State, target: Target) -> float:
         links += link.count > 2
         if link.in_turns and link.period > link.last_gap / 2:
             pause, taking_turns = min(pause, double(link.last_gap)), taking_turns + 1
+    if taking_turns < max(LEAST_TURNS, links / LEAST_TURNS):
+        return 0.0
     steady = 0
     for place in range(target.link_count):
         link = link_at(state, target, place)
         steady += link.unbroken > pause and is_live(state, target, link)
-    return pause if taking_turns >= max(LEAST_TURNS * (1 + steady), links / LEAST_TURNS) else 0.0
+    return pause if taking_turns >= LEAST_TURNS * (1 + steady) else 0.0
 
 
 @kernel
