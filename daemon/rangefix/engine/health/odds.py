@@ -27,6 +27,7 @@ SHADOW_GROWTH = 400.0  # That rises by this times the share of blocked paths: in
 OFFSET_SIGMAS = 1.2  # The deviation of a sound sensor's own offset, before any place is on its record.
 MAX_SOUND_OFFSET = 3.5  # No sound sensor is off by more, everywhere.
 MOVE_LOG_PRIOR = -4.0  # Of a fitted move against one size of offset, since it has more freedom to fit.
+MOVE_LOG_ODDS = 3.0  # A move is named if it beats the best offset by this, 20 to 1. Else the error is all that is sure.
 ONSET_SHARE = 0.6  # A jump is no onset if the error was already this share of it.
 STEP_VARIANCE = 0.36  # Of the change in a link's error from one observation to the next, when nothing has happened.
 
@@ -96,7 +97,7 @@ def weigh(visits: Visits, sound: Sound, move: Floats | None = None) -> Odds:
     innocent = (totals[:, small] - sizes[small] ** 2 / (2.0 * sound.offset_variance)).max()
     totals, priors = totals[:, priors > 0], priors[priors > 0]
     weighted = totals + np.log(priors)
-    is_move = (weighted.argmax(axis=1) == len(priors) - 1) * float(move is not None)
+    is_move = (weighted[:, -1] - weighted[:, :-1].max(axis=1, initial=-math.inf) > MOVE_LOG_ODDS) & (move is not None)
     return Odds(np.logaddexp.reduce(weighted, axis=1) - innocent, totals.max(axis=1), is_move)
 
 
