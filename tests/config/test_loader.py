@@ -58,6 +58,8 @@ def test_sensors_can_be_given_by_latitude_and_longitude(tmp_path):
     [
         ("window.sampels = 3", "window.sampels: unknown key; did you mean `samples`"),
         ("site.sigma = 1", r"`sigma` belongs under \[solver\]"),
+        ('mqtt.host = "pi.local"', 'mqtt.host: unknown key; give the broker as url = "mqtt://'),
+        ("mqtt.port = 1883", "give the broker as url"),
         ("window.samples = 0", "from 1 to 256"),
         ("solver.sigma = nan", "nan and inf"),
         ('solver.method = "best"', '"auto" or'),

@@ -18,6 +18,8 @@ from rangefix.config.shapes import describe, tables
 T = TypeVar("T")
 
 CLOSE = 0.75  # difflib's likeness above which a key is surely a slip for another
+# What other programs' configs call a part of the broker's address, which is one key here.
+URL_PARTS = ("mqtt.host", "mqtt.hostname", "mqtt.server", "mqtt.broker", "mqtt.port")
 KINDS = {bool: "true or false", str: "a string", list: "a list", dict: "a table"}
 
 _fields = cache(msgspec.structs.fields)
@@ -91,6 +93,8 @@ class _Converter:
     def _entries(self, table: dict[str, Any], struct: type[Struct], key: str) -> Iterator[tuple[Any, Any, str]]:
         fields = {field.encode_name: field for field in _fields(struct)}
         for name in table:
+            if subkey(key, name) in URL_PARTS:
+                raise Invalid(subkey(key, name), 'unknown key; give the broker as url = "mqtt://host:1883"')
             if name not in fields:
                 raise Invalid(subkey(key, name), f"unknown key; {self._suggestion(name, fields)}")
         for name, field in fields.items():
