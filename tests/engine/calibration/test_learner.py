@@ -151,3 +151,18 @@ def test_what_is_learned_from_exact_or_absurd_ranges_can_be_stored_and_read(sigm
     memory = run(settings_for(HALL, sigma), reports).engine.export()
     assert msgpack.decode(msgpack.encode(memory.sensors), type=dict[str, SensorMemory]) == memory.sensors
     assert msgpack.decode(msgpack.encode(memory.radios[""]), type=RadioMemory).scale.value == pytest.approx(1, abs=0.01)
+
+
+def test_a_slow_target_teaches_as_much_as_a_quick_one_on_the_same_way():
+    way, scales = [(2, 2, 1), (18, 3, 1), (17, 10, 1)], []
+    for speed in (1.0, 0.03):
+        reports = reports_for(HALL, {"tag": follow(way, speed)}, Radio(rate=2.0, scale=1.04), 23 / speed)
+        scales.append(health(run(settings_for(HALL), reports))["a1"].scale)
+    assert scales[1] > scales[0] - 0.002 > 1.025
+
+
+def test_a_cluster_of_sensors_seen_from_afar_takes_no_offsets_for_a_scale():
+    mast = {"a": (0, 0.9, 0.5), "b": (2.2, 0.2, 1.8), "c": (-0.4, -0.5, 2.0), "d": (0.7, -0.9, 0.6)}
+    laps = [(12 * np.cos(angle), 12 * np.sin(angle), 1) for angle in np.linspace(0, np.pi, 100)]
+    reports = reports_for(mast, {"tag": follow(laps, 1.0)}, Radio(3, 0.1, offsets={"b": -0.2, "c": -0.15}), 38)
+    assert health(run(settings_for(mast), reports))["a"].scale == pytest.approx(1.0, abs=0.005)

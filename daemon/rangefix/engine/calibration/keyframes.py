@@ -18,24 +18,24 @@ MAX_FRAMES = 1000  # For one radio. They are fitted in a few milliseconds.
 class Keyframes:
     def __init__(self) -> None:
         self._table, self._count = Frame.zeros(MAX_FRAMES), 0
+        self._places = np.zeros((3, MAX_FRAMES))  # Each stays where it began, or a slow target would take it along.
 
     @property
     def frames(self) -> Table[Frame]:
         return self._table[: self._count]
 
     def add(self, taken: Table[Frame], spacing: float) -> Iterator[None]:
-        """Each replaces the nearest frame within `spacing`. A full table gives up the one with the most neighbours."""
-        table, positions = _as_bytes(self._table), self._table[Frame.position].T.copy()
+        """Each renews the nearest place within `spacing`. A full table gives up the one with the most neighbours."""
+        table = _as_bytes(self._table)
         for frame, position in zip(_as_bytes(taken).copy(), taken[Frame.position].copy(), strict=True):
             yield
-            squares = np.square(positions[:, : self._count] - position[:, None]).sum(axis=0)
+            squares = np.square(self._places[:, : self._count] - position[:, None]).sum(axis=0)
             if self._count and squares.min() < spacing**2:
                 row = int(squares.argmin())
-            elif self._count == MAX_FRAMES:
-                row = int(self._table[Frame.neighbours].argmax())
             else:
-                row, self._count = self._count, self._count + 1
-            table[row], positions[:, row] = frame, position
+                row = self._count if self._count < MAX_FRAMES else int(self._table[Frame.neighbours].argmax())
+                self._places[:, row], self._count = position, max(self._count, row + 1)
+            table[row] = frame
 
     def purge(self, sensor: int) -> None:
         sensors = self.frames[Frame.sensors]

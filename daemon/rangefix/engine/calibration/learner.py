@@ -37,7 +37,7 @@ class Calibration:
         self.first_scale = settings.scale if number == tables.radios[0] else 1.0
         """The configured scale is the finest radio's."""
         self.learns = settings.learn
-        self.parameters = Parameters(len(tables.names), self.radio.extent)
+        self.parameters = Parameters(len(tables.names), self.radio)
         self.radio.usual_range = self.radio.extent / 2
         self.radio.outline[:] = outline_of(tables.layout(number))
         self.radio.inside_odds = FIRST_ODDS
@@ -95,7 +95,7 @@ class Calibration:
         offsets = self._seeds + self.first_scale * (values[COMMON] + values[OWN:])
         sensors[Sensor.offset][self.members] = offsets[self.members]
         sensors[Sensor.own_offset][self.members] = values[OWN:][self.members] / values[SCALE]
-        variances = np.nan_to_num(self.parameters.uncertainties(radio.nominal)) * (self.learns and self._is_linear)
+        variances = np.nan_to_num(self.parameters.uncertainties()) * (self.learns and self._is_linear)
         radio.scale_variance, radio.common_variance = variances[:OWN]
         radio.scale_common_covariance = self.parameters.correlation * math.sqrt(variances[:OWN].prod())
         sensors[Sensor.offset_variance][self.members] = variances[OWN:][self.members]
@@ -127,7 +127,7 @@ class Calibration:
             yield
             scale = self.parameters.values[SCALE]
             factor = self._is_linear * len(frames) / (len(frames) + FEW_PLACES) / scale
-            self.parameters.fit(factor / scale * sums.matrix[:-1, :-1], factor * sums.score[:-1], free, radio.nominal)
+            self.parameters.fit(factor / scale * sums.matrix[:-1, :-1], factor * sums.score[:-1], free)
             if self._is_linear:
                 yield from self._jump(frames, sensors, free)
         yield
@@ -140,5 +140,5 @@ class Calibration:
             yield
             low, middle, high = np.quantile(frames[Frame.errors][frames[Frame.sensors] == sensor], (0.1, 0.5, 0.9))
             change, is_steady = middle * self.parameters.values[SCALE], high - low < JUMP_SPREAD * abs(middle)
-            if is_steady and self.parameters.jump(OWN + sensor, change, self.radio.nominal):
+            if is_steady and self.parameters.jump(OWN + sensor, change):
                 self._tables.state.sensors[Sensor.shares][sensor] = FIRST_SHARES
