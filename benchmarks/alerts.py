@@ -23,7 +23,7 @@ WORKING_SECONDS = 8 * 3600
 
 
 def run(quick):
-    trials = 5 if quick else 60
+    trials = 5 if quick else 240
     columns = ("Trials", f"Named in {DEADLINE:g} s", "In 30 s", "Median delay (s)", "Right cause", "Others accused")
     heading("Faults of 10 to 30σ: 6 to 10 sensors, 1 to 6 walkers, 10 Hz", "Fault", *columns)
     for number, kind in enumerate([*KINDS, "two among 8"]):

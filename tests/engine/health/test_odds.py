@@ -19,8 +19,8 @@ def log_ratio(angles, errors, sound, **columns):
 @pytest.mark.parametrize("seed", range(10))
 def test_directions_count_for_more_than_repeats_and_walls_for_less(seed):
     rng = np.random.default_rng(seed)
-    errors, around = rng.uniform(8, 30) + rng.normal(0, 0.5, 12), np.linspace(0, 6, 12)
-    once, repeated = log_ratio([0.0], errors[:1], WALLS), log_ratio(np.zeros(12), errors, WALLS)
+    errors, around = rng.uniform(8, 30) + rng.normal(0, 0.5, 8), np.linspace(0, 5.5, 8)
+    once, repeated = log_ratio([0.0], errors[:1], WALLS), log_ratio(np.zeros(8), errors, WALLS)
     assert repeated < once + 1 < 4.6 + 3.4 < log_ratio(around, errors, WALLS) < log_ratio(around, errors, HALL)
 
 
@@ -39,3 +39,11 @@ def test_errors_that_the_building_explains_seldom_speak_for_a_fault(sound):
         ratios.append(log_ratio(rng.uniform(0, 2 * np.pi, count), errors, sound))
     assert np.isfinite(ratios).all()
     assert np.mean(np.array(ratios) > 3.4) <= 0.01
+
+
+@pytest.mark.parametrize(("spread", "is_move"), [(0.0, False), (0.05, False), (0.8, True)])
+def test_a_move_is_named_only_if_it_fits_far_better_than_an_offset(spread, is_move):
+    around = np.linspace(0, 3, 8)
+    errors = 12.0 * (1.0 + spread * np.cos(around))
+    cells = np.array([cell_of(8 * np.cos(angle), 8 * np.sin(angle), 0) for angle in around])
+    assert weigh(Visits.of_places(cells, errors), HALL, errors).is_move[0] == is_move

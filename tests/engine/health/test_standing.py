@@ -21,7 +21,9 @@ def log_odds(site, errors, seconds=600.0):
     building = Building()
     building.update("others", Counts.of(np.array([1.0, -1.0] * 30 + [6.0] * 2)))
     stats = SimpleNamespace(timed=True, nominal=1.5)
-    return standing_log_odds(News("a", (0, 0, 2), site, None, building, stats, 0.0, 1.0), CELLS, errors, float(np.median(errors)), seconds)
+    return standing_log_odds(
+        News("a", (0, 0, 2), site, None, building, stats, 0.0, 1.0), CELLS, errors, float(np.median(errors)), seconds
+    )
 
 
 def test_the_same_error_towards_the_whole_site_is_a_fault():

@@ -5,6 +5,10 @@ import math
 import numpy as np
 import pytest
 
+from rangefix.engine.events import Alert
+from rangefix.engine.health.evidence import MISSED
+from rangefix.engine.health.monitor import Monitor
+from rangefix.engine.health.silence import Silence
 from rangefix.engine.settings import Settings
 from rangefix.study.house import STOREY, House, Signal
 from rangefix.study.simulator import follow
@@ -65,3 +69,25 @@ def test_a_node_that_vanishes_from_a_house_with_one_phone_is_silent(seed):
     gone = spoiled(reports, lambda each, name, r: None if name == "node0-1" and each.time > 1200 else r)
     result = run(Settings(house.site()), gone)
     assert (result.accused, result.fired[0].time > 1200) == ([("node0-1", "silent")], True)
+
+
+@pytest.mark.parametrize(("symptom", "left_out"), [("deaf", set()), ("loud", {"n0"})])
+def test_a_deaf_node_stays_in_the_fixes_and_a_loud_one_does_not(symptom, left_out):
+    alert = Alert("n0", "outlier", "firing", 0.0, 0.0, "offset", 1.0, 0.0, 1, "", symptom=symptom)
+    assert Monitor(HOME, [alert]).distrusted() == left_out
+
+
+@pytest.mark.parametrize(("hearing", "least", "most"), [(1, 1.0, 1.0), (7, 0.0, 0.1)])
+def test_missing_a_phone_that_few_nodes_hear_is_excused(hearing, least, most, monkeypatch):
+    excuses, update = [], Silence.update
+
+    def noting(self, news, alert):
+        if news.name == "n6" and news.clock > 60:
+            excuses.extend(each.variance for each in news.stats.observations if each.status == MISSED)
+        return update(self, news, alert)
+
+    monkeypatch.setattr(Silence, "update", noting)
+    kept = ["n7", "n4", "n1", "n0", "n5", "n2", "n3"][:hearing]
+    reports = reports_for(HOUSE, {"phone": follow([(6, 4.5, 1), (6.2, 4.5, 1)], 1.0, [200])}, FADING, 120)
+    run(HOME, spoiled(reports, lambda each, name, r: r if name in kept or each.time < 30 else None))
+    assert least <= np.median(excuses) <= most

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from rangefix.engine.events import Fix
 from rangefix.study.simulator import Radio, follow, stand
 from tests.support.scenes import reports_for, run, settings_for, spoiled, walkers
 from tests.support.sites import HALL, ROOM
@@ -47,3 +48,12 @@ def test_the_first_half_minute_among_walls_and_unknown_offsets_is_wide_and_not_w
         result = run(settings_for(HALL, 1.0), spoiled(reports_for(HALL, paths, radio, 30, seed), through_walls))
         inside.append(np.mean(np.less_equal(*result.errors(paths))))
     assert np.mean(inside) > 0.88
+
+
+def test_a_short_range_among_blocked_paths_widens_the_radius():
+    paths = walkers(HALL, 1, 120, 1)
+    reports = list(reports_for(HALL, paths, Radio(blocked=0.3), 120, 1))
+    short = spoiled(reports, lambda each, name, r: r - 2.0 * (name == "a1" and each.time > 100))
+    before, after = (run(settings_for(HALL), each).of(Fix) for each in (reports, short))
+    radii = [np.median([fix.accuracy for fix in fixes if 101 < fix.time < 103]) for fixes in (before, after)]
+    assert radii[1] > 3 * radii[0]

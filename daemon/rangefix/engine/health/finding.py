@@ -29,7 +29,7 @@ class Profile(NamedTuple):
 
 
 TIMED = Profile(
-    worth=1.0,
+    worth=0.9,
     least_long=3.5,
     least_short=3.5,
     drift=0.5,

@@ -16,7 +16,7 @@ from rangefix.engine.site.cells import correlation
 from rangefix.engine.window.links import WINDOW_PERIODS
 
 SHADOW_SECONDS = 2.3  # What a miss counts for in the chance of the next one nearby, beside the sensor's record.
-STILL_SECONDS = 500.0  # What having just heard a target that has not moved counts for, where no other sensor misses.
+STILL_SECONDS = 1500.0  # What having just heard a target that has not moved counts for, where no other sensor misses.
 OUT_OF_REACH = 0.9  # Where sound sensors miss this often, a miss says too little to be worth the work.
 MAX_MISSES = 512  # Pairs of target and place that are held as evidence. It bounds memory, and further ones add nothing.
 
