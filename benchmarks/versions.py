@@ -31,8 +31,9 @@ def run(quick, peer):
     for rate in RATES:
         _row(f"The daemon's CPU for a fix at {rate:,} a second, µs", _daemon_costs(versions, rate, 2 if quick else 8))
     for rate in RATES:
-        delays = [latency(rate, 2.0 if quick else 24.0, version=each)[1] for each in versions]
-        _row(f"From report to fix at {rate:,} a second, p99 in ms", delays)
+        runs = range(1 if quick else 3)  # One stall of the machine decides a single run's p99.
+        delays = [[latency(rate, 2.0 if quick else 24.0, version=each)[1] for each in versions] for _ in runs]
+        _row(f"From report to fix at {rate:,} a second, p99 in ms", np.median(delays, axis=0))
     few, many = (1000, 2000) if quick else (1000, 10_000)
     further = [1e3 * (memory_with(many, each) - memory_with(few, each)) / (many - few) for each in versions]
     _row("Memory for each further target, kB", further)

@@ -8,9 +8,7 @@ from rangefix.engine.calibration.bundle import COMMON, OWN, SCALE
 from rangefix.engine.records import Radio
 from rangefix.solve.records import Floats, Integers
 
-SCALE_METRES = (
-    18.0  # A wrong scale is expected to add one nominal σ over this far, or a small site's longest range,
-)
+SCALE_METRES = 18.0  # A wrong scale is expected to add one nominal σ over this far, or a small site's longest range,
 MOST_SCALE_WIDTH = 0.1  # but no more than this share, which is what walls add to Wi-Fi.
 COMMON_SIGMAS = 0.7  # The usual size of the offset that all sensors share, in nominal σ,
 OFFSET_SIGMAS = 0.22  # and of a sensor's own.
