@@ -76,6 +76,7 @@ def _drift(days):
     first, last = (
         np.mean([(fix.x, fix.y) for fix in each], axis=0) for each in (fixes[part : 2 * part], fixes[-part:])
     )
-    print(
-        f"\nThree targets standing for {days:g} days: a mean position drifts by {1e3 * math.dist(first, last):.1f} mm."
-    )
+    truth = TARGETS["cart"][:2]
+    heading("One of three standing targets, in metres", "Days", "Moves", "First error", "Last error", "In accuracy")
+    within = np.mean([math.dist((fix.x, fix.y), truth) <= fix.accuracy for fix in fixes])
+    row(days, math.dist(first, last), math.dist(first, truth), math.dist(last, truth), within)

@@ -1,7 +1,7 @@
 """The ranges seen from each place on the site.
 
-A place holds one keyframe, its newest. So a target that stands still for a week teaches no more than one that
-passes by, and the calibration has nothing to drift on.
+A place holds one keyframe, its newest. So a target that stands still for a week teaches little more than one that
+passes by: only a rare stray fix gives it another place.
 """
 
 from collections.abc import Iterator
