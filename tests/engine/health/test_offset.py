@@ -40,11 +40,12 @@ def test_one_target_behind_a_pillar_or_one_bad_tag_raises_no_alert(tag_error):
 @pytest.mark.parametrize(
     "spoil", [lambda r: r - 1, lambda r: 0.8 * r, lambda r: r * 997 % 20], ids=["short", "scaled", "junk"]
 )
-def test_a_bad_tag_teaches_the_calibration_nothing(spoil):
-    paths = walkers(HALL, 2, 40, seed=7)
+@pytest.mark.parametrize("bad", [1, 3])
+def test_bad_tags_teach_the_calibration_nothing_even_as_a_majority(spoil, bad):
+    paths = walkers(HALL, bad + 1, 40, seed=7)
     reports = reports_for(HALL, paths, Radio(), 40)
     result = run(
-        settings_for(HALL), (replace(r, ranges=[*map(spoil, r.ranges)]) if r.target == "t0" else r for r in reports)
+        settings_for(HALL), (replace(r, ranges=[*map(spoil, r.ranges)]) if r.target != "t1" else r for r in reports)
     )
     assert rms(result.errors({"t1": paths["t1"]})[0]) < 0.07
     assert result.is_calm

@@ -44,9 +44,7 @@ class SiteCalibration:
         for number, calibration in self.radios.items():
             slots = present[self._tables.state.targets[Target.radio][present] == number]
             if len(slots):
-                misfits = self._tables.state.targets[Target.misfit][slots]
-                if len(misfits := misfits[misfits > 0]):  # A tag is found at fault against their lower median.
-                    calibration.radio.misfit = np.partition(misfits, (len(misfits) - 1) // 2)[(len(misfits) - 1) // 2]
+                self._find_usual_misfit(calibration, slots)
                 yield from self._check_unit(calibration, slots)
                 yield from self._check_heights(calibration, slots[self._turn % len(slots)])
             if calibration.radio.frames:
@@ -59,6 +57,17 @@ class SiteCalibration:
     def is_misconfigured(self, radio: int) -> bool:
         """Whether its ranges seem to be in another unit, or its sensors at another height."""
         return self._units[radio].misread or self._heights[radio].wrong
+
+    def _find_usual_misfit(self, calibration: Calibration, slots: Integers) -> None:
+        """A tag is found at fault against the lower median of those that are not, so that bad tags never set it.
+
+        If all are, the fault is the calibration's, and all count.
+        """
+        targets = self._tables.state.targets
+        rated = slots[targets[Target.misfit][slots] > 0]
+        sound = rated[targets[Target.misfitting][rated] == 0]
+        if len(misfits := targets[Target.misfit][sound if len(sound) else rated]):
+            calibration.radio.misfit = np.partition(misfits, (len(misfits) - 1) // 2)[(len(misfits) - 1) // 2]
 
     def _check_unit(self, calibration: Calibration, slots: Integers) -> Iterator[Notice | None]:
         check, state = self._units[calibration.number], self._tables.state
