@@ -87,7 +87,7 @@ class Radio(Record):
     scale_common_covariance: Metres
     usual_range: Metres
     correction: Metres  # By how much calibration has changed the usual range's correction since the start.
-    misfit: Metres  # The median target's.
+    misfit: Metres  # The median sound target's.
     spacing: Metres  # Between keyframes.
     frames: Count  # Taken since calibration last ran.
     differences: Count  # That the jitter was learned from.
@@ -230,6 +230,7 @@ class Target(Record):
     offset_radio: Int32[Index]
     offset_settled: Flag
     offset_certain: Flag  # It is surely more than a calibrated device has.
+    offset_changed: Flag  # It has jumped, so it is the target's own and says nothing of its radio.
     offset_variance: SquareMetres
     offset_correction: Metres  # The radio's, when `offset` was worked out.
     offset_place: Position

@@ -59,7 +59,7 @@ class SiteCalibration:
         return self._units[radio].misread or self._heights[radio].wrong
 
     def _find_usual_misfit(self, calibration: Calibration, slots: Integers) -> None:
-        """A tag is found at fault against the lower median of those that are not, so that bad tags never set it.
+        """A tag is found at fault against the lower median of those that are not, so that bad tags do not set it.
 
         If all are, the fault is the calibration's, and all count.
         """

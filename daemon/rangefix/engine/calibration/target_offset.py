@@ -3,6 +3,7 @@
 Each place that the target visits gives one estimate, from a fit of its position and the offset together. Most devices
 are about right and a few are far off, so the prior is a spike at zero and a wide slab. The estimates' own scatter says
 how far to believe them, since walls lengthen ranges too, but by an amount that changes from place to place.
+A device may be reconfigured, so an estimate that the earlier ones cannot explain replaces them.
 """
 
 from rangefix.engine.calibration.bundle import CORRELATION_SHARE
@@ -23,6 +24,7 @@ SEARCH_LOOSENESS = 64.0  # A far offset is looked for with gates this much wider
 SEARCH_STEPS = 12  # Six to halve the gates back, and as many to settle.
 SURROUNDED_SHARE = 0.15  # Of an offset's χ², the least that no move explains. Outside the sensors a move explains all.
 WALLS_SHARE = 0.25  # Of the paths' lasting variance, the part that all of a target's places may share.
+CHANGE_ODDS = 1e-4  # That a device was reconfigured or swapped between two estimates.
 UNLIKELY = 0.05  # What is less likely than this does not widen a 95% radius.
 SETTLED_FREEDOM = 2.0  # An offset beyond the gate is known only if this many more ranges agree than it takes to fit it.
 
@@ -55,10 +57,9 @@ def apply_offset(state: State, target: Target) -> None:
     # What the radio's own unknown scale could explain is left for the calibration to find.
     # A wrong scale leaves a misfit, though, as do walls, which add about as much to all paths as they differ by.
     variance = scatter / sums.weight + min(scatter, 1.0) * shared_variance(radio, radio.usual_range, 1.0)
-    variance += WALLS_SHARE * scatter * bias_variance(radio, radio.usual_range)
+    variance += scatter * _walls_variance(radio)
     slab = _slab(radio) ** 2
-    odds = radio.offset_probability / (1.0 - radio.offset_probability)
-    odds *= _student(estimate, slab + variance, 1.0) / _student(estimate, variance, freedom)
+    odds = radio.offset_probability / (1.0 - radio.offset_probability) * _slab_odds(radio, estimate, variance, freedom)
     far, share = 1.0 - 1.0 / (1.0 + odds), slab / (slab + variance)
     offset = far * share * estimate
     target.offset, target.offset_certain = reported(radio, 0.0, offset), far > 1.0 - UNLIKELY
@@ -75,6 +76,17 @@ def _learns(state: State, radio: Radio) -> bool:
 @kernel
 def _slab(radio: Radio) -> float:
     return max(radio.offset_size, SLAB_SIGMAS * radio.nominal)
+
+
+@kernel
+def _slab_odds(radio: Radio, value: float, variance: float, freedom: float) -> float:
+    """How much likelier a value with this error is under the slab than under the spike."""
+    return _student(value, _slab(radio) ** 2 + variance, 1.0) / _student(value, variance, freedom)
+
+
+@kernel
+def _walls_variance(radio: Radio) -> float:
+    return WALLS_SHARE * bias_variance(radio, radio.usual_range)
 
 
 @kernel
@@ -123,12 +135,30 @@ def _estimate(state: State, target: Target, trusted: int) -> None:
     if fit.information < SURROUNDED_SHARE * total or not is_confirmed:
         return
     here, before = target.offset_here, target.offset_before
+    if _has_changed(state, target, estimate, fit.information, square, spare):
+        target.offset_changed = True
+        _scale(here, 0.0)
+        _scale(before, 0.0)
     if separation(fit.position, as_vector(target.offset_place)) > CORRELATION_SHARE * radio.usual_range:
         _join(before, before, here)
         _scale(before, 1.0 - 1.0 / MOST_PLACES)
         assign(target.offset_place, fit.position)
     here.weight, here.total = fit.information, fit.information * (estimate + radio.correction)
     here.misfit, here.freedom = square, spare
+
+
+@kernel
+def _has_changed(state: State, target: Target, estimate: float, information: float, square: float, spare: int) -> bool:
+    """Whether a new offset, drawn from the slab, explains this estimate better than the offset of the earlier ones."""
+    radio, sums = state.radios[target.radio], state.scratch[0].sums
+    _join(sums, target.offset_before, target.offset_here)
+    if not (sums.weight > 0.0 and spare >= SETTLED_FREEDOM):
+        return False
+    step = estimate + radio.correction - sums.total / sums.weight
+    freedom = USUAL_RESIDUALS + sums.freedom + spare
+    scatter = (USUAL_RESIDUALS + sums.misfit + square) / freedom
+    variance = scatter * (1.0 / information + 1.0 / sums.weight + _walls_variance(radio))
+    return CHANGE_ODDS * _slab_odds(radio, step, variance, freedom) > 1.0
 
 
 @kernel

@@ -21,7 +21,7 @@ STEP_SHARE = 0.3  # Of its excess. A greater change is another obstacle, and tha
 RIVAL_STEPS = 6  # Of the fit that leaves one sensor out, which starts near its end.
 RIVAL_CHI_SQUARE = 8.0  # Blaming another sensor fits about as well when it leaves no more than this.
 MISFIT_SECONDS = 10.0  # How long a tag's misfit is remembered, since bad ranges fit some position now and then.
-MISFIT_RATIO = 3.0  # A tag is at fault if its misfit is this many times the median target's,
+MISFIT_RATIO = 3.0  # A tag is at fault if its misfit is this many times the median sound target's,
 MISFIT_SIGMAS = 1.8  # and this many nominal σ, so that a quiet site blames none.
 
 

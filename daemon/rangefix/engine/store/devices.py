@@ -51,7 +51,8 @@ class Devices:
     def typical_offset(self, number: int, slots: Integers) -> float:
         """The median offset of these targets and the last to leave. Of two in the middle, it is the smaller.
 
-        One that is not certain counts as none: handed over again and again, a guess would become a fact.
+        One that is not certain counts as none: handed over again and again, a guess would become a fact. So does
+        one that has jumped: among walls, one bad place can look like that.
         """
         targets, radio = self._tables.state.targets, self._tables.state.radios[number]
         slots = slots[(targets[Target.offset_radio][slots] == number) & targets[Target.offset_settled][slots]]
@@ -59,7 +60,8 @@ class Devices:
         if not len(slots):
             return 0.0
         moved = radio.correction - targets[Target.offset_correction][slots]
-        own = (corrected(radio, 0.0, targets[Target.offset][slots]) - moved) * targets[Target.offset_certain][slots]
+        counts = targets[Target.offset_certain][slots] & (targets[Target.offset_changed][slots] == 0)
+        own = (corrected(radio, 0.0, targets[Target.offset][slots]) - moved) * counts
         recent = islice(reversed(self._offsets.values()), ABSENT_VOTERS)
         offsets = np.sort(np.append(own, [offset - radio.correction for kind, offset, _ in recent if kind == number]))
         return float(np.clip(0.0, offsets[(len(offsets) - 1) // 2], offsets[len(offsets) // 2]) * radio.scale)
