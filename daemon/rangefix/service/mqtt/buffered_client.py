@@ -17,6 +17,8 @@ from rangefix.wire.packets import Delivery, ProtocolError, Splitter
 CHUNK = 1 << 16
 READS_AT_ONCE = 32
 """Reads before the event loop runs again. Reading outruns solving, so a backlog builds in the inbox, where it shows."""
+MIN_READ_DELAY = 0.001
+"""Seconds that the socket is left to fill under steady traffic, since a batch costs little more than one message."""
 SEND_BUFFER = 1 << 18
 """Bytes in the kernel's send buffer. It is kept small, since messages go stale there without being counted."""
 
@@ -28,7 +30,7 @@ class BufferedClient(Client):
         super().__init__(*args, **options)
         self.failure = ""
         self.read_delay = 0.0
-        """Seconds that the socket may be left to fill, since a batch costs little more than one message."""
+        """Seconds that the socket may be left to fill, if that is more than `MIN_READ_DELAY`."""
         self._splitter = Splitter()
         self._for_paho = b""
         self._unsent = bytearray()
@@ -124,7 +126,7 @@ class BufferedClient(Client):
 
         `read_delay` does not apply while an acknowledgement is awaited, since more may be waiting to go out.
         """
-        now, seconds = loop.time(), 0.0 if self._out_messages else self.read_delay
+        now, seconds = loop.time(), max(MIN_READ_DELAY, 0.0 if self._out_messages else self.read_delay)
         steady = heard and now - self._last_read < 2 * seconds
         self._last_read = now if heard else self._last_read
         if not steady:
