@@ -71,12 +71,13 @@ def _standing(sensors, seed):
 def _drift(days):
     paths, seconds = {name: stand(place) for name, place in TARGETS.items()}, days * 86400
     reports = scenes.reports_for(HALL, paths, Radio(rate=0.2, **MISCALIBRATED), seconds)
-    fixes = scenes.run(scenes.settings_for(HALL), reports, keep=lambda event: type(event) is Fix).of(Fix, target="cart")
+    result = scenes.run(scenes.settings_for(HALL), reports, keep=lambda event: type(event) is Fix)
+    fixes = result.of(Fix, target="cart")
     part = len(fixes) // 14
     first, last = (
         np.mean([(fix.x, fix.y) for fix in each], axis=0) for each in (fixes[part : 2 * part], fixes[-part:])
     )
     truth = TARGETS["cart"][:2]
     heading("One of three standing targets, in metres", "Days", "Moves", "First error", "Last error", "In accuracy")
-    within = np.mean([math.dist((fix.x, fix.y), truth) <= fix.accuracy for fix in fixes])
-    row(days, math.dist(first, last), math.dist(first, truth), math.dist(last, truth), within)
+    errors, radii = result.errors({"cart": paths["cart"]})
+    row(days, math.dist(first, last), math.dist(first, truth), math.dist(last, truth), np.mean(errors <= radii))
