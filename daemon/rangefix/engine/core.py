@@ -80,7 +80,8 @@ class Engine:
                 engine.submit(Report("a", "bc", (4.0, 3.0)), 0.0)
                 engine.flush(0.0)
                 engine.ranges_of("t")
-                engine.advance(1e6)
+                engine.advance(0.0)  # A tick with the targets present,
+                engine.advance(1e6)  # and one that forgets them.
 
     @property
     def target_count(self) -> int:
