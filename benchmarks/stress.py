@@ -21,8 +21,6 @@ from tests.conftest import RECORDINGS
 from tests.support import scenes
 
 SEEDS = (1, 2, 3)
-HELD_OUT = ("yu", "hanyang")
-"""The sources that the radius and the calibration were not tuned on. The alerts were."""
 BROKEN = ("yu-carpark", "ap1")
 """The one sensor that really is faulty."""
 LEAST_SENSORS, LOSS, LATE_SHARES = 5, 0.3, (0.3, 0.5)
@@ -50,8 +48,6 @@ def run(quick):
             results[seed] = list(pool.map(_trial, *zip(*forms, strict=True)))
     groups = {f"Seed {seed}": trials for seed, trials in results.items()}
     every = [trial for trials in results.values() for trial in trials]
-    groups["Held-out sources, all seeds"] = [each for each in every if each["name"].startswith(HELD_OUT)]
-    groups = {label: trials for label, trials in groups.items() if trials}
 
     counts = ("Sound sensors named", "ap1 missed", "Learning harms", "Too bold", "Too cautious")
     heading("Untouched", "", "Trials", *counts, "RMSE (m)")
