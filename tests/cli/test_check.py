@@ -53,7 +53,7 @@ def test_a_live_check_needs_no_sensors_and_names_the_format(tmp_path, broker, cl
         client.publish("home/porch/BTtoMQTT/AABB", {"id": "AA:BB", "rssi": -70})
         assert check.process.wait(60) == 2
         assert pasted(check.output.splitlines())["sources"] == [{"format": "openmqttgateway"}]
-        assert "# porch = [x, y, z]" in check.output
+        assert '# porch = { zone = "porch" }' in check.output
 
 
 @pytest.mark.parametrize(

@@ -69,11 +69,14 @@ def test_a_map_says_when_it_no_longer_fits_or_cannot_be_read(folder):
     changed = load(config)
     assert "moved: 'node0-1'; gone: 'node1-0'; not taught: 'new'" in changed.warnings[0]
     assert len(changed.engine.taught.sensors) == 6
+    (lesson,) = taught["lessons"]
+    (stretch,) = lesson["stretches"]
     for content, cause in [
-        (json.dumps(taught | {"format": 2}), "has format 2"),
-        (json.dumps(taught | {"places": []}), "is damaged"),
+        (json.dumps(taught | {"format": 3}), "has format 3"),
+        (json.dumps(taught | {"lessons": [lesson | {"places": []}]}), "is damaged"),
+        (json.dumps(taught | {"lessons": [lesson | {"stretches": [stretch | {"points": []}]}]}), "is damaged"),
         (json.dumps(taught)[:-9], "is not a map"),
-        (json.dumps(taught | {"sensors": {"n": {"position": [0] * 3, "readings": [[0, 1, 10**400]]}}}), "is not a map"),
+        (json.dumps(taught | {"lessons": [lesson | {"sensors": {"n": {"readings": [[0, 1, 10**400]]}}}]}), "not a map"),
     ]:
         (folder / "house.json").write_text(content)
         with pytest.raises(InputError, match=cause):
@@ -86,7 +89,7 @@ def test_a_map_says_when_it_no_longer_fits_or_cannot_be_read(folder):
         ("time,target,x,y,z\n9000,guide,1,1,1\n9010,guide,1,1,1", "the same clock"),
         ("time,target,x,y,z\n0,guide,1,1,1\n1,guide,1,1,1", "at least 20"),
         ("time,target,x,y\n0,guide,1,1", "line 2: the site has floors"),
-        ("start,end,target,zone\n0,60,guide,Room0-1", "the nearest is 'room0-1'"),
+        ("start,end,target,zone\n0,60,guide,Rooom0-1", "the nearest is 'room0-1'"),
         ("start,end,target,zone,floor\n0,60,guide,room0-1,floor1", "not on that floor"),
         ("start,end,target,zone\n60,0,guide,room0-1", "end must be later"),
     ],

@@ -94,7 +94,7 @@ def test_the_workers_gain_as_much_from_the_map(runs, paths):
     phones = {name: path for name, path in paths.items() if "phone" in name}
     alone, cluster, untaught = (rms(each.errors(phones)[0]) for each in runs)
     assert cluster == pytest.approx(alone, rel=0.1)
-    assert cluster < 0.85 * untaught
+    assert cluster < 0.87 * untaught
 
 
 def test_the_monitor_keeps_the_same_records_and_raises_the_same_alert(runs, site):

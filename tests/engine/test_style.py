@@ -15,7 +15,7 @@ PACKAGE = Path(rangefix.__file__).parent
 FILES = sorted([*PACKAGE.glob("engine/**/*.py"), *PACKAGE.glob("solve/**/*.py")])
 LAYERS = (
     "radio", "settings", "events", "reports", "memory", "motion", "site", "records", "floors", "measurement", "window",
-    "hearing", "store", "ingest", "track", "grid", "calibration", "health", "pipeline", "core", "replay",
+    "hearing", "store", "ingest", "track", "rooms", "grid", "calibration", "health", "pipeline", "core", "replay",
 )  # fmt: skip
 """Of `engine/`. Each imports only those before it, and `solve/`."""
 

@@ -22,7 +22,11 @@ Engine.warm_up(strength={strength})
 
 @pytest.mark.parametrize("strength", [False, True])
 def test_warming_up_compiles_every_entry_point_that_the_site_needs(strength):
-    sources = [path for path in Path(engine.__file__).parent.rglob("*.py") if strength or path.parent.name != "grid"]
+    sources = [
+        path
+        for path in Path(engine.__file__).parent.rglob("*.py")
+        if strength or path.parent.name not in ("grid", "rooms")
+    ]
     needed = {name for path in sources for name in re.findall(r"@entry_point\ndef (\w+)", path.read_text())}
     code = NAME_WHAT_IS_COMPILED.format(strength=strength)
     compiled = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()

@@ -1,6 +1,5 @@
 """From a recording and its truth to a map. tests/cli/test_teach.py checks that the map improves fixes."""
 
-import json
 import math
 
 import pytest
@@ -19,16 +18,15 @@ def taught(folder, radio, warn):
     (folder / "ranges.csv").write_text("time,target,sensor,range\n" + "".join(rows))
     (folder / "truth.csv").write_text("time,target,x,y\n0,kim,2,3\n29,kim,2,3\n")
     config = load(write_config(folder, ROOM, site__radio=radio))
-    teach(config, folder / "ranges.csv", [folder / "truth.csv"], folder / "map.json", warn)
-    return json.loads((folder / "map.json").read_text())
+    return teach(config, folder / "ranges.csv", [folder / "truth.csv"], warn)
 
 
 def test_a_map_holds_each_sensors_mean_log_range_and_a_sensor_that_heard_nothing_is_named(tmp_path):
     warnings = []
     result = taught(tmp_path, "ble", warnings.append)
-    assert result["places"] == [[2.0, 3.0, 1.0]]
-    expected = {sensor: [[0, round(math.log(metres), 3), 30]] for sensor, metres in READINGS.items()}
-    assert {name: sensor["readings"] for name, sensor in result["sensors"].items()} == expected | {"a4": []}
+    assert result.places == [(2.0, 3.0, 1.0)]
+    expected = {sensor: [(0, round(math.log(metres), 3), 30)] for sensor, metres in READINGS.items()}
+    assert {name: sensor.readings for name, sensor in result.sensors.items()} == expected | {"a4": []}
     assert warnings == ["these sensors heard nothing of the lesson: 'a4'"]
 
 

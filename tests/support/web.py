@@ -48,6 +48,9 @@ class FakeSource:
     def ranges_of(self, target):
         return self.ranges.get(target, [])
 
+    def rooms_of(self, target):
+        return []
+
     def coverage_of(self, sensor):
         return self.coverage.get(sensor, [])
 

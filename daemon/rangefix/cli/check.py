@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rangefix.cli.common import add_config, positive, serve
+from rangefix.cli.common import add_config, check_plot, positive, room_label, serve
 from rangefix.config import Config
 from rangefix.config.espresense import node_id
 from rangefix.config.http import split_address
@@ -24,8 +24,8 @@ from rangefix.service.mqtt.temporary import subscribe_all, temporary_connection
 from rangefix.service.web.access import Access
 from rangefix.service.web.floor_plan import read_floor_plans
 from rangefix.study import layout
+from rangefix.study.accuracy_plot import plot_accuracy
 from rangefix.study.coverage import coverage
-from rangefix.study.figures import check_plot_path
 from rangefix.study.hearing import Hearing
 from rangefix.study.hearing_report import report_lines
 from rangefix.wire.packets import Delivery
@@ -52,18 +52,19 @@ def main(args: argparse.Namespace) -> int:
     if args.live and not (document.sensors or document.site.sensors_file):
         serve(_listen(document, Settings(Site({}, radio=implied_radio(document.sources))), args.seconds))
     config = resolve(document, warnings, args.config)
-    if args.plot:
-        check_plot_path(args.plot)
+    check_plot(args, config)
     site, sigma = config.engine.site, config.engine.solver.sigma
     print(f"{args.config}: {_summary(config)}.")
     enough = layout.is_enough(site)
     findings = layout.findings(site) if enough else ()
     for warning in (*config.warnings, *_start_problems(config), *_misnamed_nodes(config), *findings):
         print(f"warning: {warning}")
-    for floor in (site.floors or (None,)) if enough else ():
+    if not site.has_plan:
+        print(*_room_lines(config.engine), sep="\n")
+    for floor in (site.floors or (None,)) if enough and site.has_plan else ():
         print(f"{_floor_heading(site, floor)}: {_expectation(site, sigma, floor)}.")
     if args.plot and enough:
-        layout.plot_accuracy(site, sigma, args.plot)
+        plot_accuracy(site, sigma, args.plot)
         print(f"Wrote {args.plot}")
     if args.live:
         serve(_listen(document, config.engine, args.seconds))
@@ -79,10 +80,20 @@ def _counted(count: int, noun: str) -> str:
 def _summary(config: Config) -> str:
     site = config.engine.site
     space = "3D" if site.dimensions == 3 else "2D" if site.floors else f"2D at z = {site.target_height:g}"
+    space = space if site.has_plan else "rooms with no plan"
     if site.floors:
         space += f" on {_counted(len(site.floors), 'floor')}"
     extras = f"{_counted(len(site.zones), 'zone')}, {_counted(len(config.sources), 'source')}"
     return f"{_counted(len(site.sensors), 'sensor')}, {space}, {extras}"
+
+
+def _room_lines(settings: Settings) -> Iterator[str]:
+    site, taught = settings.site, {stretch.zone for lesson in settings.lessons for stretch in lesson.stretches}
+    for number, zone in enumerate(site.zones):
+        sensors = [name for name, room in site.rooms.items() if room == number]
+        known = [listed(sensors)] * bool(sensors) + ["a lesson"] * (zone.name in taught)
+        room = room_label(zone.name, zone.floor)
+        yield f"{room}: {' and '.join(known) or 'no sensor, so it is named only once it is taught'}."
 
 
 def _floor_heading(site: Site, floor: Floor | None) -> str:

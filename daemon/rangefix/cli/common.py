@@ -14,8 +14,11 @@ from traceback import walk_tb
 from typing import Any
 
 from rangefix.config import Config, load
+from rangefix.errors import InputError
+from rangefix.files.text import shown
 from rangefix.service import threads
 from rangefix.service.logs import COMPILING, Milestones
+from rangefix.study.figures import check_plot_path
 from rangefix.wire.recording import print_warning
 
 
@@ -98,3 +101,16 @@ def serve(work: Coroutine[Any, Any, None]) -> int:
 def _is_ours(error: BaseException) -> bool:
     """A library's callback that fails harms only the connection that it served."""
     return any(frame.f_globals.get("__name__", "").startswith("rangefix.") for frame, _ in walk_tb(error.__traceback__))
+
+
+def check_plot(args: argparse.Namespace, config: Config) -> None:
+    """Fail before the work is done if `--plot` is given and could not be drawn."""
+    if not args.plot:
+        return
+    if not config.engine.site.has_plan:
+        raise InputError(f"--plot draws a plan, and {args.config} has none")
+    check_plot_path(args.plot)
+
+
+def room_label(zone: str, floor: str | None) -> str:
+    return f"Room {shown(zone)}" + (f" on {shown(floor)}" if floor else "")

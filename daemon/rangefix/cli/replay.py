@@ -11,16 +11,16 @@ from typing import BinaryIO
 
 from msgspec.structs import replace
 
-from rangefix.cli.common import add_config, load_config, showing_progress
+from rangefix.cli.common import add_config, check_plot, load_config, showing_progress
 from rangefix.config import Config
 from rangefix.engine.core import Engine
-from rangefix.engine.events import Alert, Crossing, Event, Fix, Notice, Presence, SensorHealth
+from rangefix.engine.events import Alert, Crossing, Event, Fix, Notice, Presence, Room, SensorHealth
 from rangefix.engine.radio.kinds import is_strength
 from rangefix.engine.replay import drive
 from rangefix.engine.reports import NODE_PREFIX, Report
+from rangefix.engine.settings import Site
 from rangefix.errors import InputError, ServiceError
 from rangefix.service.compiler import needs_strength
-from rangefix.study.figures import check_plot_path
 from rangefix.study.replay_plot import ReplayPlot, read_truth
 from rangefix.wire.encode import Encoder
 from rangefix.wire.recording import print_warning, read_reports
@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, purpose in {
         "--alerts": "write the alerts here, as JSON Lines",
         "--crossings": "write the entries to and exits from zones here, as JSON Lines",
+        "--rooms": "write each change of room here, as JSON Lines",
         "--calibration": "write the calibration that was learned here, as a table for the config",
         "--plot": "draw the sensors, tracks and outliers here (.png, .svg or .pdf)",
         "--truth": "a CSV file of time,target,x,y to draw in the plot",
@@ -59,6 +60,7 @@ def main(args: argparse.Namespace) -> int:
             paths: dict[type, Path | None] = {
                 Alert: args.alerts,
                 Crossing: args.crossings,
+                Room: args.rooms,
                 SensorHealth: args.calibration,
             }
             files = {kind: stack.enter_context(_create(path)) for kind, path in paths.items() if path}
@@ -74,7 +76,9 @@ def main(args: argparse.Namespace) -> int:
         raise ServiceError(f"cannot write the output: {error.strerror}") from None
     if plot:
         plot.save(args.plot)
-    summary.print(engine.tally)
+    summary.print(engine.tally, config.engine.site)
+    if not (config.engine.site.has_plan or args.rooms or args.crossings):
+        print_warning("a site with no plan has no fixes: use --rooms FILE for its rooms")
     if engine.tally["excluded"] == engine.tally.total():
         raise InputError(f"{args.ranges}: {args.config} leaves out every one of its targets: see [targets]")
     if not engine.tally["used"]:
@@ -89,6 +93,7 @@ class Summary:
         self.health: dict[str, SensorHealth] = {}
         self._fixes = 0
         self._alerts = 0
+        self._rooms = 0
         self._notices: Counter[str] = Counter()
         self._why_no_fix = ""
 
@@ -100,6 +105,8 @@ class Summary:
                 self._alerts += 1
                 if self._alerts <= NOTICES_SHOWN:
                     print_warning(f"at time {event.time:.1f}, {event.message}")
+            case Room():
+                self._rooms += 1
             case SensorHealth():
                 self.health[event.sensor] = event
             case Presence(state="present"):
@@ -109,14 +116,15 @@ class Summary:
                 if self._notices[event.reason] <= NOTICES_SHOWN:
                     print_warning(event.message)
 
-    def print(self, tally: Counter[str]) -> None:
+    def print(self, tally: Counter[str], site: Site) -> None:
         for reason, count in self._notices.items():
             if count > NOTICES_SHOWN:
                 print_warning(f"{count - NOTICES_SHOWN:,} more warnings of the kind {reason}")
-        if not self._fixes and self._why_no_fix:
+        if site.has_plan and not self._fixes and self._why_no_fix:
             print_warning(f"no fixes: {self._why_no_fix}")
         outcomes = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in (+tally).most_common())
-        print(f"Reports: {outcomes}. Fixes: {self._fixes:,}. Alerts: {self._alerts:,}.", file=sys.stderr)
+        results = f"Fixes: {self._fixes:,}" if site.has_plan else f"Changes of room: {self._rooms:,}"
+        print(f"Reports: {outcomes}. {results}. Alerts: {self._alerts:,}.", file=sys.stderr)
 
 
 def calibration_table(sensors: Iterable[SensorHealth]) -> str:
@@ -156,10 +164,11 @@ def _write(events: Iterable[Event], files: dict[type, BinaryIO], summary: Summar
 def _check_outputs(args: argparse.Namespace, config: Config) -> None:
     if args.truth and not args.plot:
         raise InputError("--truth is drawn in the plot, so it needs --plot FILE")
-    if args.plot:
-        check_plot_path(args.plot)
+    if args.rooms and not config.engine.site.zones:
+        raise InputError(f"--rooms needs zones, and {args.config} has none")
+    check_plot(args, config)
     taken = [path for path in (args.ranges, args.truth, config.path, config.sensors_file) if path]
-    for path in filter(None, (args.alerts, args.crossings, args.calibration, args.plot)):
+    for path in filter(None, (args.alerts, args.crossings, args.rooms, args.calibration, args.plot)):
         if any(_same_file(path, other) for other in taken):
             raise InputError(f"{path} is already an input or output of this run; name another file")
         taken.append(path)

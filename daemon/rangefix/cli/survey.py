@@ -53,6 +53,8 @@ def main(args: argparse.Namespace) -> int:
 
 def _check_arguments(args: argparse.Namespace, config: Config) -> None:
     sensors = config.engine.site.sensors
+    if not config.engine.site.has_plan:
+        raise InputError(f"{config.path}: a survey starts from rough positions of timed sensors, and it has no plan")
     for name in args.pin:
         if name not in sensors:
             raise InputError(

@@ -16,6 +16,7 @@ MAX_ZONE_NAME = 128
 
 Metres = Annotated[float, Meta(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
 Span = tuple[Metres, Metres]
+Name = Annotated[str, Meta(min_length=1, max_length=MAX_ZONE_NAME)]
 
 
 class Bounds(Section, frozen=True):
@@ -64,7 +65,7 @@ class SiteSettings(Section, frozen=True):
 
 
 class SensorPlace(Section, frozen=True):
-    """A sensor's position, written as a table."""
+    """A sensor's position or room, written as a table."""
 
     x: Annotated[Metres | None, Meta(description="With `y`.")] = None
     y: Annotated[Metres | None, Meta(description="With `x`.")] = None
@@ -77,11 +78,19 @@ class SensorPlace(Section, frozen=True):
     )
     z: Annotated[Metres | None, Meta(description="Its height.")] = None
     radio: Annotated[RadioName | None, Meta(description="Default: the site's.")] = None
+    zone: Annotated[
+        Name | None, Meta(description="The room that it is in, in place of a position. It need not be in `[[zones]]`.")
+    ] = None
+    floor: Annotated[str | None, Meta(description="The name of its floor, with `zone` or in place of `z`.")] = None
 
     def __post_init__(self) -> None:
         given = {name for name in ("x", "y", "latitude", "longitude") if getattr(self, name) is not None}
-        if given not in ({"x", "y"}, {"latitude", "longitude"}):
-            raise ValueError("give either `x` and `y`, or `latitude` and `longitude`")
+        if given not in ({"x", "y"}, {"latitude", "longitude"}) and (given or self.zone is None):
+            raise ValueError("give either `x` and `y`, or `latitude` and `longitude`, or a `zone`")
+
+    @property
+    def is_placed(self) -> bool:
+        return self.x is not None or self.latitude is not None
 
 
 SensorEntry = Annotated[list[Metres], Meta(min_length=2, max_length=3)] | SensorPlace
@@ -91,7 +100,10 @@ class FloorSettings(Section, frozen=True):
     """A storey. On a site with floors, each fix names its own."""
 
     name: Annotated[str, Meta(min_length=1, max_length=MAX_ZONE_NAME, description="Unique on the site.")]
-    heights: Annotated[Span, Meta(description="From and to, in the sensors' z.")]
+    heights: Annotated[
+        Span | None,
+        Meta(description="From and to, in the sensors' z. With no plan, leave it out and list the lowest floor first."),
+    ] = None
     target_height: Annotated[
         Metres | None,
         Meta(
@@ -102,7 +114,7 @@ class FloorSettings(Section, frozen=True):
 
     def __post_init__(self) -> None:
         _check_span("heights", self.heights)
-        low, high = self.heights
+        low, high = self.heights or (-MAX_COORDINATE, MAX_COORDINATE)
         if self.target_height is not None and not low <= self.target_height < high:
             raise ValueError(f"`target_height` is in the sensors' z, so it must be from {low:g} to under {high:g}")
 
@@ -112,9 +124,9 @@ class ZoneSettings(Section, frozen=True):
 
     name: Annotated[str, Meta(min_length=1, max_length=MAX_ZONE_NAME, description="Unique on its floor.")]
     polygon: Annotated[
-        tuple[tuple[Metres, Metres], ...],
-        Meta(min_length=3, max_length=MAX_CORNERS, description="The `[x, y]` corners, in order around it."),
-    ]
+        Annotated[tuple[tuple[Metres, Metres], ...], Meta(min_length=3, max_length=MAX_CORNERS)] | None,
+        Meta(description="The `[x, y]` corners, in order around it. With no plan, leave it out."),
+    ] = None
     heights: Annotated[Span | None, Meta(description="The lowest and highest z. Default: all.")] = None
     floor: Annotated[str | None, Meta(description="The name of its floor. Default: it is on every floor.")] = None
 

@@ -48,7 +48,7 @@ SYNTAX_HINTS = {
 
 
 class Document(Section, frozen=True):
-    """A rangefix config file. Only the sensors' positions are required."""
+    """A rangefix config file. Only each sensor's position or room is required."""
 
     mqtt: MqttSettings = field(default_factory=MqttSettings)
     site: SiteSettings = field(default_factory=SiteSettings)
@@ -154,10 +154,10 @@ def _engine_settings(document: Document, warn: Warn) -> Settings:
             cause = f"there is no such sensor; the nearest is {shown(nearest(name, site.sensors)[1])}"
             raise Invalid(subkey("calibration.offsets", name), cause)
     calibration = document.calibration
-    taught = read_map(calibration.map, site, warn) if calibration.map else None
+    taught, lessons = read_map(calibration.map, site, warn) if calibration.map else (None, ())
     named = frozenset(map(canonical, document.targets.names.values()))
     return Settings(
-        site, document.window, document.solver, calibration, document.alerts, document.tracking, taught, named
+        site, document.window, document.solver, calibration, document.alerts, document.tracking, taught, named, lessons
     )
 
 

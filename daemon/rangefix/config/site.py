@@ -4,6 +4,7 @@ import math
 import statistics
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from operator import itemgetter
 from pathlib import Path
 from typing import Literal
 
@@ -19,7 +20,8 @@ from rangefix.config.layout import (
     SiteSettings,
     ZoneSettings,
 )
-from rangefix.config.validation import Invalid, convert, nearest
+from rangefix.config.rooms import check_floor, resolve_rooms
+from rangefix.config.validation import Invalid, convert, subkey
 from rangefix.engine.reports import MAX_ID
 from rangefix.engine.settings import Floor, Origin, Point, RadioName, Site, Zone
 from rangefix.engine.site.geodesy import Projection
@@ -64,8 +66,15 @@ def resolve_site(
     `implied` is the radio of the sources.
     """
     places = _gather(site.sensors_file, sensors, warn)
-    positions = _project(places, site.origin)
+    _check_names(zones, floors)
+    if lacks := _plan_lacks(places, zones, floors):
+        if not any(place.zone for place in places.values()):
+            raise Invalid(lacks[0], f"{lacks[1]}. For a site with no plan, give each sensor a `zone`")
+        if any(place.is_placed for place in places.values()):
+            warn(f"there are rooms but no positions until the plan is complete: {lacks[1]}")
+        return resolve_rooms(places, zones, floors)
     storeys = _floors(floors, site.target_height)
+    positions = _project({name: _on_floor(name, place, storeys) for name, place in places.items()}, site.origin)
     dimensions = site.dimensions or (2 if storeys else _default_dimensions(site, positions))
     height = storeys[0].target_height if storeys else site.target_height
     if height is None:
@@ -80,7 +89,7 @@ def resolve_site(
         side=site.side,
         bounds=_corners(site.bounds),
         origin=site.origin,
-        zones=_zones(zones, storeys),
+        zones=tuple(map(_zone, zones)),
         radios={name: place.radio for name, place in places.items() if place.radio},
         radio=site.radio or implied,
         floors=storeys,
@@ -97,6 +106,48 @@ def listed(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(map(shown, names[:most])) + more
 
 
+def _check_names(zones: Sequence[ZoneSettings], floors: Sequence[FloorSettings]) -> None:
+    names = [floor.name for floor in floors]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise Invalid("floors", f"two are named {shown(twice[0])}")
+    taken: dict[str, set[str | None]] = {}
+    for zone in zones:
+        check_floor("zones", shown(zone.name), zone.floor, names)
+        others = taken.setdefault(zone.name, set())
+        if others and (zone.floor is None or others & {None, zone.floor}):
+            raise Invalid("zones", f"two are named {shown(zone.name)}" + " on one floor" * bool(floors))
+        others.add(zone.floor)
+
+
+def _plan_lacks(
+    places: Mapping[str, SensorPlace], zones: Sequence[ZoneSettings], floors: Sequence[FloorSettings]
+) -> tuple[str, str] | None:
+    """The first table in which the plan is incomplete, and how."""
+    drawn = {zone.name for zone in zones if zone.polygon}
+    undrawn = [zone.name for zone in zones if not zone.polygon]
+    undrawn += [place.zone for place in places.values() if place.zone and place.zone not in drawn]
+    lacking = (
+        ("sensors", "no position is given for", [name for name, place in places.items() if not place.is_placed]),
+        ("floors", "no `heights` are given for", [floor.name for floor in floors if not floor.heights]),
+        ("zones", "no `polygon` is given for", [*dict.fromkeys(undrawn)]),
+    )
+    return next(((key, f"{words} {listed(names)}") for key, words, names in lacking if names), None)
+
+
+def _on_floor(name: str, place: SensorPlace, floors: Sequence[Floor]) -> SensorPlace:
+    """A sensor that names its floor and gives no height is at the height of that floor's targets."""
+    named = {floor.name: floor for floor in floors}
+    check_floor(subkey("sensors", name), "it", place.floor, list(named))
+    if place.floor is None:
+        return place
+    if place.z is None:
+        return msgspec.structs.replace(place, z=named[place.floor].target_height)
+    low, high = named[place.floor].heights
+    if not low <= place.z <= high:
+        raise Invalid(subkey("sensors", name), f"on {shown(place.floor)}, its `z` must be from {low:g} to {high:g}")
+    return place
+
+
 def _gather(file: Path | None, table: Mapping[str, SensorEntry], warn: Warn) -> dict[str, SensorPlace]:
     places = _read_sensors(file, warn) if file else {}
     for name, entry in table.items():
@@ -106,7 +157,7 @@ def _gather(file: Path | None, table: Mapping[str, SensorEntry], warn: Warn) -> 
         if not isinstance(place, SensorPlace):
             place = SensorPlace(x=place[0], y=place[1], z=place[2] if len(place) == 3 else None)
         filed = places.get(name, place)
-        if msgspec.structs.replace(filed, radio=place.radio) != place:
+        if msgspec.structs.replace(filed, radio=place.radio, zone=place.zone, floor=place.floor) != place:
             raise Invalid("sensors", f"{shown(name)} is also in {file}, at another position: keep one")
         places[name] = msgspec.structs.replace(place, radio=place.radio or filed.radio)
     if not places:
@@ -189,43 +240,30 @@ def _corners(bounds: Bounds | None) -> tuple[Point, Point] | None:
 
 
 def _floors(floors: Sequence[FloorSettings], target_height: float | None) -> tuple[Floor, ...]:
-    names = [floor.name for floor in floors]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise Invalid("floors", f"two are named {shown(twice[0])}")
-    rising = sorted(floors, key=lambda floor: floor.heights)
-    for lower, upper in pairwise(rising):
-        if lower.heights[1] > upper.heights[0]:
+    rising = sorted(((floor.heights, floor) for floor in floors if floor.heights), key=itemgetter(0))
+    for ((_, top), lower), ((bottom, _), upper) in pairwise(rising):
+        if top > bottom:
             raise Invalid("floors", f"the heights of {shown(lower.name)} and {shown(upper.name)} overlap")
     carried = CARRIED_HEIGHT
     if floors and target_height is not None:
-        bases = [low for low, high in (floor.heights for floor in rising) if low <= target_height < high]
+        bases = [low for (low, high), _ in rising if low <= target_height < high]
         if not bases:
             raise Invalid("site.target_height", f"z = {target_height:g} is within the heights of no floor")
         carried = target_height - bases[0]
-    return tuple(Floor(floor.name, floor.heights, _height_on(floor, carried)) for floor in rising)
+    return tuple(Floor(floor.name, span, _height_on(floor, *span, carried)) for span, floor in rising)
 
 
-def _height_on(floor: FloorSettings, carried: float) -> float:
+def _height_on(floor: FloorSettings, low: float, high: float, carried: float) -> float:
     if floor.target_height is not None:
         return floor.target_height
-    low, high = floor.heights
     return round(low + carried if low + carried < high else (low + high) / 2, HEIGHT_DIGITS)
 
 
-def _zones(zones: Sequence[ZoneSettings], floors: Sequence[Floor]) -> tuple[Zone, ...]:
-    names = [floor.name for floor in floors]
-    taken: dict[str, set[str | None]] = {}
-    for zone in zones:
-        if zone.floor is not None and zone.floor not in names:
-            hint = f"the nearest is {shown(nearest(zone.floor, names)[1])}" if names else "add it under [[floors]]"
-            raise Invalid("zones", f"{shown(zone.name)} is on {shown(zone.floor)}, which is no floor: {hint}")
-        others = taken.setdefault(zone.name, set())
-        if others and (zone.floor is None or others & {None, zone.floor}):
-            raise Invalid("zones", f"two are named {shown(zone.name)}" + " on one floor" * bool(floors))
-        others.add(zone.floor)
-        polygon = Polygon(zone.polygon)
-        if polygon.crosses_itself():
-            raise Invalid("zones", f"the sides of {shown(zone.name)} cross: list its corners in order")
-        if polygon.area < MIN_ZONE_AREA:
-            raise Invalid("zones", f"{shown(zone.name)} has no area: its corners are in a line")
-    return tuple(Zone(zone.name, zone.polygon, zone.heights or OPEN, zone.floor) for zone in zones)
+def _zone(zone: ZoneSettings) -> Zone:
+    corners = zone.polygon or ()
+    polygon = Polygon(corners)
+    if polygon.crosses_itself():
+        raise Invalid("zones", f"the sides of {shown(zone.name)} cross: list its corners in order")
+    if polygon.area < MIN_ZONE_AREA:
+        raise Invalid("zones", f"{shown(zone.name)} has no area: its corners are in a line")
+    return Zone(zone.name, corners, zone.heights or OPEN, zone.floor)

@@ -30,6 +30,7 @@ class Invalid(Exception):
 
     def __init__(self, key: str, cause: str) -> None:
         super().__init__(f"{key}: {cause}" if key else cause)
+        self.cause = cause
 
 
 def convert(data: dict[str, Any], struct: type[T], folder: Path) -> T:

@@ -2,15 +2,18 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from operator import attrgetter, itemgetter
 
 import numpy as np
 from msgspec.structs import replace
 
 from rangefix.engine.calibration.site import SiteCalibration
-from rangefix.engine.events import Alert, Event, Forgotten, Notice, Patch, Presence, RangeDetail, SensorHealth
-from rangefix.engine.grid.tracker import GridTracker, strength_sensors
+
+from rangefix.engine.events import (  # isort: skip
+    Alert, Event, Forgotten, LikelyRoom, Notice, Patch, Presence, RangeDetail, Room, SensorHealth,
+)  # fmt: skip
+from rangefix.engine.grid.tracker import GridTracker
 from rangefix.engine.health.evidence import Evidence
 from rangefix.engine.health.monitor import TICK, Monitor
 from rangefix.engine.health.statistics import take_evidence
@@ -23,7 +26,8 @@ from rangefix.engine.pipeline.step import run_batch
 from rangefix.engine.radio.kinds import RSSI_RADIO
 from rangefix.engine.records import STRENGTH, Radio, Sensor, Target
 from rangefix.engine.reports import Report
-from rangefix.engine.settings import Settings, Site
+from rangefix.engine.rooms.tracker import RoomTracker, strength_sensors
+from rangefix.engine.settings import Settings, Site, Zone
 from rangefix.engine.site.places import Places
 from rangefix.engine.store.devices import Devices
 from rangefix.engine.store.fixes import take_fixes
@@ -56,7 +60,7 @@ class Engine:
         self._register = Register(self._tables, settings.tracking, self._devices)
         self._monitor = Monitor(settings, memory.alerts, memory.ledger)
         self._places = Places(settings.site)
-        self._grid: GridTracker | None = None
+        self._strength: RoomTracker | None = None
         self._pause = Pause()
         self._clocks = Clocks()
         self._unknown: set[str] = set()
@@ -74,7 +78,9 @@ class Engine:
         """
         site = Site({"a": (0, 0, 0), "b": (4, 0, 0), "c": (0, 3, 0)})
         with reporting(progress or (lambda share: None)):
-            for each in (site, replace(site, radio=RSSI_RADIO))[: 1 + strength]:
+            planned = replace(site, radio=RSSI_RADIO)
+            unplanned = replace(planned, zones=(Zone("room", ()),), rooms=dict.fromkeys(site.sensors, 0))
+            for each in (site, planned, unplanned) if strength else (site,):
                 engine = Engine(Settings(each))
                 engine.submit(Report("t", "abc", (2.5, 2.5, 2.5)), 0.0)
                 engine.submit(Report("a", "bc", (4.0, 3.0)), 0.0)
@@ -108,7 +114,7 @@ class Engine:
                 self.tally["unknown_sensor"] += 1
                 return
         slot = self._register.slots.get(report.target)
-        if slot is None and self._grid and self._grid.take_peer(report):
+        if slot is None and self._strength and self._strength.take_peer(report):
             self.tally["excluded"] += 1
             return
         if slot is None and (slot := self._admit(report.target)) is None:
@@ -125,8 +131,8 @@ class Engine:
 
     def note_peer(self, report: Report) -> None:
         """Learn from what BLE sensors hear of another."""
-        if self._grid:
-            self._grid.take_peer(report)
+        if self._strength:
+            self._strength.take_peer(report)
 
     def advance(self, now: float, has_time: Callable[[], bool] | None = None) -> list[Event]:
         """Work through what is queued or due, and return the events since the last call.
@@ -183,14 +189,14 @@ class Engine:
         self._monitor.shift_clock(seconds)
         self._places.shift_clock(seconds)
         self._pause.shift_clock(seconds)
-        if self._grid:
-            self._grid.shift_clock(seconds)
+        if self._strength:
+            self._strength.shift_clock(seconds)
         self._clocks.shift(seconds)
         self._ticked += seconds
 
     def export(self) -> Memory:
         memory = replace(self._implied.marked(self._calibration.export()), targets=self._devices.export_offsets())
-        strength = self._grid.export() if self._grid else self._stored_strength
+        strength = self._strength.export() if self._strength else self._stored_strength
         return replace(memory, alerts=self._monitor.firing(), ledger=self._monitor.ledger(), strength=strength)
 
     def firing(self) -> list[Alert]:
@@ -234,6 +240,19 @@ class Engine:
         slot, state = self._register.slots.get(target), self._tables.state
         return [] if slot is None else range_details(state, self._tables.names, state.targets[slot])
 
+    def rooms_of(self, target: str) -> list[LikelyRoom]:
+        """From signal strength: its room, and then the others that it may be in."""
+        return self._strength.likely_rooms(target) if self._strength else []
+
+    def rooms(self) -> list[Room]:
+        """The last change of room of each target that is not lost."""
+        return self._places.rooms()
+
+    def resume_rooms(self, rooms: Mapping[str, tuple[str, str | None]]) -> None:
+        """Give the zone and floor that targets had in an earlier run. They stay until the signal says otherwise."""
+        if self._strength:
+            self._strength.resumed |= rooms
+
     def _configure(self) -> None:
         memory, settings = self.export(), self._implied.applied(self._settings)
         self._tables.configure(settings)
@@ -242,10 +261,13 @@ class Engine:
     def _calibrate(self, settings: Settings, memory: Memory) -> None:
         self._calibration = SiteCalibration(self._tables, settings, memory)
         self._stored_strength, count = memory.strength, len(strength_sensors(self._tables))
-        if self._grid and self._grid.fits(settings):
-            self._grid.attach()
+        if self._strength and self._strength.fits(settings):
+            self._strength.attach()
         else:
-            self._grid = GridTracker(self._tables, self._devices, settings, memory.strength) if count else None
+            held = self._strength.held_rooms() if self._strength else {}
+            tracker = GridTracker if settings.site.has_plan else RoomTracker
+            self._strength = tracker(self._tables, self._devices, settings, memory.strength) if count else None
+            self.resume_rooms(held)
         self._pause.seconds = PAUSE_SECONDS if count == len(self._tables.names) and settings.window.interval else 0.0
         self._register.named = settings.named
         for alert in self._monitor.firing():
@@ -282,12 +304,12 @@ class Engine:
             for name, count in zip(OUTCOMES, outcomes, strict=True):
                 self.tally[name] += count
             fixes = take_fixes(tables, self._register.names)
-            if self._grid and tables.site.scans:
-                self._grid.place(self._register.names)
+            if self._strength and tables.site.scans:
+                self._events += self._places.changes(self._strength.place(self._register.names))
                 fixes = sorted(fixes + take_fixes(tables, self._register.names), key=attrgetter("time"))
-            crossings = self._places.annotate(fixes)
+            changes = self._places.annotate(fixes)
             self._events += fixes
-            self._events += crossings
+            self._events += changes
 
     def _tick(self, now: float, elapsed: float) -> Iterator[None]:
         """In short steps. Between them reports may be worked on, but no target is forgotten and no setting changes."""
@@ -312,9 +334,9 @@ class Engine:
         for name, residual in self._monitor.residuals().items():
             sensor = sensors[tables.index[name]]
             sensor.excluded |= abs(residual) > NOMINAL_GATE_SIGMAS * tables.state.radios[sensor.radio].nominal
-        if self._grid:
-            self._grid.mute(self._monitor.distrusted())
-            yield from self._grid.learn(now)
+        if self._strength:
+            self._strength.mute(self._monitor.distrusted(), self._monitor.doubted())
+            yield from self._strength.learn(now)
 
     def _continue_tick(self, has_time: Callable[[], bool] | None = None) -> None:
         for _ in self._ticking or ():
@@ -334,8 +356,8 @@ class Engine:
             if isinstance(event, Forgotten) or (isinstance(event, Presence) and event.state == "lost"):
                 self._events += self._places.forget(event.target, now)
                 self._clocks.forget(event.target)
-            if self._grid and isinstance(event, Forgotten):
-                self._grid.forget(event.target)
+            if self._strength and isinstance(event, Forgotten):
+                self._strength.forget(event.target)
 
     def _apply_alert(self, alert: Alert) -> None:
         """An offset can be calibrated away. Other faults spoil what was learned, as does the mending of any."""

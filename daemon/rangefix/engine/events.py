@@ -75,6 +75,9 @@ class SensorHealth(Struct, frozen=True, omit_defaults=True):
     targets: Annotated[int, Meta(description="How many targets it hears.")]
     probability: Annotated[float | None, Meta(description="While it is pending: that it is faulty.")] = None
     advice: Annotated[str | None, Meta(description="While it is pending: why, and what would settle it.")] = None
+    gain: Annotated[
+        float | None, Meta(description="For signal strength on a plan: dB that it hears louder than the others.")
+    ] = None
 
 
 class Presence(Struct, frozen=True, omit_defaults=True):
@@ -95,6 +98,17 @@ class Crossing(Struct, frozen=True, omit_defaults=True):
     event: Literal["enter", "leave"]
     time: float
     floor: Annotated[str | None, Meta(description="The zone's floor, if it has one.")] = None
+
+
+class Room(Struct, frozen=True, omit_defaults=True):
+    """The room that a target has come to be in."""
+
+    target: str
+    time: float
+    zone: Annotated[str, Meta(description="Empty outside all zones, and when the target is lost.")]
+    zone_probability: Annotated[float, Meta(description="That `zone` was right at that time; 0 when it is lost.")]
+    floor: Annotated[str | None, Meta(description="On a site with floors. When it is lost, its last.")] = None
+    last_zone: Annotated[str | None, Meta(description="Only when it is lost: where it was.")] = None
 
 
 class Forgotten(Struct, frozen=True):
@@ -119,6 +133,16 @@ class RangeDetail(Struct, frozen=True):
     radius: Annotated[float, Meta(description="The range's circle at the target's height.")]
     residual: float
     rejected: bool
+    rssi: Annotated[float | None, Meta(description="In dBm, if the range stands for a signal strength.")] = None
+    excess: Annotated[float | None, Meta(description="How many dB louder that is than the plan has it.")] = None
+
+
+class LikelyRoom(Struct, frozen=True):
+    """One of the rooms that a target may be in just now, for the dashboard. An empty zone is outside them all."""
+
+    zone: str
+    floor: str | None
+    probability: float
 
 
 class Patch(Struct, frozen=True):
@@ -130,4 +154,4 @@ class Patch(Struct, frozen=True):
     floor: str | None
 
 
-Event = Fix | Alert | SensorHealth | Presence | Crossing | Forgotten | Notice
+Event = Fix | Alert | SensorHealth | Presence | Crossing | Room | Forgotten | Notice

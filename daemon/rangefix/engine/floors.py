@@ -1,14 +1,15 @@
 """Which floor a target is on.
 
 Either filter keeps a probability for the floors around the target. With time it flows up and down by
-`motion.climbed`, each measurement weighs it, and `choose` says which floor a fix names.
+`motion.climbed`, and each measurement weighs it. For a track, `choose` says which floor a fix names. On the grid, the
+room model does.
 """
 
 from rangefix.engine.records import Sensor, State, Target
 from rangefix.solve.jit import kernel
 from rangefix.solve.records import Floats
 
-HYSTERESIS = 0.15  # A floor or a zone stays until another is likelier by this much, against flicker on a border.
+HYSTERESIS = 0.15  # A floor stays until another is likelier by this much, against flicker on a border.
 SURE_PROBABILITY = 0.7  # With less for its floor, a fix is ambiguous.
 
 

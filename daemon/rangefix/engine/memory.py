@@ -80,6 +80,7 @@ class StrengthMemory(Struct, frozen=True):
     sensors: dict[str, tuple[Point, Term]]
     """Each one's gain, which is discarded if its position has changed."""
     devices: dict[str, tuple[Term, TermVariance]]
+    misfit: Gain | None = None
 
 
 class Memory(Struct, frozen=True):

@@ -40,6 +40,7 @@ class SiteRecord(Record):
     """The settings that kernels read, and how far each table is filled."""
 
     dimensions: Count
+    has_plan: Flag
     low: Position  # The corners of the bounds.
     high: Position
     side: Number  # Of the sensors' plane that targets are on: −1 for below, 1 for above.
@@ -102,9 +103,12 @@ class PathLoss(Record):
     gain_variance: Number  # and their variance.
     shadowing: Number  # A variance. With a map, what that leaves where it was taught.
     shadow_time: Seconds  # For which that stays.
+    misfit: Number  # The variance of the site's readings about the model, as a multiple of what it assumes.
     corner: Annotated[Array, 2]  # m: x and y of the first cell's centre.
     cell: Metres
     spacing: Metres  # Between neighbouring sensors.
+    threshold: Number  # The reading past which sensors miss most,
+    readings: Number  # and how many that rests on.
 
 
 class Sensor(Record):
@@ -127,7 +131,9 @@ class Sensor(Record):
     gain: Number
     table: Index  # Its row of `State.path_terms`, or NONE.
     cell: Cell
+    room: Index  # With no plan, the one that it is in.
     muted: Flag  # It has an alert, so neither its readings nor its silence count.
+    doubted: Flag  # It may have stopped, so its silence does not count. That would move targets away, and excuse it.
     reach: Number  # Its highest reading.
     crowding: Number  # The share of its readings that are close to that.
     readings: Number  # Behind that share.
@@ -204,7 +210,8 @@ class Target(Record):
     position: Position
     velocity: Velocity
     covariance: Covariance  # m²: of `position`. Of a track, only the part that jitter and motion explain.
-    floor: Index
+    floor: Int32[Index]
+    room: Int32[Index]  # With no plan.
     floor_probabilities: Annotated[Array, NEAR_FLOORS]  # Of a track in 2D.
     solved: Position  # Of the last fix, under the paper's methods.
     track_time: Seconds
@@ -343,6 +350,8 @@ class Reading(Record):
     fresh: Flag  # Heard since the last scan.
     newest: Single[Number]
     mean: Single[Number]  # Of the last few seconds.
+    recent: Single[Number]  # The mean within the snapshot, in which newer samples weigh more,
+    recent_samples: Single[Number]  # and how many it is worth, or 0.
     age: Single[Seconds]
     period: Single[Seconds]
 
@@ -368,6 +377,8 @@ class Scan(Record):
     time: Seconds
     period: Seconds
     pause: Seconds  # Between a sensor's turns if they scan in turns, or 0.
+    room: Index  # With no plan, the room model leaves its answer here,
+    room_probability: Number  # and here.
     count: Count
     readings: Annotated[Field[Table[Reading]], Reading, MAX_LINKS]
     range_count: Count

@@ -8,6 +8,9 @@ from msgspec import Meta, Struct, field
 from rangefix.engine.radio.kinds import RadioName as RadioName
 
 Point = tuple[float, float, float]
+LogRange = Annotated[float, Meta(ge=-20, le=20)]
+PlaceReading = tuple[Annotated[int, Meta(ge=0)], LogRange, Annotated[int, Meta(ge=1, le=10**9)]]
+"""An index into a map's places, the mean of ln(range) there less the device's gain, and how many samples."""
 Unit = Literal["m", "cm", "mm", "km", "ft", "in"]
 
 METRES_PER_UNIT: dict[Unit, float] = {"m": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
@@ -29,7 +32,7 @@ class Origin(Section, frozen=True):
 
 
 class Zone(Struct, frozen=True):
-    """A named polygon, between two heights."""
+    """A named polygon, between two heights. On a site with no plan it has no corners."""
 
     name: str
     polygon: tuple[tuple[float, float], ...]
@@ -65,6 +68,12 @@ class Site(Struct, frozen=True):
     """Of the others, unless their reports' format implies one. With None it is inferred from the ranges."""
     floors: tuple[Floor, ...] = ()
     """From the lowest up. They do not overlap, and the first one's target height is the site's."""
+    rooms: dict[str, int] = {}
+    """With no plan, each sensor's index into `zones`. A position then tells only the floor, and no height is real."""
+
+    @property
+    def has_plan(self) -> bool:
+        return not self.rooms
 
     def radio_of(self, sensor: str) -> RadioName | None:
         return self.radios.get(sensor, self.radio)
@@ -124,10 +133,7 @@ class TaughtSensor(Struct, frozen=True):
     """What one sensor read of the teaching device."""
 
     position: Point
-    readings: list[
-        tuple[Annotated[int, Meta(ge=0)], Annotated[float, Meta(ge=-20, le=20)], Annotated[int, Meta(ge=1, le=10**9)]]
-    ]
-    """Each is an index into the places, the mean of ln(range) there less the device's gain, and how many samples."""
+    readings: list[PlaceReading]
 
 
 class TaughtMap(Struct, frozen=True):
@@ -136,6 +142,32 @@ class TaughtMap(Struct, frozen=True):
     format: int
     places: list[Point]
     sensors: dict[str, TaughtSensor]
+
+
+class Stretch(Struct, frozen=True, omit_defaults=True):
+    """Snapshots of one device, one after another: during a stay in a room, or along a walk."""
+
+    device: str
+    step: Annotated[float, Meta(gt=0, le=1e9)]
+    """Seconds from each to the next."""
+    snapshots: list[dict[str, LogRange]]
+    """The mean of ln(range), by the sensors that heard it."""
+    zone: str | None = None
+    floor: str | None = None
+    points: list[Point] = []
+    """With no zone, where each was taken."""
+
+    @property
+    def seconds(self) -> float:
+        return self.step * len(self.snapshots)
+
+
+class RoomLesson(Struct, frozen=True):
+    """What one lesson says of rooms."""
+
+    sensors: frozenset[str]
+    """Those that were where they are now."""
+    stretches: list[Stretch]
 
 
 class AlertSettings(Section, frozen=True):
@@ -183,6 +215,8 @@ class Settings(Struct, frozen=True):
     alerts: AlertSettings = field(default_factory=AlertSettings)
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
     taught: TaughtMap | None = None
-    """The content of `calibration.map`, without the sensors that no longer fit it."""
+    """The places of `calibration.map`, without the sensors that no longer fit it."""
     named: frozenset[str] = frozenset()
     """The targets that `[targets]` names. There is always room for them."""
+    lessons: tuple[RoomLesson, ...] = ()
+    """Those of `calibration.map`."""

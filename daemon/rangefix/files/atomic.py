@@ -1,8 +1,10 @@
 """Writes a file so that a crash or a full disk leaves the old one or the new, and never a part."""
 
+import itertools
 import os
 import secrets
 import stat
+from collections.abc import Iterator
 from pathlib import Path
 
 
@@ -35,6 +37,17 @@ def replace_file(path: Path, content: bytes, mode: int | None = None) -> None:
         os.fsync(folder)
     finally:
         os.close(folder)
+
+
+def numbered(path: Path) -> Iterator[Path]:
+    """The path, and then with -2, -3 and so on after its stem."""
+    yield path
+    for number in itertools.count(2):
+        yield path.with_name(f"{path.stem}-{number}{path.suffix}")
+
+
+def free_path(path: Path) -> Path:
+    return next(each for each in numbered(path) if not each.exists())
 
 
 def _try_chown(descriptor: int, old: os.stat_result) -> None:

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from rangefix.config import Config, load
 from rangefix.config.cluster import MONITOR
 from rangefix.config.http import HttpSettings
-from rangefix.engine.events import Event, Patch, RangeDetail
+from rangefix.engine.events import Event, LikelyRoom, Patch, RangeDetail
 from rangefix.errors import InputError, first_cause
 from rangefix.service.compiler import Compiler, needs_strength
 from rangefix.service.continuity.journal import Journal
@@ -119,6 +119,9 @@ class Daemon:
 
     def ranges_of(self, target: str) -> Sequence[RangeDetail]:
         return self._processor.role.ranges_of(target) if self._processor else ()
+
+    def rooms_of(self, target: str) -> Sequence[LikelyRoom]:
+        return self._processor.role.rooms_of(target) if self._processor else ()
 
     async def _work(self) -> None:
         config = self._config

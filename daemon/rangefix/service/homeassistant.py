@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import structlog
 
 from rangefix.config import Config
-from rangefix.engine.events import Alert, Event, Fix, Forgotten, Presence
+from rangefix.engine.events import Alert, Event, Fix, Forgotten, Presence, Room
 from rangefix.wire.encode import Message, is_finite
 from rangefix.wire.homeassistant import AWAY, HOME, Discovery, Entity, target_kinds
 from rangefix.wire.targets import Roster
@@ -23,7 +23,8 @@ log = structlog.get_logger()
 @dataclass(slots=True)
 class _Tracker:
     present: bool
-    fix: Fix | None
+    fix: Fix | Room | None
+    """With no plan, its room stands for it."""
     sent: float
     states: list[Message]
     """Those of its entities, as last published."""
@@ -53,6 +54,8 @@ class HomeAssistant:
         self._trackers: dict[str, _Tracker] = {}
         self._firing: dict[tuple[str, str], Alert] = {}
         self._left_over: set[str] = set()
+        self.earlier: dict[str, Room] = {}
+        """From before a restart. A target keeps that room from when it is heard until it is placed."""
         self._grace_ends = 0.0
         self._warned = False
         self._apply(config)
@@ -96,6 +99,8 @@ class HomeAssistant:
             match event:
                 case Fix():
                     messages += self._on_fix(event, now)
+                case Room():
+                    messages += self._on_room(event, now)
                 case Presence():
                     messages += self._on_presence(event, now)
                 case Forgotten():
@@ -146,17 +151,22 @@ class HomeAssistant:
     def _on_fix(self, fix: Fix, now: float) -> list[Message]:
         tracker = self._trackers.get(fix.target)
         last = tracker.fix if tracker and now - tracker.sent < self._interval else None
-        if last and (last.zone, last.floor) == (fix.zone, fix.floor):
+        if isinstance(last, Fix) and (last.zone, last.floor) == (fix.zone, fix.floor):
             return []
         return self._move(fix.target, True, fix, now) if is_finite(fix) else []
 
+    def _on_room(self, room: Room, now: float) -> list[Message]:
+        self.earlier.pop(room.target, None)
+        is_news = room.last_zone is None and not self._site.has_plan
+        return self._move(room.target, True, room, now) if is_news else []
+
     def _on_presence(self, presence: Presence, now: float) -> list[Message]:
-        tracker = self._trackers.get(presence.target)
+        tracker, earlier = self._trackers.get(presence.target), self.earlier.pop(presence.target, None)
         if presence.state == "lost":
             return self._move(presence.target, False, None, now) if tracker else []
         if tracker and tracker.present:
             return []
-        return self._move(presence.target, True, None, now)
+        return self._move(presence.target, True, earlier, now)
 
     def _on_alert(self, alert: Alert) -> list[Message]:
         if alert.state == "firing":
@@ -168,7 +178,7 @@ class HomeAssistant:
     def _problem(self, sensor: str) -> Message:
         return self._discovery.problem(sensor, [each for each in self._firing.values() if each.sensor == sensor])
 
-    def _move(self, target: str, present: bool, fix: Fix | None, now: float) -> list[Message]:
+    def _move(self, target: str, present: bool, fix: Fix | Room | None, now: float) -> list[Message]:
         messages = []
         if target not in self._trackers:
             if not self._belongs(Entity("tracker", target)):

@@ -10,6 +10,7 @@ from rangefix.engine.events import Alert, Crossing, Event, Fix, Forgotten, Prese
 from rangefix.service.continuity.discovery import Discoveries
 from rangefix.service.continuity.event_sender import EventSender
 from rangefix.service.continuity.journal_state import JournalState
+from rangefix.service.continuity.retained_rooms import RetainedRooms
 from rangefix.service.continuity.zone_recovery import ZoneRecovery
 from rangefix.service.mqtt.outbox import Outbox
 from rangefix.service.roles import Role
@@ -42,6 +43,7 @@ class Publisher:
         )
         self._sender = EventSender(journal_state, outbox, self._encoder, self._sensors)
         self._zone_recovery = ZoneRecovery(journal_state)
+        self._rooms = RetainedRooms(config, self._encoder)
         self._config, self._journal_state = config, journal_state
         self._stopping = False
         self.audit_filters = [f"{prefix}/targets/+"] if self._of_targets else []
@@ -59,6 +61,9 @@ class Publisher:
         for alert in self._sender.resume(role.firing(), unsent):
             role.adopt(alert)
         self._update_partitions(self._config)
+        rooms = self._zone_recovery.rooms()
+        role.resume_rooms({target: (room.zone, room.floor) for target, room in rooms.items()})
+        self.discovery.resume(rooms)
 
     def publish(self, events: list[Event], now: float) -> int:
         """Queue the events' messages, and return how many of them are fixes."""
@@ -68,6 +73,8 @@ class Publisher:
             self._sender.send([event for event in events if isinstance(event, Alert | Crossing)])
             kinds = SensorHealth | Presence | Forgotten if self._of_targets else SensorHealth
             self._retain(filter(None, (self._encoder.encode(each) for each in events if isinstance(each, kinds))))
+        if self._of_targets:
+            self._retain(self._rooms.observe(events if len(fixes) < len(events) else [], now))
         if fixes and self._of_targets:
             self._outbox.stream(self._encoder.encode_fixes(self._fresh(fixes, now)))
         self._retain(self.discovery.observe(events))
@@ -117,6 +124,7 @@ class Publisher:
         if self._of_sensors:
             self._retain(Message(topics.health(self._prefix, name), b"", 1, True) for name in gone)
         self._sender.reconfigure(self._sensors)
+        self._rooms.reconfigure(config)
         self._update_partitions(config)
         self._retain(self.discovery.reconfigure(config, firing))
 
@@ -138,6 +146,7 @@ class Publisher:
                 return [alert]
         elif kind == "targets":
             if read_presence(payload).worker in (self._worker, None) and not role.holds(topics.unescape(name)):
+                self._rooms.note_left_over(topics.unescape(name), time.time())
                 self._retain([Message(topic, b"", 1, True)])
         elif topics.unescape(name) not in self._sensors:
             self._retain([Message(topic, b"", 1, True)])

@@ -1,7 +1,7 @@
 """What a daemon does with its messages: track targets, alone or as a worker, or watch a cluster's sensors."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
 from typing import Protocol
@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from rangefix.config import Config
 from rangefix.config.cluster import MAX_PARTITIONS, MONITOR
 from rangefix.engine.core import Engine
-from rangefix.engine.events import Alert, Event, Forgotten, Patch, Presence, RangeDetail, SensorHealth
+from rangefix.engine.events import Alert, Event, Forgotten, LikelyRoom, Patch, Presence, RangeDetail, SensorHealth
 from rangefix.engine.health.evidence import Evidence
 from rangefix.engine.health.monitor import TICK, Monitor
 from rangefix.engine.memory import Memory
@@ -20,7 +20,7 @@ from rangefix.wire import topics
 from rangefix.wire.decode import Decoder, Refused
 from rangefix.wire.encode import Message
 from rangefix.wire.packets import Delivery
-from rangefix.wire.peers import read_evidence, read_fix, read_presence, write_evidence
+from rangefix.wire.peers import read_evidence, read_fix, read_presence, read_room, write_evidence
 from rangefix.wire.status import Statuses
 
 Rejected = list[tuple[Delivery, Refused]]
@@ -60,6 +60,8 @@ class Role(Protocol):
     def adopt(self, alert: Alert) -> None: ...
     def holds(self, target: str) -> bool: ...
     def ranges_of(self, target: str) -> Sequence[RangeDetail]: ...
+    def rooms_of(self, target: str) -> Sequence[LikelyRoom]: ...
+    def resume_rooms(self, rooms: Mapping[str, tuple[str, str | None]]) -> None: ...
     def coverage_of(self, sensor: str) -> Sequence[Patch]: ...
 
     def retained_states(self, now: float) -> list[Event]:
@@ -103,7 +105,7 @@ class Tracker(Engine):
 
     def retained_states(self, now: float) -> list[Event]:
         self.repeat_presence()
-        return [*self.health(now)]
+        return [*self.rooms(), *self.health(now)]
 
     def monitor_messages(self) -> list[Message]:
         return []
@@ -171,14 +173,17 @@ class Worker(Tracker):
 
 
 class ClusterMonitor(Monitor):
-    """The workers' evidence in, alerts out. Their fixes and presence pass through for the dashboard."""
+    """The workers' evidence in, alerts out. Their fixes, rooms and presence pass through for the dashboard."""
 
     def __init__(self, config: Config, memory: Memory) -> None:
         super().__init__(config.engine, memory.alerts, memory.ledger)
         self._prefix = prefix = config.mqtt.prefix
         self.filters = [topics.evidence(prefix, "#")]
         if config.http.listen:
-            self.filters += [f"{prefix}/fixes/+", f"{prefix}/targets/+"]
+            self.filters += [
+                f"{prefix}/fixes/+" if config.engine.site.has_plan else f"{prefix}/rooms/+",
+                f"{prefix}/targets/+",
+            ]
         self.optional_filters: list[str] = []
         self.tally: Counter[str] = Counter()
         self.target_count = 0
@@ -225,6 +230,12 @@ class ClusterMonitor(Monitor):
     def ranges_of(self, target: str) -> Sequence[RangeDetail]:
         return ()
 
+    def rooms_of(self, target: str) -> Sequence[LikelyRoom]:
+        return ()
+
+    def resume_rooms(self, rooms: Mapping[str, tuple[str, str | None]]) -> None:
+        """It follows no target."""
+
     def retained_states(self, now: float) -> list[Event]:
         return [*self.health(now)]
 
@@ -237,6 +248,8 @@ class ClusterMonitor(Monitor):
             self.merge(name, read_evidence(payload))
         elif kind == "fixes":
             self._forwarded.append(read_fix(payload))
+        elif kind == "rooms":
+            self._forwarded += [read_room(payload)] if payload else []
         elif kind == "targets":
             self._forwarded.append(read_presence(payload) if payload else Forgotten(topics.unescape(name)))
         else:

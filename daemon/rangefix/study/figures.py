@@ -7,6 +7,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from rangefix.engine.settings import Site
 from rangefix.errors import InputError
 
@@ -62,8 +64,8 @@ def draw_site(axes: Axes, site: Site) -> None:
         if len(site.zones) <= MAX_LABELS:
             middle = (sum(xs) / len(xs), sum(ys) / len(ys))
             axes.annotate(label(zone.name), middle, color="0.3", ha="center", path_effects=halo)
-    xs, ys, _ = zip(*site.sensors.values(), strict=True)
-    axes.scatter(xs, ys, s=80, marker="^", color="black", edgecolors="white", zorder=5)
+    places = np.reshape(list(site.sensors.values()), (-1, 3))
+    axes.scatter(places[:, 0], places[:, 1], s=80, marker="^", color="black", edgecolors="white", zorder=5)
     if len(site.sensors) <= MAX_LABELS:
         for name, (x, y, _) in site.sensors.items():
             axes.annotate(label(name), (x, y), (6, 4), textcoords="offset points", zorder=6, path_effects=halo)

@@ -11,6 +11,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from rangefix.config.loader import Document
 from rangefix.config.sources import PRESETS, Source
+from rangefix.engine.radio.kinds import is_strength
 from rangefix.engine.reports import MAX_ID, Report
 from rangefix.files.text import shown
 from rangefix.wire import topics
@@ -52,6 +53,8 @@ class Hearing:
         self.sensors: dict[str, float] = {}
         """When each was last heard."""
         self.sensor_names: dict[str, str] = {}
+        self.has_strength = False
+        """Whether any report was of signal strength."""
         self.devices: dict[str, Device] = {}
         self.formats: Counter[str] = Counter()
         """Messages in a preset's format that the config has no source for."""
@@ -111,6 +114,7 @@ class Hearing:
         for name in report.sensors:
             if name in self.sensors or len(self.sensors) < MAX_NAMES:
                 self.sensors[name] = now
+        self.has_strength |= report.from_rssi or is_strength(report.radio)
         if not is_device:
             return
         device = self.devices[report.target] = self.devices.pop(report.target, Device())

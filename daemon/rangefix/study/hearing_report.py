@@ -38,8 +38,15 @@ def _sensor_table(hearing: Hearing, site: Site) -> Iterator[str]:
     for sensor in sorted(hearing.sensors):
         name = hearing.sensor_names.get(sensor, sensor)
         called = f"  # {quoted(name)}" if name != sensor else ""
-        if position := site.sensors.get(sensor) or site.sensors.get(_meant_by(sensor, site.sensors) or ""):
-            yield f"{key(sensor)} = {[round(each, 3) for each in position]}{called}"
+        known = sensor if sensor in site.sensors else _meant_by(sensor, site.sensors)
+        if known and site.has_plan:
+            yield f"{key(sensor)} = {[round(each, 3) for each in site.sensors[known]]}{called}"
+        elif known:
+            floor = site.floor_at(site.sensors[known][2])
+            on = f", floor = {quoted(floor.name)}" if floor else ""
+            yield f"{key(sensor)} = {{ zone = {quoted(site.zones[site.rooms[known]].name)}{on} }}{called}"
+        elif site.rooms or (hearing.has_strength and not site.sensors):
+            yield f"# {key(sensor)} = {{ zone = {quoted(name)} }}"
         else:
             yield f"# {key(sensor)} = [x, y, z]{called}"
 
@@ -72,7 +79,7 @@ def _warnings(hearing: Hearing, settings: Settings, roster: Roster) -> Iterator[
         elif (closest := nearest(sensor, unheard))[0] >= CLOSE:
             yield f"{missing}; is it {quoted(closest[1])}?"
         else:
-            yield f"{missing}: add its position under [sensors], or place it with `rangefix setup`"
+            yield f"{missing}: add it under [sensors], or place it with `rangefix setup`"
     if unheard:
         yield f"in the config but never heard: {_all_of(unheard)}"
     for reason, count in hearing.refusals.most_common():

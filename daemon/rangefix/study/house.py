@@ -74,15 +74,18 @@ class House:
                 zones.append(Zone(name, ((left, bottom), (right, bottom), (right, top), (left, top)), floor=floor))
         return Site(dict(self.nodes), target_height=CARRIED, zones=tuple(zones), radio="ble", floors=floors)
 
-    def config(self) -> str:
-        """The site's tables in TOML."""
+    def config(self, plan: bool = True) -> str:
+        """The site's tables in TOML. With no `plan`, they give only each node's room."""
         site, text = self.site(), json.dumps
-        lines = ["[site]", 'radio = "ble"', "[sensors]", *(f"{text(n)} = {text(p)}" for n, p in self.nodes.items())]
+        lines = ["[site]", 'radio = "ble"', "[sensors]"]
+        for name, place in self.nodes.items():
+            room = "{{ floor = {}, zone = {} }}".format(*map(text, self.room_at(np.array(place))))
+            lines.append(f"{text(name)} = {text(place) if plan else room}")
         for floor in site.floors:
-            lines += ["[[floors]]", f"name = {text(floor.name)}", f"heights = {text(floor.heights)}"]
+            lines += ["[[floors]]", f"name = {text(floor.name)}", *[f"heights = {text(floor.heights)}"] * plan]
         for zone in site.zones:
             lines += ["[[zones]]", f"name = {text(zone.name)}", f"floor = {text(zone.floor)}"]
-            lines.append(f"polygon = {text(zone.polygon)}")
+            lines += [f"polygon = {text(zone.polygon)}"] * plan
         return "\n".join(lines) + "\n"
 
     def room_at(self, point: Floats) -> tuple[str, str]:

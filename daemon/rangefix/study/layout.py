@@ -1,7 +1,6 @@
-"""Judges a site's sensor geometry, and draws the accuracy to expect."""
+"""Judges a site's sensor geometry."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import scipy
@@ -14,7 +13,6 @@ from rangefix.engine.settings import Floor, Site
 from rangefix.files.text import shown
 from rangefix.solve.geometry import FLAT_LAYOUT, NO_GEOMETRY, extent, is_level, shape
 from rangefix.solve.records import Floats, Integers
-from rangefix.study.figures import draw_site, label, new_figure, save
 
 HEARD_AT_ONCE = 16  # On a large site, the nearest this many sensors stand for those in reach.
 POOR_DILUTION = 5.0
@@ -27,8 +25,6 @@ DEGREES_EXTENT = 0.2
 LINE = 0.05
 """Sensors are in a line if they are this thin for their length."""
 BELOW_CEILING = 1.5
-MOST_PANELS = 12
-"""Floors in a plot, from the lowest."""
 
 
 def is_by_strength(site: Site) -> bool:
@@ -50,6 +46,8 @@ def _places(site: Site) -> int:
 
 def findings(site: Site) -> Iterator[str]:
     """What is weak about a layout that has enough sensors. Signal strength needs no geometry to tell a room."""
+    if not site.has_plan:
+        return
     sensors = positions(site)
     flat = sensors[:, :2]
     if extent(flat) < DEGREES_EXTENT and 1 < np.abs(flat).max() <= 180:
@@ -141,25 +139,6 @@ def _dilution(sensors: Floats, points: Floats, dimensions: int) -> Floats:
     covariances = np.linalg.inv(jacobians.swapaxes(1, 2) @ jacobians + NO_GEOMETRY * np.eye(dimensions))
     dilutions: Floats = np.sqrt(covariances[:, 0, 0] + covariances[:, 1, 1])
     return dilutions
-
-
-def plot_accuracy(site: Site, sigma: float | None, path: Path) -> None:
-    """A panel for each floor, from the top down."""
-    floors = site.floors[:MOST_PANELS][::-1] or (None,)
-    grids = [survey(serving(site, floor), 70, margin=0.2) for floor in floors]
-    figure = new_figure(8, sum(float(np.clip(1.5 + 6.5 * np.ptp(ys) / np.ptp(xs), 3.5, 9)) for xs, ys, _ in grids))
-    meaning = (
-        f"95% radius from one round of ranges (m), at σ = {sigma:g} m" if sigma else "position error over range error"
-    )
-    for number, (floor, (xs, ys, dilutions)) in enumerate(zip(floors, grids, strict=True), 1):
-        values = dilutions * (RADIUS_95 * sigma if sigma else 1.0)
-        axes = figure.add_subplot(len(floors), 1, number)
-        levels = np.linspace(values.min(), min(np.quantile(values, 0.98), 4 * values.min()) * 1.01, 13)
-        filled = axes.contourf(xs, ys, values, levels, cmap="YlOrRd", extend="max")
-        figure.colorbar(filled, label=meaning, format="%.2g")
-        draw_site(axes, serving(site, floor))
-        axes.set(title="Expected accuracy" + (f": {label(floor.name)}" if floor else ""), aspect="equal")
-    save(figure, path)
 
 
 def _bounds_decide(site: Site, sensors: Floats, normal: Floats) -> bool:

@@ -1,123 +1,145 @@
-"""The files that tell `teach` where its targets were: points of a walk, or stays in rooms."""
+"""What a map's lessons hold, and which rooms they tell apart."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
-from rangefix.config.validation import nearest
-from rangefix.engine.settings import Floor, Site
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from rangefix.config.site import listed
+from rangefix.config.taught import Lesson, read_lessons
+from rangefix.config.validation import Invalid
+from rangefix.engine.core import Engine
+from rangefix.engine.events import Room
+from rangefix.engine.replay import drive
+from rangefix.engine.reports import Report
+from rangefix.engine.rooms.numbering import configured_zone, room_named
+from rangefix.engine.settings import RoomLesson, Settings, Stretch
 from rangefix.errors import InputError
-from rangefix.files.cells import BadCell
-from rangefix.files.tables import Kind, Table, open_table
-from rangefix.files.text import Warn, shown
-from rangefix.wire.times import Clock, Steps
+from rangefix.files.atomic import replace_file
 
-COLUMNS: dict[str, Kind] = {
-    "time": "time",
-    "start": "time",
-    "end": "time",
-    "target": "id",
-    "zone": "id",
-    "floor": "id",
-    "x": "length",
-    "y": "length",
-    "z": "length",
-}
-WALK, STAYS = ("time", "target", "x", "y"), ("start", "end", "target", "zone")
-MAX_ROWS = 2_000_000
+PARTS = 3
+"""That each room's time is cut into. Each is tried in turn, by what the others teach."""
+LEAST_SECONDS = 45.0
+"""Of lessons in a room. With less, a part is too short to try."""
+MOST_TRIED = 100
+"""Snapshots of each part, which bounds the time that the trial takes."""
+TOLD_APART = 0.85
+"""The share of the held-out time in which a room must be named."""
+
+Area = tuple[str, str | None]
+"""A zone's name and floor."""
 
 
-@dataclass
-class Lessons:
-    """By target."""
-
-    points: defaultdict[str, list[tuple[float, float, float, float]]] = field(default_factory=lambda: defaultdict(list))
-    """Time, x, y and z."""
-    stays: defaultdict[str, list[tuple[float, float, int, float]]] = field(default_factory=lambda: defaultdict(list))
-    """Start, end, the zone's index in the site, and z."""
-
-
-def read_lessons(paths: Sequence[Path], site: Site, warn: Warn) -> Lessons:
-    lessons = Lessons()
-    for path in paths:
-        with open_table(path, COLUMNS, [WALK, STAYS], warn) as table:
-            read = _read_walk if all(column in table for column in WALK) else _read_stays
-            read(table, site, warn, lessons)
-    return lessons
+class RoomScore(Struct, frozen=True):
+    zone: str
+    floor: str | None
+    seconds: float
+    """Of all its lessons."""
+    right: float | None
+    """The share of the held-out time in which it was named. None if there is too little to try."""
+    advice: str
+    """Empty if it is told apart."""
 
 
-def _rows(table: Table) -> Iterator[list[str]]:
-    count = 0
-    for count, row in enumerate(table, 1):
-        table.check_width(row)
-        if count > MAX_ROWS:
-            raise BadCell(f"there are more than {MAX_ROWS:,} rows")
-        yield row
-    if not count:
-        raise InputError(f"{table.path}: it has a header but no rows")
+def open_map(path: Path) -> list[Lesson]:
+    """Raises `InputError`."""
+    try:
+        return read_lessons(path)
+    except Invalid as error:
+        raise InputError(error.cause) from None
 
 
-def _read_walk(table: Table, site: Site, warn: Warn, lessons: Lessons) -> None:
-    """A clock that went back is put right as it is in the recording."""
-    clock, steps, targets, points = Clock(table, warn), Steps(), [], []
-    for row in _rows(table):
-        targets.append(table.id(row, "target"))
-        points.append([clock.read(row), table.number(row, "x"), table.number(row, "y"), _height(table, row, site)])
-        steps.note(points[-1][0], targets[-1], table.line)
-    for seconds, first, end in steps.shifts(table, warn):
-        for point in points[first:end]:
-            point[0] += seconds
-    for target, (time, x, y, z) in zip(targets, points, strict=True):
-        lessons.points[target].append((time, x, y, z))
+def keep_copy(path: Path) -> Path:
+    """Of a map that is about to lose lessons. Raises `InputError`."""
+    copy = path.with_name(f"{path.name}.old")
+    try:
+        replace_file(copy, path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{copy}: cannot keep the old map there: {error.strerror}") from None
+    return copy
 
 
-def _read_stays(table: Table, site: Site, warn: Warn, lessons: Lessons) -> None:
-    clocks = Clock(table, warn, "start"), Clock(table, warn, "end")
-    for row in _rows(table):
-        start, end = (clock.read(row) for clock in clocks)
-        if end <= start:
-            raise BadCell("end must be later than start")
-        lessons.stays[table.id(row, "target")].append((start, end, *_room(table, row, site)))
+def summary_of(lesson: Lesson) -> str:
+    """Such as: 4 min in 'Hall', 'Kitchen'."""
+    seconds = sum(each.seconds for each in lesson.stretches)
+    length = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:,.0f} min"
+    rooms = [*dict.fromkeys(each.zone for each in lesson.stretches if each.zone)]
+    where = listed(rooms) if rooms else f"{len(lesson.places):,} place" + "s" * (len(lesson.places) != 1)
+    return f"{length} in {where}" if seconds else where
 
 
-def _floor(table: Table, row: list[str], site: Site) -> Floor | None:
-    if not table.cell(row, "floor"):
-        return None
-    name, floors = table.id(row, "floor"), {floor.name: floor for floor in site.floors}
-    if name not in floors:
-        hint = f"; the nearest is {shown(nearest(name, floors)[1])}" if floors else ""
-        raise BadCell(f"floor {shown(name)} is not in the config{hint}")
-    return floors[name]
+def score_rooms(settings: Settings) -> list[RoomScore]:
+    """For each zone, how the engine does on parts of its stays that it was not taught."""
+    site, seconds = settings.site, Counter[Area]()
+    for stretch in (each for lesson in settings.lessons for each in lesson.stretches if each.zone):
+        seconds[_area_of(settings, stretch)] += round(stretch.seconds)
+    named: dict[Area, Counter[str]] = defaultdict(Counter)
+    for part in range(PARTS if seconds else 0):
+        lessons, trials = _split(settings, seconds, part)
+        for area, zone in _try(replace(settings, taught=None, lessons=lessons), trials):
+            named[area][zone] += 1
+    areas = ((zone.name, zone.floor) for zone in site.zones)
+    return [_score(area, seconds[area], named[area]) for area in areas]
 
 
-def _height(table: Table, row: list[str], site: Site) -> float:
-    if floor := _floor(table, row, site):
-        return floor.target_height
-    if table.cell(row, "z"):
-        return table.number(row, "z")
-    if len(site.floors) > 1:
-        raise BadCell("the site has floors, so give each point a z or a floor")
-    return site.target_height
-
-
-def _room(table: Table, row: list[str], site: Site) -> tuple[int, float]:
-    name, floor = table.id(row, "zone"), _floor(table, row, site)
-    named = [i for i, zone in enumerate(site.zones) if zone.name == name]
+def _score(area: Area, seconds: float, named: Counter[str]) -> RoomScore:
     if not named:
-        hint = f"; the nearest is {shown(nearest(name, [zone.name for zone in site.zones])[1])}" if site.zones else ""
-        raise BadCell(f"zone {shown(name)} is not in the config{hint}")
-    found = [
-        (i, each.target_height)
-        for i in named
-        for each in site.floors
-        if site.zones[i].floor in (None, each.name) and floor in (None, each)
-    ]
-    if not site.floors:
-        low, high = site.zones[named[0]].heights
-        return named[0], (low + high) / 2 if high - low < float("inf") else site.target_height
-    if len(found) != 1:
-        raise BadCell(
-            f"zone {shown(name)} is " + ("on several floors: add a floor column" if found else "not on that floor")
-        )
-    return found[0]
+        advice = "teach it for longer: walk about in it for a minute or two" if seconds else "it has no lesson"
+        return RoomScore(*area, seconds, None, advice)
+    right = named[area[0]] / named.total()
+    rival = max(named.keys() - {area[0]}, key=lambda zone: (named[zone], zone), default="")
+    advice = f"it is taken for {listed([rival]) if rival else 'the outside'}: teach it more, or add a sensor to it"
+    return RoomScore(*area, seconds, round(right, 2), advice * (right < TOLD_APART))
+
+
+def _area_of(settings: Settings, stretch: Stretch) -> Area:
+    """That of the config's zone, or an empty one if it has none."""
+    zone = configured_zone(settings.site, room_named(settings.site, None, stretch.zone or "", stretch.floor))
+    return (zone.name, zone.floor) if zone else ("", None)
+
+
+def _split(
+    settings: Settings, seconds: Counter[Area], part: int
+) -> tuple[tuple[RoomLesson, ...], list[tuple[Area, Stretch]]]:
+    """The lessons without one part of each room's time, and what was taken out."""
+    passed: dict[Area, float] = defaultdict(float)
+    lessons, trials = [], []
+    for lesson in settings.lessons:
+        kept = []
+        for stretch in lesson.stretches:
+            area, snapshots = _area_of(settings, stretch), stretch.snapshots
+            if not area[0] or seconds[area] < LEAST_SECONDS:
+                kept.append(stretch)
+                continue
+            edges = (np.array([part, part + 1]) * seconds[area] / PARTS - passed[area]) / stretch.step
+            first, end = np.clip(edges, 0, len(snapshots)).astype(int).tolist()
+            passed[area] += stretch.seconds
+            # A snapshot overlaps its neighbours, so those beside the part teach nothing either.
+            rest = snapshots[: max(first - 1, 0)] + snapshots[end + 1 :] if end > first else snapshots
+            kept.append(replace(stretch, snapshots=rest))
+            every = math.ceil(seconds[area] / PARTS / stretch.step / MOST_TRIED)
+            trials.append((area, replace(stretch, snapshots=snapshots[first:end:every])))
+        lessons.append(replace(lesson, stretches=kept))
+    return tuple(lessons), trials
+
+
+def _try(settings: Settings, trials: list[tuple[Area, Stretch]]) -> Iterator[tuple[Area, str]]:
+    """For each snapshot, its true room and the zone that an engine had named by the next."""
+    reports = (
+        Report(str(number), list(snapshot), [*map(math.exp, snapshot.values())], k * stretch.step)
+        for number, (_, stretch) in enumerate(trials)
+        for k, snapshot in enumerate(stretch.snapshots)
+        if snapshot
+    )
+    changes: dict[int, list[Room]] = defaultdict(list)
+    for event in drive(Engine(settings), sorted(reports, key=lambda report: report.time or 0.0)):
+        if isinstance(event, Room) and event.last_zone is None:
+            changes[int(event.target)].append(event)
+    for number, own in changes.items():
+        area, stretch = trials[number]
+        for k in range(len(stretch.snapshots)):
+            yield area, next((each for each in reversed(own) if each.time <= k * stretch.step), own[0]).zone

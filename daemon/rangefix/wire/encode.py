@@ -9,7 +9,7 @@ import msgpack
 import msgspec
 from msgspec import Struct, structs
 
-from rangefix.engine.events import Alert, Crossing, Event, Fix, Forgotten, Presence, SensorHealth
+from rangefix.engine.events import Alert, Crossing, Event, Fix, Forgotten, Presence, Room, SensorHealth
 from rangefix.engine.reports import Report, rssi_of
 from rangefix.wire import topics
 
@@ -62,6 +62,8 @@ class Encoder:
             case Crossing():
                 topic = topics.crossing(prefix, event.zone, event.target)
                 return self._message(topic, event, qos=1, retain=False)
+            case Room():
+                return self._message(topics.room(prefix, event.target), event, qos=1, retain=True)
             case Forgotten():
                 return Message(topics.presence(prefix, event.target), b"", qos=1, retain=True)
             case _:

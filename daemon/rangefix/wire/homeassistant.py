@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 import msgspec
 
-from rangefix.engine.events import Alert, Fix
+from rangefix.engine.events import Alert, Fix, Room
 from rangefix.engine.radio.kinds import is_strength
 from rangefix.engine.settings import Site
 from rangefix.wire.encode import Message
@@ -103,12 +103,12 @@ class Discovery:
             body["source_type"] = "router" if is_timed else "bluetooth_le"
         return _retained(self._config_topic(entity), msgspec.json.encode(body))
 
-    def details(self, target: str, place: str, fix: Fix | None, on_earth: bool) -> Message:
+    def details(self, target: str, place: str, fix: Fix | Room | None, on_earth: bool) -> Message:
         """A target's attributes, and its place: a zone's name, `HOME` or `AWAY`. `on_earth` is for an origin."""
         nowhere = {"latitude": None, "longitude": None} if on_earth and place == AWAY else {}
         return self._details(Entity("tracker", target), place, _position(fix) if fix else nowhere)
 
-    def state(self, entity: Entity, present: bool, fix: Fix | None) -> Message:
+    def state(self, entity: Entity, present: bool, fix: Fix | Room | None) -> Message:
         """That of one of a target's entities, as bare text."""
         states = {"tracker": HOME, "room": (fix and fix.zone) or HOME, "floor": (fix and fix.floor) or UNKNOWN}
         return _retained(self._state_topic(entity), (states[entity.kind] if present else AWAY).encode())
@@ -155,7 +155,10 @@ class _Config(msgspec.Struct):
     availability_topic: str
 
 
-def _position(fix: Fix) -> dict[str, Any]:
+def _position(fix: Fix | Room) -> dict[str, Any]:
+    if isinstance(fix, Room):
+        known = {"zone": fix.zone, "zone_probability": fix.zone_probability or None, "floor": fix.floor}
+        return {key: value for key, value in known.items() if value is not None}
     lengths = {"x": fix.x, "y": fix.y, "z": fix.z, "accuracy": fix.accuracy}
     attributes: dict[str, Any] = {key: round(value, _METRE_DIGITS) for key, value in lengths.items()}
     attributes["quality"] = fix.quality

@@ -1,4 +1,4 @@
-"""What rangefix reads of its own output: a cluster's evidence, fixes and presence, and retained alerts."""
+"""What rangefix reads of its own output: a cluster's evidence, fixes and presence, and retained alerts and rooms."""
 
 from collections.abc import Callable
 from itertools import islice
@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from rangefix.engine.events import Alert, Fix, Presence
+from rangefix.engine.events import Alert, Fix, Presence, Room
 from rangefix.engine.health.evidence import MAX_OBSERVATIONS, Evidence, Observation, SensorStatistics
 from rangefix.engine.reports import MAX_ID
 from rangefix.engine.site.cells import CELLS
@@ -45,6 +45,7 @@ def _reader(shape: type[T]) -> Callable[[bytes], T]:
 
 read_alert = _reader(Alert)
 read_presence = _reader(Presence)
+read_room = _reader(Room)
 _read_fix = _reader(Fix)
 _read_part = _reader(_EvidencePart)
 
@@ -78,7 +79,8 @@ def read_evidence(payload: bytes) -> Evidence:
 
 def _is_sane(stats: SensorStatistics) -> bool:
     counts = (stats.heard, stats.missed, stats.rate, stats.period, stats.impossible, *stats.statuses)
-    lengths = (stats.error, stats.offset, stats.own_offset, stats.noise, stats.impossible_range, stats.scale or 0.0)
+    lengths = [stats.error, stats.offset, stats.own_offset, stats.noise, stats.impossible_range]
+    lengths += [stats.scale or 0.0, stats.gain or 0.0]
     within = all(0 <= x < MAX_MAGNITUDE for x in counts) and all(abs(x) < MAX_LENGTH**2 for x in lengths)
     sane = len(stats.observations) <= 2 * MAX_OBSERVATIONS and all(map(_is_sane_observation, stats.observations))
     return within and sane and MIN_SIGMA**2 < stats.nominal < MAX_LENGTH**2 and len(stats.radio) <= MAX_ID

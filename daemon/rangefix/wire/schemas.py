@@ -7,7 +7,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from rangefix.config.loader import Document
-from rangefix.engine.events import Alert, Crossing, Fix, Presence, SensorHealth
+from rangefix.engine.events import Alert, Crossing, Fix, Presence, Room, SensorHealth
 from rangefix.engine.reports import MAX_ID, RSSI_SPAN
 from rangefix.wire.limits import MAX_LENGTH, MAX_SAMPLES
 
@@ -59,6 +59,7 @@ SHAPES = {
     "sensor": SensorHealth,
     "target": Presence,
     "crossing": Crossing,
+    "room": Room,
 }
 
 

@@ -51,6 +51,10 @@ def presence(prefix: str, target: str) -> str:
     return f"{prefix}/targets/{escape(target)}"
 
 
+def room(prefix: str, target: str) -> str:
+    return f"{prefix}/rooms/{escape(target)}"
+
+
 def crossing(prefix: str, zone: str, target: str) -> str:
     return f"{prefix}/zones/{escape(zone)}/{escape(target)}"
 

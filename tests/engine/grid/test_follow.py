@@ -22,7 +22,7 @@ DECIBELS = 11.7
 @pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize(("floors", "reach", "least"), [(1, 16, 0.95), (1, 5, 0.88), (2, 16, 0.95)])
 def test_the_room_and_floor_are_right_at_least_as_often_as_the_loudest_node(seed, floors, reach, least):
-    visit = Visit(seed, floors, reach=reach)
+    visit = Visit(seed, floors, 3600, reach=reach)
     floor, room = visit.shares_right(visit.ours)
     assert floor >= 0.98
     assert room >= max(least, visit.shares_right(visit.loudest)[1] - 0.02)

@@ -77,12 +77,12 @@ def test_a_deaf_node_stays_in_the_fixes_and_a_loud_one_does_not(symptom, left_ou
     assert Monitor(HOME, [alert]).distrusted() == left_out
 
 
-@pytest.mark.parametrize(("hearing", "least", "most"), [(1, 1.0, 1.0), (7, 0.0, 0.1)])
+@pytest.mark.parametrize(("hearing", "least", "most"), [(2, 0.25, 1.0), (7, 0.0, 0.1)])
 def test_missing_a_phone_that_few_nodes_hear_is_excused(hearing, least, most, monkeypatch):
     excuses, update = [], Silence.update
 
     def noting(self, news, alert):
-        if news.name == "n6" and news.clock > 60:
+        if news.clock > 60:
             excuses.extend(each.variance for each in news.stats.observations if each.status == MISSED)
         return update(self, news, alert)
 

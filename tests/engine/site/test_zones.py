@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from rangefix.engine.events import Crossing
+from rangefix.engine.events import Crossing, Room
 from rangefix.engine.settings import Site, Zone
 from tests.support.fixes import SIGMAS_IN_ACCURACY, fix, places
 
@@ -19,7 +19,7 @@ WEST, EAST = box("west", 0, 0, 5, 5), box("east", 5, 0, 10, 5)
 
 
 def moves(crossings):
-    return [f"{crossing.event} {crossing.zone}" for crossing in crossings]
+    return [f"{crossing.event} {crossing.zone}" for crossing in crossings if isinstance(crossing, Crossing)]
 
 
 def wobble(count, step, memory, accuracy):
@@ -31,8 +31,11 @@ def wobble(count, step, memory, accuracy):
 
 def test_a_walk_crosses_each_border_once_and_promptly():
     fixes = [fix(time, time - 2) for time in np.arange(0, 14, 0.1)]
-    crossings = places(WEST, EAST).annotate(fixes)
+    events = places(WEST, EAST).annotate(fixes)
+    crossings, rooms = events[:4], events[4:]
     assert moves(crossings) == ["enter west", "leave west", "enter east", "leave east"]
+    assert [room.zone for room in rooms] == ["", "west", "east", ""]
+    assert min(room.zone_probability for room in rooms) > 0.99
     delays = [crossing.time - true for crossing, true in zip(crossings, [2, 7, 7, 12], strict=True)]
     assert all(0 < delay < 1 for delay in delays)
     assert [fixes[index].zone for index in (0, 45, 95, -1)] == ["", "west", "east", ""]
@@ -82,7 +85,11 @@ def test_of_overlapping_zones_the_fix_names_the_smallest_and_a_lost_target_leave
     site, first = places(box("hall", -10, -10, 20, 20), WEST), fix(0, 2)
     assert moves(site.annotate([first])) == ["enter hall", "enter west"]
     assert first.zone == "west"
-    assert site.forget("t", 9.0) == [Crossing("t", "west", "leave", 9.0), Crossing("t", "hall", "leave", 9.0)]
+    assert site.forget("t", 9.0) == [
+        Crossing("t", "west", "leave", 9.0),
+        Crossing("t", "hall", "leave", 9.0),
+        Room("t", 9.0, "", 0.0, last_zone="west"),
+    ]
     assert site.forget("t", 10.0) == []
 
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 from msgspec.structs import replace
 
-from rangefix.engine.events import Alert, Crossing, Presence
+from rangefix.engine.events import Alert, Crossing, Presence, Room
 from rangefix.service.continuity.event_sender import EventSender
 from rangefix.service.continuity.journal import Journal
 from rangefix.service.continuity.journal_state import JournalState
@@ -70,7 +70,10 @@ def test_a_target_stays_in_its_zones_until_it_is_placed_or_overdue(opened):
     assert recovery.reconcile([replace(HALL, time=21.0), door], 22.0) == [left(DESK, 21.0), door]
     assert recovery.reconcile([left(HALL, 23.0)], 23.0) == [left(HALL, 23.0)]
     recovery.start_timeout(0.0)
-    assert recovery.reconcile([], 24.0) == [left(replace(HALL, target="lee"), 24.0)]
+    assert recovery.reconcile([], 24.0) == [
+        left(replace(HALL, target="lee"), 24.0),
+        Room("lee", 24.0, "", 0.0, HALL.floor, last_zone=HALL.zone),
+    ]
 
 
 @pytest.mark.parametrize(

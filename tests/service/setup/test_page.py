@@ -83,11 +83,11 @@ def test_from_an_empty_folder_to_the_right_room_with_no_coordinate_typed(browser
         with Setup(folder) as setup, opened(browser, setup) as page:
             hand = Hand(page)
             connect(page, broker)
-            for title, work in (("Plan", load_plans), ("Rooms", draw_rooms), ("Sensors", place_nodes)):
-                press(page, f"Next: {title}")
+            for title, work in (("Plan", load_plans), ("Draw", draw_rooms), ("Sensors", place_nodes)):
+                page.locator("#steps").get_by_text(title).click()
                 work(page, hand)
             expect(page.locator("#panel")).to_contain_text(re.compile(r"within about [\d.]+ m\. One more sensor"))
-            press(page, "Next: Devices")
+            page.locator("#steps").get_by_text("Devices").click()
             page.get_by_role("checkbox", name="Anna's phone").check()
             page.get_by_label("Name for Anna's phone").fill("anna")
             page.keyboard.press("Enter")
@@ -145,8 +145,8 @@ def test_a_phone_draws_and_undoes_and_a_desk_sees_it_and_overwrites_no_ones_edit
     phone = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
     with (
         Setup(tmp_path) as setup,
-        opened(browser, setup, "rooms") as desk,
-        opened(browser, setup, "rooms", **phone) as page,
+        opened(browser, setup, "draw") as desk,
+        opened(browser, setup, "draw", **phone) as page,
     ):
         press(page, "Any shape")
         box = page.locator("#viewport").bounding_box()
@@ -191,8 +191,7 @@ def test_rooms_and_points_that_are_tapped_teach_a_map_which_the_saved_config_use
             wait_for(lambda: setup.ask("/api/state").data["walk"]["ranges"] >= enough)
 
         expect(page.get_by_label("The device in your hand")).to_contain_text("irk:hidden")
-        page.locator("#floors").get_by_text("Upstairs").click()
-        press(page, "Office")
+        page.locator("#teaching").get_by_role("button", name="Office").click()
         expect(page.locator("#hint")).to_contain_text("Move about in Office")
         linger()
         house.places[PHONE] = (3.0, 6.0, 1.0)
@@ -205,6 +204,7 @@ def test_rooms_and_points_that_are_tapped_teach_a_map_which_the_saved_config_use
         press(page, "Save")
         expect(page.locator("dialog")).to_contain_text("Start the daemon")
     taught = json.loads((tmp_path / tomllib.loads(config.read_text())["calibration"]["map"]).read_text())
+    (taught,) = taught["lessons"]
     assert any(math.dist(place, (3, 6, 1)) < 0.1 for place in taught["places"])
     assert any(x > 6 and y < 4.5 and z == 3.8 for x, y, z in taught["places"])
     assert load(config).warnings == ()
@@ -213,7 +213,7 @@ def test_rooms_and_points_that_are_tapped_teach_a_map_which_the_saved_config_use
 def test_floors_corners_and_sensors_are_adjusted_and_stay_together(browser, tmp_path, broker):
     room = '[[zones]]\nname = "Shop"\npolygon = [[0, 0], [10, 0], [10, 6], [0, 6]]'
     config = write_config(tmp_path, mqtt__url=broker.url, tail=room)
-    with Setup(tmp_path) as setup, opened(browser, setup, "rooms") as page:
+    with Setup(tmp_path) as setup, opened(browser, setup, "draw") as page:
         hand = Hand(page)
 
         def enter(label, text):
@@ -245,3 +245,63 @@ def test_floors_corners_and_sensors_are_adjusted_and_stay_together(browser, tmp_
     assert site.sensors == {name: place for name, place in HALL.items() if name != "a7"}
     corners = [(0, 0), (5, 2), (10, 0), (12, 8), (0, 6)]
     assert (site.zones[0].floor, max(map(math.dist, site.zones[0].polygon, corners)) < 0.15) == ("Ground floor", True)
+
+
+def test_from_an_empty_folder_to_rooms_with_no_plan_a_correction_and_then_a_plan(browser, tmp_path, broker, client):
+    (folder := tmp_path / "home").mkdir()
+    with House(client) as house, Setup(folder) as setup, opened(browser, setup) as page:
+
+        def enter(label, text):
+            page.get_by_label(label, exact=True).fill(text)
+            page.keyboard.press("Enter")
+
+        def room(name):
+            return page.locator("#rooms li", has=page.get_by_role("heading", name=name, exact=True))
+
+        def save():
+            press(page, "Save")
+            press(page, "Close")
+            return load(folder / "rangefix.toml")
+
+        connect(page, broker)
+        press(page, "Next: Rooms")
+        press(page, "Use their names as rooms")
+        enter("Room of sofa", "Lounge")
+        press(page, "Add a floor above")
+        enter("Room of wardrobe", "Bedroom")
+        for node in (name for name, (_, _, z) in NODES.items() if z > 3):
+            page.get_by_label(f"Floor of {node}", exact=True).select_option("Upstairs")
+        enter("Another room", "Pantry")
+        press(page, "Next: Devices")
+        page.get_by_role("checkbox", name="Anna's phone").check()
+        expect(room("Office")).to_contain_text("Anna's phone", timeout=COMPILE_SECONDS * 1e3)
+        site = save().engine.site
+        assert (site.has_plan, site.rooms["sofa"], len(site.zones)) == (False, site.rooms["lounge"], 7)
+
+        press(page, "Next: Walk")
+        expect(page.locator("#correcting")).to_contain_text("It seems to be in Office, Upstairs")
+        page.locator("#correcting").get_by_role("button", name="Bathroom").click()
+        expect(room("Bathroom")).to_contain_text("Anna's phone")
+        expect(page.locator("#lessons")).to_contain_text(re.compile("in 'Bathroom'.*a correction.*Teach it for longer"))
+        assert len(save().engine.lessons) == 1
+        press(page, "Remove lesson 1")
+        expect(room("Office")).to_contain_text("Anna's phone")
+        assert len(load(folder / "rangefix.toml").engine.lessons) == 1
+
+        page.locator("#steps").get_by_text("Rooms").click()
+        press(page, "Remove Pantry")
+        page.locator("#steps").get_by_text("Draw").click()
+        hand = Hand(page)
+        for floor, rooms in ROOMS.items():
+            page.locator("#floors").get_by_text(floor).click()
+            for name, (left, bottom, right, top) in rooms.items():
+                press(page, name)
+                hand.drag((left, bottom), (right, top))
+        assert not save().engine.site.has_plan
+        press(page, "Next: Sensors")
+        place_nodes(page, hand)
+        config = save()
+        house.places.clear()
+    site = config.engine.site
+    assert (site.has_plan, len(site.zones), config.engine.lessons, config.warnings) == (True, 6, (), ())
+    assert max(math.dist(site.sensors[name], place) for name, place in NODES.items()) < 0.15

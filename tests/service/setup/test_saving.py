@@ -119,18 +119,20 @@ def test_only_the_lines_of_what_changed_are_touched(tmp_path):
 def test_every_edit_can_be_made_in_every_style_of_file(tmp_path_factory, style, name, keep):
     file = opened(tmp_path_factory.mktemp("style"), STYLES[style])
     old, plan = file.draft, Plan(file.pictures.upload(SVG, ()), ((0.0, 0.0), (4.0, 3.0)))
+    added = [replace(each, name=f"s{name}") for each in old.homes[:1]]
     draft = replace(
         old,
         floors=(Storey(name, (-50.0, 100.0), plan), Storey("the top floor", (100.0, 103.0))),
         sensors=(*(replace(each, x=each.x + 1) for each in old.sensors[not keep :]), Sensor(f"s{name}", 1.0, 2.0, 3.0)),
         rooms=(*(replace(each, floor=name) for each in old.rooms[not keep :]), Room(name, "the top floor", SQUARE)),
+        homes=tuple(replace(each, floor=name) for each in (*old.homes, *added)),
         formats=(*old.formats[not keep :], "mqtt_room"),
         targets=chosen(old.targets, Choice(name, "follow", name)),
         homeassistant=not old.homeassistant,
     )
     save(file, draft, Login("mqtt://broker:1883", "me", "secret"))
     again = SiteFile(file.path)
-    assert set(again.draft.sensors) == set(draft.sensors)
+    assert (set(again.draft.sensors), set(again.draft.homes)) == (set(draft.sensors), set(draft.homes))
     assert {(each.name, each.floor) for each in again.draft.rooms} == {(each.name, each.floor) for each in draft.rooms}
     assert (again.draft.formats, again.draft.homeassistant) == (draft.formats, draft.homeassistant)
     assert (again.draft.floors[0].plan, again.login) == (plan, Login("mqtt://broker:1883", "me"))

@@ -64,7 +64,7 @@ def test_a_reload_gives_pages_the_new_site(served):
     before = served.json("/ui/health")["revision"]
     served.call(served.web.reconfigure, replace(SITE, sensors={"b1": (1, 2, 3)}))
     assert served.json("/ui/health")["revision"] != before
-    assert served.json("/ui/site")["sensors"] == [{"name": "b1", "x": 1, "y": 2, "z": 3}]
+    assert served.json("/ui/site")["sensors"] == [{"name": "b1", "x": 1, "y": 2, "z": 3, "byStrength": False}]
 
 
 def test_a_floor_plan_is_served_in_a_sandbox(tmp_path):

@@ -69,7 +69,7 @@ def _search(site: Site, snapshots: Sequence[Mapping[str, float]], scale: float) 
         for names, each in zip(known, snapshots, strict=True)
         if len(names) > site.dimensions
     ][:MAX_SNAPSHOTS]
-    if not problems:
+    if not (problems and site.has_plan):
         return None
     # A weak transmitter alone makes ranges from signal strength three times too long.
     is_timed = not any(is_strength(site.radio_of(name)) for names in known for name in names)

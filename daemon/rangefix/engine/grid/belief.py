@@ -38,6 +38,13 @@ def fill(cells: Singles, value: float) -> None:
 
 
 @kernel
+def copy_cells(source: Singles, target: Singles) -> None:
+    """One whole patch."""
+    for k in range(len(source)):
+        copy_rows(source[k], 0, 0, target[k], 0, 0, source.shape[1], source.shape[2])
+
+
+@kernel
 def cut_patch(table: Singles, patch: Integers, cells: Singles) -> None:
     """Copy a patch of one of the site's tables into `cells`."""
     for k in range(len(cells)):
@@ -123,13 +130,12 @@ def centre(grid: Grid, patch: Integers, belief: Singles, cell: Integers, slack: 
             for i in range(columns):
                 c, b, a = k + patch[0] - before[0], j + patch[1] - before[1], i + patch[2] - before[2]
                 moved[k, j, i] = belief[c, b, a] if 0 <= c < floors and 0 <= b < rows and 0 <= a < columns else 0.0
-    for k in range(floors):
-        copy_rows(moved[k], 0, 0, belief[k], 0, 0, rows, columns)
+    copy_cells(moved, belief)
 
 
 @kernel
-def is_in_patch(grid: Grid, patch: Integers, cell: Integers) -> bool:
+def is_in_patch(grid: Grid, patch: Integers, cell: Integers, with_floor: bool) -> bool:
     inside = True
-    for axis in range(3):
+    for axis in range(0 if with_floor else 1, 3):
         inside &= 0 <= cell[axis] - patch[axis] < grid.costs.shape[axis]
     return inside

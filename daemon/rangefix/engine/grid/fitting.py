@@ -14,6 +14,8 @@ FACTOR_DEVIATIONS = (0.15, 0.12, 1e-4, 0.25)  # How far each first factor may be
 SENSOR_DEVIATION = 0.2  # Boards and their cases differ by about 2.5 dB.
 GAIN_PRIOR_FRAMES = 2.0  # The first guess at the devices' variance counts as this many keyframes, so it soon gives way.
 LEAST_SLOPE = 0.3  # With less, distance would hardly matter, and the positions that teach the slope would say nothing.
+MISFIT_PRIOR_FRAMES = 3  # The first guess at the misfit counts as this many keyframes, so it soon gives way.
+MISFIT_SPAN = (0.3, 3.0)  # From 2 to 7 dB of shadowing. Beyond that, the readings are made up or a sensor is faulty.
 ROUNDS = 3  # Of fitting the site's factors and the sensors' gains in turn. The next fit carries on from there.
 
 
@@ -27,6 +29,7 @@ class Prior:
     gain_deviations: Floats
     usual_gain: float = strength.FIRST_GAIN
     gain_variance: float = strength.FIRST_GAIN_VARIANCE
+    misfit: float = strength.FIRST_MISFIT
 
     @staticmethod
     def usual(sensors: int) -> "Prior":
@@ -36,7 +39,7 @@ class Prior:
     def apply(self, state: State) -> None:
         model = state.path_loss[0]
         model.factors[:], state.sensors[Sensor.gain] = self.factors, self.gains
-        model.usual_gain, model.gain_variance = self.usual_gain, self.gain_variance
+        model.usual_gain, model.gain_variance, model.misfit = self.usual_gain, self.gain_variance, self.misfit
 
 
 def fit(state: State, prior: Prior, frames: Table[Keyframe], carried: Floats, worth: Floats) -> None:
@@ -73,3 +76,6 @@ def fit(state: State, prior: Prior, frames: Table[Keyframe], carried: Floats, wo
     model.usual_gain, state.sensors[Sensor.gain] = solution[TERMS], gains
     scatter = (carried * (own**2 + carried / totals)).sum() + GAIN_PRIOR_FRAMES * (prior.gain_variance + POSE_VARIANCE)
     model.gain_variance = max(scatter / (carried.sum() + GAIN_PRIOR_FRAMES) - POSE_VARIANCE, POSE_VARIANCE / 10)
+    misfits = frames[Keyframe.misfit]
+    ratios = np.append(misfits[misfits > 0] / counts[misfits > 0], np.full(MISFIT_PRIOR_FRAMES, prior.misfit))
+    model.misfit = float(np.clip(ratios.mean(), *MISFIT_SPAN))

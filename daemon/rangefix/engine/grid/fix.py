@@ -1,15 +1,16 @@
-"""From the cells' probabilities to a fix: one floor, one zone, and a position inside that zone."""
+"""From the cells' probabilities to a fix: a position in the chosen room, and its error."""
 
 import math
 
 import numpy as np
 
-from rangefix.engine import floors
+from rangefix.engine import motion
 from rangefix.engine.grid.belief import cut_patch
 from rangefix.engine.grid.ranges import HEIGHT_VARIANCE, add_range_sensors, narrowed
 from rangefix.engine.grid.records import Device, Grid
 from rangefix.engine.measurement import strength
-from rangefix.engine.records import NONE, PathLoss, Scan, State, Target
+from rangefix.engine.records import PathLoss, Scan, State, Target
+from rangefix.engine.rooms.modelled import OUTSIDE_METRES
 from rangefix.engine.store.fixes import ROOM_METRES, add_fix, add_sensor, newest_fix, rounded
 from rangefix.solve.algebra import Symmetric, Vector, add, assign
 from rangefix.solve.jit import kernel, vectorised
@@ -18,24 +19,21 @@ from rangefix.solve.records import Singles
 from rangefix.solve.window import AMBIGUOUS, DEGRADED, GOOD
 
 PARTS_OF_A_METRE = 1e3  # In which a fix is given, and its probability. Cells are hundreds of times as large.
-HIDDEN_VARIANCE_RATIO = 1.3  # Real shadowing is alike for neighbouring sensors, which no residual shows.
-MODEL_ERROR_SPACINGS = 0.28  # A further error, of the sensors' spacing, since targets do leave the outline.
+HIDDEN_VARIANCE_RATIO = 1.8  # Real shadowing is alike for neighbouring sensors, which no residual shows.
+OUTLINE_ERROR_SPACINGS = 0.2  # A further error, of the sensors' spacing, where no walls keep targets in their outline.
+WINDOW_LAG_SECONDS = 3.0  # The mean age of a window's readings, which place a target that has no belief.
 VELOCITY_SECONDS = 5.0  # Over which the velocity is smoothed: about as long as one shadowing lasts.
-TURN_HYSTERESIS = 0.2  # More of it where sensors scan in turns, since few readings leave much of their fading.
 GOOD_SENSORS = 3  # The fewest that surround a target.
-GOOD_PROBABILITY = 0.8  # Of the room, at which one can act on a fix.
+GOOD_PROBABILITY = 0.5  # Of the room. With less, it is more likely wrong than right.
 
 
 @kernel
-def write_fix(state: State, grid: Grid, scan: Scan, seconds: float) -> None:
-    """Place the target by the probabilities in `costs`. `seconds` have passed since the last time, if there was one."""
+def write_fix(state: State, grid: Grid, scan: Scan, seconds: float, in_zone: float) -> None:
+    """Place the target by the probabilities in `costs`, in its room, which has the probability `in_zone`.
+
+    `seconds` have passed since the last time, if there was one.
+    """
     model, target, device = state.path_loss[0], state.targets[scan.target], grid.devices[scan.target]
-    held, masses = target.floor if seconds < math.inf else NONE, state.scratch[0].values[: len(grid.costs)]
-    for k in range(len(masses)):
-        masses[k] = _moments(grid.costs[k], grid.coordinates)[0] if len(masses) > 1 else 1.0
-    floors.choose(target, device.patch[0], masses, held)
-    device.zone = device.zone if target.floor == held else NONE
-    in_zone = _choose_zone(grid, target, device, seconds, scan.pause)
     _find_cell(grid, device)
     if model.shadowing < strength.SHADOWING_VARIANCE:
         cut_patch(grid.mapped, device.patch, grid.spare[0])
@@ -59,7 +57,7 @@ def write_fix(state: State, grid: Grid, scan: Scan, seconds: float) -> None:
     add_range_sensors(state, scan, position)
     for entry in range(len(fix.covariance)):
         fix.covariance[entry] = rounded(fix.covariance[entry], PARTS_OF_A_METRE)
-    fix.zone_probability = rounded(in_zone, PARTS_OF_A_METRE) if len(grid.shares) > 1 else math.nan
+    fix.zone_probability = rounded(in_zone, PARTS_OF_A_METRE) if grid.has_zones else math.nan
     is_good = fix.sensors - fix.outliers >= GOOD_SENSORS and fix.accuracy <= ROOM_METRES
     is_good &= not fix.zone_probability < GOOD_PROBABILITY
     fix.quality = AMBIGUOUS if target.floor_unsure else GOOD if is_good else DEGRADED
@@ -106,15 +104,13 @@ def _estimate(state: State, grid: Grid, scan: Scan, target: Target, device: Devi
             x, y = _inside_zone(grid, target.floor, device, sum_x / mass, sum_y / mass)
     position = model.corner[0] + (patch[2] + x) * model.cell, model.corner[1] + (patch[1] + y) * model.cell, height
     xx, yy, xy = xx - 2.0 * x * mean_x + x * x, yy - 2.0 * y * mean_y + y * y, xy - x * mean_y - y * mean_x + x * y
-    unmodelled = narrowed(state, scan, position, model_variance(model))
-    xx, yy, _, xy, _, _ = add(unmodelled, HIDDEN_VARIANCE_RATIO * model.cell**2, (xx, yy, 0.0, xy, 0.0, 0.0))
+    beyond = OUTSIDE_METRES * (device.zone == 0) if grid.is_enclosed else OUTLINE_ERROR_SPACINGS * model.spacing
+    # Readings that fit worse than the model assumes widen the belief by themselves, as they contradict each other.
+    scale = 1.0 if scan.range_count else min(model.misfit, 1.0)
+    moved = 2.0 * motion.DIFFUSION_SQUARE_METRES_A_SECOND * WINDOW_LAG_SECONDS * (device.belief == 0)
+    unmodelled = narrowed(state, scan, position, scale * beyond**2 + moved + model.cell**2 / 12)
+    xx, yy, _, xy, _, _ = add(unmodelled, scale * HIDDEN_VARIANCE_RATIO * model.cell**2, (xx, yy, 0.0, xy, 0.0, 0.0))
     return position, (xx, yy, zz + HEIGHT_VARIANCE, xy, 0.0, 0.0)
-
-
-@kernel
-def model_variance(model: PathLoss) -> float:
-    """Along each axis, of the error in a position that no signal strength shows."""
-    return (MODEL_ERROR_SPACINGS * model.spacing) ** 2 + model.cell**2 / 12
 
 
 @vectorised
@@ -131,52 +127,19 @@ def _find_cell(grid: Grid, device: Device) -> None:
 
 
 @kernel
-def _choose_zone(grid: Grid, target: Target, device: Device, seconds: float, patience: float) -> float:
-    """Choose among the zones of the target's floor, and return the probability. `shares` is left at zero.
-
-    Another zone takes over once its lead, summed over time, has reached `patience`.
-    """
-    if len(grid.shares) == 1:
-        device.zone = 0
-        return 1.0
-    cells, count = grid.costs[target.floor - device.patch[0]], 0
-    for j in range(len(cells)):
-        row, labels, run = cells[j], grid.labels[target.floor, device.patch[1] + j, device.patch[2] :], 0.0
-        for i in range(len(row)):
-            run += row[i]
-            if i + 1 == len(row) or labels[i + 1] != labels[i]:
-                if run > 0.0 and grid.shares[labels[i]] == 0.0:
-                    grid.candidates[count], count = labels[i], count + 1
-                grid.shares[labels[i]] += run
-                run = 0.0
-    chosen, probability, held = 0, -1.0, 0.0
-    for zone in grid.candidates[:count]:
-        share, grid.shares[zone] = grid.shares[zone], 0.0
-        held = share if zone == device.zone else held
-        if share > probability:
-            chosen, probability = zone, share
-    margin = floors.HYSTERESIS + TURN_HYSTERESIS * (patience > 0.0)
-    lead = probability - held - margin * (held > floors.HYSTERESIS)
-    device.lead = max(device.lead + lead * min(seconds, patience), 0.0)
-    if held > 0.0 and (lead <= 0.0 or device.lead < patience):
-        return min(held, 1.0)
-    device.zone, device.lead = chosen, 0.0
-    return min(probability, 1.0)
-
-
-@kernel
 def _inside_zone(grid: Grid, floor: int, device: Device, x: float, y: float) -> tuple[float, float]:
     """A point of the patch, in cells, if it is surely in the device's zone; else the nearest centre that is."""
     patch, zones = device.patch, grid.zones[floor]
     if math.isnan(x + y):  # It would index any memory at all.
         return x, y
     row, column = patch[1] + round(y), patch[2] + round(x)
-    if zones[row, column] == device.zone and grid.uniform[floor, row, column]:
+    if zones[row, column] == grid.labels[floor, row, column] == device.zone and grid.uniform[floor, row, column]:
         return x, y
     least, nearest = math.inf, (x, y)
     for j in range(grid.costs.shape[1]):
         for i in range(grid.costs.shape[2] if (j - y) ** 2 < least else 0):
             gap = (i - x) ** 2 + (j - y) ** 2
-            if gap < least and zones[patch[1] + j, patch[2] + i] == device.zone:
+            cell = floor, patch[1] + j, patch[2] + i
+            if gap < least and grid.zones[cell] == grid.labels[cell] == device.zone:
                 least, nearest = gap, (float(i), float(j))
     return nearest

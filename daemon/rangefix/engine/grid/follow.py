@@ -3,49 +3,52 @@
 import math
 
 from rangefix.engine.grid import belief as beliefs
-from rangefix.engine.grid.fix import expect_shadowing, model_variance, write_fix
+from rangefix.engine.grid.fix import expect_shadowing, write_fix
 from rangefix.engine.grid.keyframes import note_keyframe, weigh_alone
 from rangefix.engine.grid.likelihood import add_reading, weigh_cells
 from rangefix.engine.grid.ranges import add_ranges, check_ranges
 from rangefix.engine.grid.records import Device, Grid
-from rangefix.engine.grid.silence import note_reach
+from rangefix.engine.grid.room import choose_by_strength, set_room
 from rangefix.engine.measurement import strength
-from rangefix.engine.records import Scan, State, Target
+from rangefix.engine.records import NONE, Scan, State, Target
+from rangefix.engine.rooms.follow import note_readings
+from rangefix.engine.rooms.records import Rooms
 from rangefix.solve.jit import entry_point, kernel
 from rangefix.solve.maths import exp
 from rangefix.solve.records import Integers
 
 YOUNG_SECONDS = 5.0  # A belief this young has no more to go on than the window, so it is worked out afresh from that.
-COAST_SECONDS = 30.0  # After a longer gap the belief says nothing.
 STALE_PERIODS = 3.0  # A reading stands until the sensor's next, and fades over this many of its periods.
 MAX_LINK_ROUNDS = 2.0  # A link's period counts as at most this. A longer one was learned with the target elsewhere.
 SILENT_PERIODS = 4.0  # A sensor that has missed this many rounds does not hear the target.
-USUAL_PERIOD_SECONDS = 2.0  # Until a sensor has reported twice.
 PATCH_SLACK_SHARE = 0.15  # Of its size, that a target may be from its patch's middle. Moving the patch takes time.
 FRAME_SECONDS = 4.0  # Between a target's keyframes: about as long as its shadowing lasts,
 FRAME_PERIODS = 2.0  # and enough for each sensor to report again.
 
 
 @entry_point
-def follow(state: State, grid: Grid, order: Integers) -> None:
+def follow(state: State, grid: Grid, rooms: Rooms, order: Integers) -> None:
     """Add a fix for each of the scans, in this order."""
     for index in order:
         scan = state.scans[int(index)]
         if not state.targets[scan.target].tracking:  # Else the motion filter has taken over since.
-            _take_scan(state, grid, scan, state.targets[scan.target], grid.devices[scan.target])
+            _take_scan(state, grid, rooms, scan, state.targets[scan.target], grid.devices[scan.target])
 
 
 @kernel
-def _take_scan(state: State, grid: Grid, scan: Scan, target: Target, device: Device) -> None:
+def _take_scan(state: State, grid: Grid, rooms: Rooms, scan: Scan, target: Target, device: Device) -> None:
     belief, patch = grid.beliefs[device.belief], device.patch
-    period, seconds = scan.period if scan.period > 0.0 else USUAL_PERIOD_SECONDS, max(scan.time - device.time, 0.0)
+    period, seconds = strength.round_seconds(scan), max(scan.time - device.time, 0.0)
+    note_readings(state, scan)
     loudest = state.sensors[_note_heard(state, grid, scan, period)].cell
-    if seconds > max(COAST_SECONDS, SILENT_PERIODS * period) or not beliefs.is_in_patch(grid, patch, loudest):
+    floor = choose_by_strength(state, rooms, scan)
+    is_near = beliefs.is_in_patch(grid, patch, loudest, floor == NONE)
+    if seconds > max(strength.AWAY_SECONDS, SILENT_PERIODS * period) or not is_near:
         device.start_time, device.frame_time, seconds = scan.time, scan.time, math.inf
         expect_shadowing(state.path_loss[0], device, 0.0)
-        beliefs.centre(grid, patch, belief, loudest, 0.0)
-    else:
-        beliefs.centre(grid, patch, belief, device.cell, PATCH_SLACK_SHARE)
+        device.cell[0], device.cell[1], device.cell[2] = loudest[0], loudest[1], loudest[2]
+    device.cell[0] = device.cell[0] if floor == NONE else floor
+    beliefs.centre(grid, patch, belief, device.cell, PATCH_SLACK_SHARE * (seconds < math.inf))
     target.gain, target.gain_variance = strength.device_gain(state.path_loss[0], target)
     if scan.time - device.start_time < YOUNG_SECONDS or period > 2.0 * YOUNG_SECONDS or device.belief == 0:
         belief_age = math.inf
@@ -58,13 +61,13 @@ def _take_scan(state: State, grid: Grid, scan: Scan, target: Target, device: Dev
     weigh_cells(state, grid, patch)
     add_ranges(state, grid, scan, belief_age)
     beliefs.update(grid, patch, belief)
-    write_fix(state, grid, scan, seconds)
+    write_fix(state, grid, scan, seconds, set_room(state, grid, rooms, scan, floor != NONE))
     device.time = scan.time
     if scan.time - device.frame_time >= max(FRAME_SECONDS, FRAME_PERIODS * period):
         _snap_window(state, grid, scan, period)
         if scan.range_count:
             weigh_alone(state, grid, patch)
-            check_ranges(state, grid, scan, scan.time - device.frame_time, model_variance(state.path_loss[0]))
+            check_ranges(state, grid, scan, scan.time - device.frame_time)
         device.frame_time = scan.time
         note_keyframe(state, grid, target, device)
 
@@ -79,8 +82,6 @@ def _note_heard(state: State, grid: Grid, scan: Scan, period: float) -> int:
         sensor = state.sensors[reading.sensor]
         if reading.age <= SILENT_PERIODS * period + 1.0:
             grid.nodes[reading.sensor].heard = grid.snapshot[0].stamp
-        if reading.fresh:
-            note_reach(sensor, reading.newest)
         if reading.mean - sensor.gain < least and not sensor.muted:
             loudest, least = reading.sensor, reading.mean - sensor.gain
     return loudest
@@ -91,6 +92,7 @@ def _open_snapshot(state: State, grid: Grid, scan: Scan, period: float, share: f
     snapshot, target = grid.snapshot[0], state.targets[scan.target]
     snapshot.count, snapshot.gain = 0, target.gain
     snapshot.gain_weight = share / (target.gain_variance + strength.POSE_VARIANCE)
+    snapshot.since = scan.time - SILENT_PERIODS * period
     snapshot.silence = share if scan.time - grid.devices[scan.target].start_time > SILENT_PERIODS / 2 * period else 0.0
 
 

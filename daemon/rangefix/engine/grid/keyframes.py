@@ -4,9 +4,9 @@ import math
 
 from rangefix.engine.grid import belief
 from rangefix.engine.grid.fix import mean_of
-from rangefix.engine.grid.likelihood import add_reading, set_reading, weigh_cells
+from rangefix.engine.grid.likelihood import add_reading, is_silent, set_reading, weigh_cells
 from rangefix.engine.grid.records import Device, Grid, Keyframe
-from rangefix.engine.grid.silence import silence_weight
+from rangefix.engine.hearing.sensitivity import threshold_of
 from rangefix.engine.measurement import strength
 from rangefix.engine.records import MAX_LINKS, TERMS, State, Target
 from rangefix.solve.jit import entry_point, kernel
@@ -56,24 +56,29 @@ def _impute_silence(state: State, grid: Grid, target: Target, device: Device) ->
     """Add what the silent sensors would have read. To learn only from readings within reach would flatten the slope."""
     snapshot = grid.snapshot[0]
     for sensor in range(len(state.sensors)):
-        weight = silence_weight(state, grid, device.patch, sensor)
-        for i in range(snapshot.count if weight > 0.0 else 0):
-            weight *= grid.readings[i].sensor != sensor
-        if weight > 0.0 and snapshot.count < MAX_LINKS:
-            reach = state.sensors[sensor].reach
+        is_new = is_silent(state, grid, device.patch, sensor)
+        for i in range(snapshot.count if is_new else 0):
+            is_new &= grid.readings[i].sensor != sensor
+        if is_new and snapshot.count < MAX_LINKS:
+            reach = threshold_of(state, state.sensors[sensor])
             usual = target.gain + strength.expected_in_cell(state, sensor, device.cell)
             # This hyperbola is close to the mean of a normal distribution's part that is past the reach.
             value = (usual + reach + sqrt((usual - reach) ** 2 + 4.0 * device.shadowing)) / 2
-            add_reading(state, grid, sensor, value, weight * strength.snapshot_weight(device.shadowing, 1.0))
+            add_reading(state, grid, sensor, value, strength.snapshot_weight(device.shadowing, 1.0))
 
 
 @kernel
 def weigh_alone(state: State, grid: Grid, patch: Integers) -> float:
     """Leave in `costs` the probabilities that the snapshot alone gives. Returns the precision of `gains`."""
     weight = weigh_cells(state, grid, patch)
+    _normalise(grid, patch)
+    return weight
+
+
+@kernel
+def _normalise(grid: Grid, patch: Integers) -> None:
     belief.fill(grid.beliefs[0], 1.0)
     belief.update(grid, patch, grid.beliefs[0])
-    return weight
 
 
 @kernel
@@ -94,7 +99,10 @@ def _locate(state: State, grid: Grid, frame: Keyframe) -> None:
     snapshot.gain, snapshot.gain_weight = model.usual_gain, 1.0 / (model.gain_variance + strength.POSE_VARIANCE)
     for i in range(frame.count):
         set_reading(grid.readings[i], frame.sensors[i], frame.values[i], frame.weights[i])
-    weight = weigh_alone(state, grid, patch)
+    weight = weigh_cells(state, grid, patch)
+    belief.copy_cells(grid.costs, grid.gains)  # The gains are not needed here, and the costs are about to go.
+    _normalise(grid, patch)
+    frame.misfit = 2.0 * mean_of(grid, grid.gains.reshape(-1))
     frame.terms[:] = 0.0
     frame.scatter[:] = 0.0
     (_, rows, columns), probabilities, total, drawn = grid.costs.shape, grid.costs.reshape(-1), 0.0, 0

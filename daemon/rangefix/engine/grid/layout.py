@@ -1,7 +1,7 @@
 """Builds the grid's tables, and those of the paths to its cells, from a site's plan."""
 
 import math
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 import scipy
@@ -13,7 +13,7 @@ from rangefix.engine.measurement.strength import distance_term
 from rangefix.engine.motion import DOOR_SHARE
 from rangefix.engine.records import BEND, DISTANCE, MAX_LINKS, NEAR_FLOORS, NONE, WALLS
 from rangefix.engine.site.plan import Cells, Plan
-from rangefix.solve.records import Flags, Floats, Singles, Table
+from rangefix.solve.records import Flags, Floats, Singles
 
 Element = TypeVar("Element", bound=np.generic)
 
@@ -34,6 +34,8 @@ def lay_out(plan: Plan, sensors: int, zones: int) -> Grid:
     floors, rows, columns = np.minimum(PATCH_CELLS, prior.shape)
     nodes[Node.slope] = math.nan
     return Grid(
+        has_zones=zones > 0,
+        is_enclosed=plan.is_enclosed,
         nodes=nodes,
         devices=Device.zeros(0),
         keyframes=Keyframe.zeros(min(max(FRAMES_PER_SENSOR * count, LEAST_FRAMES), MOST_FRAMES) | 1),
@@ -52,8 +54,6 @@ def lay_out(plan: Plan, sensors: int, zones: int) -> Grid:
         gains=np.zeros((floors, rows, columns), np.float32),
         spare=np.zeros((2, floors, rows, columns), np.float32),
         padded=np.zeros((6, rows + 2, columns + 2), np.float32),
-        shares=np.zeros(zones + 1),
-        candidates=cast("Table[int]", np.zeros(zones + 1, np.int64)),
     )
 
 

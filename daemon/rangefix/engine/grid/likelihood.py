@@ -1,16 +1,16 @@
 """How well each cell of a patch explains a snapshot of readings."""
 
 from rangefix.engine import floors
-from rangefix.engine.grid.belief import fill
+from rangefix.engine.grid.belief import fill, is_in_patch
 from rangefix.engine.grid.records import Grid, Weighted
-from rangefix.engine.grid.silence import silence_weight
+from rangefix.engine.hearing.sensitivity import could_have_heard, threshold_of
 from rangefix.engine.measurement import strength
-from rangefix.engine.records import BEND, DISTANCE, WALLS, State
+from rangefix.engine.records import BEND, DISTANCE, NONE, WALLS, State
 from rangefix.solve.jit import kernel, vectorised
 from rangefix.solve.maths import single
 from rangefix.solve.records import Integers
 
-SILENCE_MARGIN = 0.15  # In ln(range). Several rounds with no report put the mean reading this far past the reach,
+SILENCE_MARGIN = 0.15  # In ln(range). Several rounds with no report put the mean reading this far past the threshold,
 SILENCE_VARIANCE = 0.25**2  # give or take 3 dB, or further.
 LEAST_WEIGHT = 1e-12  # A second scan of the same instant has no weight at all, which could not be divided by.
 MAX_SHORTFALL = 1.0  # Silence counts as a reading that is at most this far off, since the sensor may also have failed.
@@ -30,20 +30,29 @@ def set_reading(reading: Weighted, sensor: int, value: float, weight: float) -> 
 
 
 @kernel
+def is_silent(state: State, grid: Grid, patch: Integers, row: int) -> bool:
+    """Whether a sensor near the device is listening, and is not stamped as hearing it."""
+    sensor, snapshot = state.sensors[row], grid.snapshot[0]
+    if sensor.table == NONE or grid.nodes[row].heard == snapshot.stamp:
+        return False
+    return is_in_patch(grid, patch, sensor.cell, True) and could_have_heard(state, row, snapshot.since)
+
+
+@kernel
 def weigh_cells(state: State, grid: Grid, patch: Integers) -> float:
     """Fill `costs` with each cell's −ln(likelihood) of the snapshot, with the device's gain integrated out.
 
-    `gains` gets how far the gain then is from its prior, and the precision of that estimate is returned. Sensors that
-    are not stamped as heard count as silent: where one should have heard the device, it has read just past its reach.
+    `gains` gets how far the gain then is from its prior, and the precision of that estimate is returned. Where a
+    silent sensor should have heard the device, it has read just past its threshold.
     """
     snapshot = grid.snapshot[0]
     total, count = max(snapshot.gain_weight, LEAST_WEIGHT), snapshot.count
     for i in range(count):
         total += grid.readings[i].weight
     for sensor in range(len(state.sensors) if snapshot.silence > 0.0 else 0):
-        weight = snapshot.silence * silence_weight(state, grid, patch, sensor) / SILENCE_VARIANCE
-        if weight > 0.0:
-            set_reading(grid.readings[count], sensor, state.sensors[sensor].reach + SILENCE_MARGIN, weight)
+        if is_silent(state, grid, patch, sensor):
+            value = threshold_of(state, state.sensors[sensor]) + SILENCE_MARGIN
+            set_reading(grid.readings[count], sensor, value, snapshot.silence / SILENCE_VARIANCE)
             count += 1
     for sums in (grid.costs, grid.gains, grid.spare[0], grid.spare[1]):
         fill(sums, 0.0)

@@ -20,6 +20,7 @@ from rangefix.solve.records import Integers
 CELL_VARIANCE_SHARE = 1 / 6  # Of a cell's area. Smeared so, a narrow ring passes smoothly from one cell to the next.
 HEIGHT_VARIANCE = 0.5**2  # m²: of a carried device about its floor's target height, from a pocket to an ear.
 UNCHECKED_SIGMAS = 4.0  # By `mixture.FIRST_SHARES`, one range in 20 is long by twice this. Here none would show it.
+HIDDEN_ERROR_SPACINGS = 0.28  # Of the sensors' spacing: the error in a position that no signal strength shows.
 MISMATCH_SECONDS = 40.0  # A range is compared with the strengths over several shadowings, which then partly cancel:
 MISMATCH_NOISE_SHARE = 0.5  # of the variance of one comparison, about this much is left.
 
@@ -47,16 +48,17 @@ def add_ranges(state: State, grid: Grid, scan: Scan, seconds: float) -> None:
 
 
 @kernel
-def check_ranges(state: State, grid: Grid, scan: Scan, seconds: float, model_variance: float) -> None:
+def check_ranges(state: State, grid: Grid, scan: Scan, seconds: float) -> None:
     """Compare the ranges with the probabilities in `costs`, which the strengths alone gave, after this long."""
     cells, patch = grid.costs.reshape(-1), grid.devices[scan.target].patch
+    hidden = (HIDDEN_ERROR_SPACINGS * state.path_loss[0].spacing) ** 2
     for each in scan.ranges[: scan.range_count]:
         measurement, link, mean, square = _measurement(state, each), state.links[each.link], 0.0, 0.0
         for cell in range(len(cells)):
             error = each.value - model.predict(state, measurement, _centre(state, grid, patch, cell))[0]
             mean, square = mean + cells[cell] * error, square + cells[cell] * error**2
         link.mismatch -= (mean - link.mismatch) * expm1(-seconds / MISMATCH_SECONDS)
-        explained = MISMATCH_NOISE_SHARE * (square - mean**2 + model_variance) + each.bias
+        explained = MISMATCH_NOISE_SHARE * (square - mean**2 + hidden) + each.bias
         link.mismatch_variance = max(link.mismatch**2 - explained, 0.0)
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from rangefix.engine.records import MAX_LINKS, TERMS, Cell
 from rangefix.solve import records
-from rangefix.solve.records import Array, Count, Floats, Index, Integer, Number, Record, Seconds, Singles, Table
+from rangefix.solve.records import Array, Count, Index, Integer, Number, Record, Seconds, Singles, Table
 
 
 class Node(Record):
@@ -30,7 +30,6 @@ class Device(Record):
     patch: Cell  # The first of its patch.
     cell: Cell  # The likeliest.
     zone: Index
-    lead: Seconds  # By how much another zone has been likelier, summed over time.
     shadowing: Number  # This and the next are as `PathLoss` has them, for where it may be.
     shadow_time: Seconds
 
@@ -41,6 +40,7 @@ class Keyframe(Record):
     key: Integer
     patch: Cell
     count: Count
+    misfit: Number  # Its mean χ² over where the device may have been, or 0 if that is known.
     sensors: Annotated[records.IntegerArray, np.int32, MAX_LINKS]
     values: Annotated[records.SingleArray, MAX_LINKS]
     weights: Annotated[records.SingleArray, MAX_LINKS]
@@ -55,6 +55,7 @@ class Snapshot(Record):
     gain: Number  # The prior of the device's gain,
     gain_weight: Number  # and its precision.
     silence: Number  # How much a sensor's not hearing the device counts, from 0 to 1.
+    since: Seconds  # A sensor must have been listening from then for its silence to count.
     stamp: Count  # Of scans, ever.
     keyframes: Count  # Likewise.
     terms: Annotated[records.SingleArray, MAX_LINKS, TERMS]  # Scratch.
@@ -71,6 +72,8 @@ class Weighted(Record):
 class Grid(NamedTuple):
     """Every table, as one argument. Those of cells are by floor, row and column."""
 
+    has_zones: bool
+    is_enclosed: bool  # As the plan has it.
     nodes: Table[Node]
     devices: Table[Device]
     keyframes: Table[Keyframe]
@@ -90,5 +93,3 @@ class Grid(NamedTuple):
     gains: Singles  # Over the patch: how far the device's gain is from its prior, if it is there.
     spare: Singles  # Two more patches.
     padded: Singles  # Six floors of a patch, each with a border: two of belief, and the four flows.
-    shares: Floats  # By zone.
-    candidates: Table[int]

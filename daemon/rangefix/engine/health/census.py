@@ -1,5 +1,6 @@
 """The count, over all targets, of what each says about each sensor."""
 
+import math
 from typing import Annotated, NamedTuple
 
 from rangefix.engine.health.evidence import MAX_OBSERVATIONS, MISSED
@@ -7,8 +8,8 @@ from rangefix.engine.health.signs import impossible_range, judge_strengths
 from rangefix.engine.hearing.cadence import is_choosing
 from rangefix.engine.hearing.listening import listening_since
 from rangefix.engine.measurement.ranging import corrected, distance_to, is_time_of_flight, link_offset
-from rangefix.engine.records import FIXED, LINK_STATUSES, SHORT, UNCHECKED, Link, State, Target
-from rangefix.engine.site.cells import CELLS, cell_of
+from rangefix.engine.records import FIXED, LINK_STATUSES, SHORT, UNCHECKED, Link, Sensor, State, Target
+from rangefix.engine.site.cells import CELLS, RING_RATIO, cell_of
 from rangefix.engine.window.links import is_failing, is_live, is_on_grid, link_at, reports_failures, retire_link, span
 from rangefix.solve.algebra import as_vector
 from rangefix.solve.jit import entry_point, kernel
@@ -18,6 +19,10 @@ HALF_TICK_SECONDS = 0.5  # A window has passed if less than this is left of it, 
 MAX_PAIRS = 20_000  # Of targets and sensors searched for misses in one census, to bound its time. More take turns.
 PASSED_OVER = 0.9  # The chance that a tag which ranges only a few sensors has chosen to leave one out.
 MISS_REACH_RATIO = 1.5  # No sensor is missed beyond this many times the distance of the farthest that hears the target.
+OWN_ROOM_METRES = 2.0  # With no plan, the usual distance from a sensor of a target in its room,
+OTHER_ROOM_METRES = 7.0  # and of one in any other.
+ROOM_RINGS = 4  # Of a residual map, that the rooms of a house would be in.
+TURN_SHARE = 0.618  # The golden ratio. Steps of this share of a whole spread most evenly over it.
 
 
 class Tally(Record):
@@ -89,7 +94,7 @@ def _count_links(state: State, census: Census, target: Target) -> float:
             tally.impossible, tally.impossible_range = tally.impossible + 1, impossible
         elif is_live(state, target, link):
             _count_heard(state, census, target, link)
-            reach = max(reach, distance_to(state.sensors[link.sensor], as_vector(target.position)))
+            reach = max(reach, _distance(state, state.sensors[link.sensor], target))
         elif reports_failures(state, target, link):
             _count_failing(state, census, target, link)
         else:
@@ -139,7 +144,7 @@ def _count_misses(state: State, census: Census, target: Target, reach: float) ->
 def _could_hear(state: State, target: Target, row: int, reach: float) -> bool:
     """Whether the sensor is of the target's radio, is that near, and has been listening for a whole window."""
     sensor = state.sensors[row]
-    if sensor.radio != target.radio or distance_to(sensor, as_vector(target.position)) > reach:
+    if sensor.radio != target.radio or _distance(state, sensor, target) > reach:
         return False
     return target.arrived - listening_since(state, row) > span(state.site[0], target, 0.0)
 
@@ -158,9 +163,20 @@ def _count_heard(state: State, census: Census, target: Target, link: Link) -> No
 
 
 @kernel
+def _distance(state: State, sensor: Sensor, target: Target) -> float:
+    if state.site[0].has_plan:
+        return distance_to(sensor, as_vector(target.position))
+    return OWN_ROOM_METRES if target.room == sensor.room else OTHER_ROOM_METRES
+
+
+@kernel
 def _cell(state: State, row: int, target: Target) -> int:
     sensor, has_floor = state.sensors[row], state.site[0].dimensions == 2 or not target.tracking
     east, north = target.position[0] - sensor.position[0], target.position[1] - sensor.position[1]
+    if not state.site[0].has_plan:  # Rooms are spread over the cells, so that a miss in one says little of the next.
+        distance = _distance(state, sensor, target) * RING_RATIO ** (target.room % ROOM_RINGS)
+        angle = 2.0 * math.pi * TURN_SHARE * target.room
+        east, north = distance * math.cos(angle), distance * math.sin(angle)
     return cell_of(east, north, (target.floor - sensor.floor) * has_floor)
 
 

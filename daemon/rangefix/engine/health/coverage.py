@@ -24,8 +24,8 @@ def coverage(sensor: SensorMonitor, settings: Settings) -> list[Patch]:
         if stats and stats.timed and place[CHECKED]
     }
     best = float(np.quantile(list(errors.values()), CLEAR_PATH_SHARE)) if errors else 0.0
-    patches = []
-    for cell, place in places.items():
+    patches: list[Patch] = []
+    for cell, place in places.items() if site.has_plan else ():
         level = min(max(site.level_at(z) + floors_of(cell), 0), len(site.floors) - 1)
         floor, excess = site.floors[level].name if site.floors else None, round(errors.get(cell, best) - best, 2)
         if place[MISSED] > place[HEARD]:

@@ -54,6 +54,7 @@ class SensorStatistics(Struct, frozen=True, gc=False, rename=WIRE_NAMES):
     nominal: float = 1.0  # Its radio's nominal sigma.
     scale: float | None = None
     misconfigured: bool = False  # Its whole radio has the wrong unit or height, so the sensor is not at fault.
+    gain: float | None = None  # As `SensorHealth` has it.
 
     @property
     def voters(self) -> int:

@@ -103,6 +103,11 @@ class Monitor:
         loud = max(self._loud, key=self._loud.__getitem__, default=None)
         return {each.sensor for each in self.firing() if each.symptom != "deaf"} | ({loud} if loud else set())
 
+    def doubted(self) -> set[str]:
+        """The sensors that are suspected of having stopped."""
+        suspects = (self._sensors[name] for name in self._active)
+        return {each.name for each in suspects if each.suspicion and each.suspicion.cause == "silent"}
+
     def firing(self) -> list[Alert]:
         return [alert for sensor in self._alerted.values() for alert in sensor.firing.values()]
 
@@ -227,4 +232,5 @@ class Monitor:
             targets=stats.heard if stats and is_heard else 0,
             probability=probability_of(suspicion) if suspicion else None,
             advice=suspicion.advice if suspicion else None,
+            gain=stats.gain if stats else None,
         )

@@ -62,7 +62,7 @@ def judge_strengths(state: State, target: Target) -> None:
     for place in range(target.link_count):
         if _has_strength(state, target, link_at(state, target, place)):
             values[count], count = link_at(state, target, place).error, count + 1
-    checked = count >= STRENGTH_SENSORS and target.status == FIXED
+    checked = count >= STRENGTH_SENSORS and target.status == FIXED and state.site[0].has_plan
     gain = median(values, count) if checked else 0.0
     for place in range(target.link_count):
         link = link_at(state, target, place)

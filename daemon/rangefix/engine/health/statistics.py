@@ -7,16 +7,16 @@ from itertools import starmap
 import numpy as np
 
 from rangefix.engine.calibration.site import SiteCalibration
-from rangefix.engine.health.census import Census, ObservationRecord, Tally, take_census
+from rangefix.engine.health.census import TURN_SHARE, Census, ObservationRecord, Tally, take_census
 from rangefix.engine.health.evidence import MAX_OBSERVATIONS, Evidence, Observation, SensorStatistics
 from rangefix.engine.measurement.ranging import bias_variance, is_time_of_flight, jitter_variance
+from rangefix.engine.measurement.strength import decibels
 from rangefix.engine.radio.kinds import RADIOS
-from rangefix.engine.records import Sensor
+from rangefix.engine.records import STRENGTH, Sensor
 from rangefix.engine.store.tables import Tables
 from rangefix.solve.records import Integers, Singles
 
 TARGETS_A_STEP = 200  # Of the census, which then takes about as long as a few fixes do.
-TURN_SHARE = 0.618  # Of the targets, that each second's census starts further on. The golden ratio spreads turns.
 
 
 def take_evidence(
@@ -25,7 +25,7 @@ def take_evidence(
     """What the targets in `slots` say, in short steps. The reports heard are counted over the `elapsed` seconds."""
     sensors, statistics = tables.state.sensors, {}
     tallies, observations = Tally.zeros(len(sensors)), ObservationRecord.empty(len(sensors), 2 * MAX_OBSERVATIONS)
-    turn = int(now * TURN_SHARE % 1 * len(slots))
+    turn = int(now * TURN_SHARE % 1 * len(slots))  # Each census starts elsewhere, so that targets take turns.
     slots = np.concatenate([slots[turn:], slots[:turn]])
     census, pairs, reported = Census(tallies, observations, walls), 0, sensors[Sensor.heard].copy()
     sensors[Sensor.heard] = 0
@@ -43,8 +43,8 @@ def take_evidence(
         variances = own[Sensor.jitter_gain] * jitter_variance(radio, radio.usual_range)
         noises = np.sqrt(variances + own[Sensor.bias_gain] * bias_variance(radio, radio.usual_range))
         nominal, scale = 1.0 if math.isnan(radio.nominal) else float(radio.nominal), float(radio.scale)
-        columns = rows, reported[rows], own[Sensor.offset], own[Sensor.own_offset], noises
-        for tally, row, reports, offset, own_offset, noise in zip(
+        columns = rows, reported[rows], own[Sensor.offset], own[Sensor.own_offset], noises, own[Sensor.gain]
+        for tally, row, reports, offset, own_offset, noise, gain in zip(
             tallies[rows].tolist(), *(column.tolist() for column in columns), strict=True
         ):
             heard, missed, impossible, impossible_range, links, period, error, counts, kept, _ = tally
@@ -68,6 +68,7 @@ def take_evidence(
                 nominal=nominal,
                 scale=scale,
                 misconfigured=misconfigured,
+                gain=decibels(gain) if radio.kind == STRENGTH and tables.site.has_plan else None,
             )
             yield
     return Evidence(float(tables.state.radios[tables.radios[0]].scale), statistics)

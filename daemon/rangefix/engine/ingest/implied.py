@@ -19,8 +19,8 @@ class ImpliedRadios:
         """Since the last call of `applied`."""
 
     def note(self, report: Report, site: Site) -> None:
-        # A signal strength says nothing of which such radio it is of.
-        if report.radio and report.radio != site.radio and not (is_strength(report.radio) and is_strength(site.radio)):
+        is_alike = is_strength(report.radio) and is_strength(site.radio)  # A strength does not say of which radio.
+        if site.has_plan and report.radio and report.radio != site.radio and not is_alike:
             for name in report.sensors:
                 if name not in self._radios and name in site.sensors and name not in site.radios:
                     self._radios[name], self.changed = report.radio, True
@@ -43,7 +43,8 @@ class ImpliedRadios:
 
     def applied(self, settings: Settings) -> Settings:
         site, self.changed = settings.site, False
-        self._radios = {n: radio for n, radio in self._radios.items() if n in site.sensors and n not in site.radios}
+        free = site.sensors.keys() - site.radios.keys() - site.rooms.keys()
+        self._radios = {name: radio for name, radio in self._radios.items() if name in free}
         return replace(settings, site=replace(site, radios=self._radios | site.radios))
 
     def marked(self, memory: Memory) -> Memory:

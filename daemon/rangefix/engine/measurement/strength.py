@@ -10,7 +10,8 @@ import math
 
 from rangefix.engine import floors, records
 from rangefix.engine.measurement import ranging
-from rangefix.engine.records import BEND, DISTANCE, FLOORS, WALLS, Measurement, PathLoss, Sensor, State, Target
+from rangefix.engine.records import BEND, DISTANCE, FLOORS, WALLS, Measurement, PathLoss, Scan, Sensor, State, Target
+from rangefix.engine.reports import DECIBELS_PER_DECADE
 from rangefix.solve.algebra import ORIGIN, Vector, as_vector, plus
 from rangefix.solve.jit import kernel
 from rangefix.solve.maths import Real, double, exp, log, sqrt
@@ -31,16 +32,36 @@ POSE_VARIANCE = 0.1**2  # Of a device's gain from place to place, as with how it
 GAIN_DRIFT_VARIANCE = 0.03**2  # Added at each place, so that a gain follows the site's model and the battery.
 SHADOWING_VARIANCE = 0.33**2  # About 4 dB, as the public recordings have it.
 FADING_VARIANCE = 0.33**2  # Likewise.
+FIRST_MISFIT = 1.8  # Until it is learned, a site is taken to be this much worse: 5 dB, as a house with people in is.
 SHADOW_SECONDS = 5.0  # A carried device keeps its shadowing about this long. All samples in that time count it once.
 FADING_SECONDS = 0.2  # Samples that come faster share their fading.
 PLACE_CELLS = 3  # Along the side of one place, which has one shadowing: half the way from a sensor to the next.
 MAX_RESIDUAL = 1.6  # A reading counts as at most this far off, 19 dB, so that one wild packet moves nothing far.
 OUTLIER_RESIDUAL = 1.3  # A mean of readings that is this far off, 15 dB, is listed as an outlier.
+USUAL_ROUND_SECONDS = 2.0  # Between a sensor's reports of a device, until one has reported twice.
+SNAPSHOT_ROUNDS = 2.5  # A snapshot is of this many rounds, so that a sensor in reach is seldom missing from it,
+LEAST_SNAPSHOT_SECONDS = 2.0  # and of this long, to tame fading.
+AWAY_SECONDS = 30.0  # A device that has not been heard for longer may be anywhere, and arrives anew.
+
+
+@kernel
+def round_seconds(scan: Scan) -> float:
+    return scan.period if scan.period > 0.0 else USUAL_ROUND_SECONDS
+
+
+@kernel
+def snapshot_seconds(period: float) -> float:
+    return max(SNAPSHOT_ROUNDS * period, LEAST_SNAPSHOT_SECONDS)
 
 
 @kernel
 def reading_of(distance: float) -> float:
     return log(min(max(distance, SHORTEST_METRES), LONGEST_METRES))
+
+
+def decibels(reading: float) -> float:
+    """How much louder a signal is whose reading is this much higher."""
+    return round(-reading * DECIBELS_PER_DECADE / math.log(10.0), 1) + 0.0
 
 
 @kernel
@@ -114,10 +135,15 @@ def device_gain(model: PathLoss, target: Target) -> tuple[float, float]:
 @kernel
 def learn_gain(target: Target, change: float, variance: float) -> None:
     """Take in one more place, at which the gain with its pose is that far from `target.gain`, with this variance."""
-    own = target.gain_variance / (target.gain_variance + POSE_VARIANCE)
-    target.gain, target.gain_places = target.gain + own * change, target.gain_places + 1
-    posterior = (1.0 - own) * target.gain_variance + own**2 * variance
-    target.gain_variance = min(posterior, target.gain_variance) + GAIN_DRIFT_VARIANCE
+    change, target.gain_variance = gain_update(target.gain_variance, POSE_VARIANCE, change, variance)
+    target.gain, target.gain_places = target.gain + change, target.gain_places + 1
+
+
+@kernel
+def gain_update(prior: float, pose: float, change: float, variance: float) -> tuple[float, float]:
+    """The device's own part of that change, and the new variance of its gain, from the prior's and the pose's."""
+    own = prior / (prior + pose)
+    return own * change, min((1.0 - own) * prior + own**2 * variance, prior) + GAIN_DRIFT_VARIANCE
 
 
 @kernel

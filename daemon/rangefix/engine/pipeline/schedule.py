@@ -3,6 +3,7 @@
 import math
 
 from rangefix.engine.measurement.ranging import assume_noise
+from rangefix.engine.measurement.strength import AWAY_SECONDS
 from rangefix.engine.records import FAILING, FIXED, TOO_FEW, UNSOLVED, State, Target
 from rangefix.engine.track.height import guess_floor
 from rangefix.engine.track.recovery import start_track
@@ -14,8 +15,7 @@ LINGER_SECONDS = 0.05  # A fix waits this long for the rest of a round of single
 OVERDUE_INTERVALS = 2.0  # A sample that came too soon for a fix gets one if no other follows in this many intervals,
 OVERDUE_PERIODS = 3.0  # and this many report periods.
 LEAST_GRID_SECONDS = 0.5  # Between the grid's fixes. In less, signal strength says nothing new.
-AWAY_SECONDS = 30.0  # After this long without a fix from the grid, a device arrives anew.
-ARRIVAL_SECONDS = 2.0  # It then waits a round, since the first sensor to hear it is seldom the nearest,
+ARRIVAL_SECONDS = 2.0  # A device that arrives waits a round, since the first sensor to hear it is seldom the nearest,
 ARRIVAL_SENSORS = 3  # or until enough hear it to surround it.
 
 

@@ -29,6 +29,7 @@ ANCHORED_METRES = 0.6  # Past the sensors' box, whose corners are mostly rooms t
 WALL_METRES = 0.5  # A narrower gap between rooms is a wall, and a sensor this near to a room is in it.
 TILED_SHARE = 0.6  # Rooms with every sensor and this share of their outline are the whole floor. A U has about 0.7.
 NESTED_SHARE = 0.5  # A zone with more than this share inside larger ones is a part of a room, and has no walls.
+GROUND_HEIGHT = 1.0  # Of a target on the ground floor, in the sensors' z.
 STOREY_METRES = 2.8  # Between the levels of a 3D site with no floors: a usual storey.
 
 
@@ -55,6 +56,9 @@ class Plan:
         for level in range(len(self.heights)):
             self._draw_zones(level)
             self._draw_prior(level)
+        self.ground = self.level_at(GROUND_HEIGHT)
+        self.is_enclosed = bool(self.labels[self.ground][self.prior[self.ground] > 0].all())
+        """Whether rooms cover all of the ground floor, so that what is not in one is outdoors."""
 
     def level_at(self, z: float) -> int:
         return self._site.level_at(z) if self._site.floors else int(np.abs(self.heights - z).argmin())
@@ -89,7 +93,7 @@ class Plan:
         least, most = points.min(axis=0) - far, points.max(axis=0) + far
         if site.zones:
             corners = np.array([corner for zone in site.zones for corner in zone.polygon]).clip(least, most)
-            low, high = np.minimum(low, corners.min(axis=0)), np.maximum(high, corners.max(axis=0))
+            low, high = np.minimum(low, corners.min(axis=0) - cell), np.maximum(high, corners.max(axis=0) + cell)
         if site.bounds:
             bottom, top = (np.array(corner[:2]) for corner in site.bounds)
             low = np.minimum(np.where(np.isfinite(bottom), np.maximum(bottom, least), low), top - cell)

@@ -7,6 +7,7 @@ little past it.
 
 import math
 from dataclasses import dataclass, field
+from statistics import NormalDist
 from typing import Literal
 
 from rangefix.engine.events import Crossing, Fix
@@ -23,7 +24,8 @@ STAY_RADII = 1.5  # A fix farther from the mean, about 3.7 standard deviations, 
 STAY_SECONDS = 10.0  # Before a mean counts. Less crosses sooner, on a noisier mean.
 MAX_STEP_SECONDS = 5.0  # The most that one fix counts for, so that one after a long gap does not make the mean alone.
 MIN_ACCURACY_METRES = 0.1  # People sway by this much, however well they are located.
-VERTICAL_ACCURACY_SIGMAS = 2.45  # Standard deviations of z that match a horizontal `accuracy`: √(−2 ln 0.05).
+ACCURACY_SIGMAS = 2.45  # Standard deviations along one axis that match a horizontal `accuracy`: √(−2 ln 0.05).
+PROBABILITY_DIGITS = 3  # Of a zone's probability, as in a fix.
 
 
 class Region:
@@ -77,8 +79,11 @@ class Zones:
         self._targets: dict[str, TargetState] = {}
         self._lay_out(site)
 
-    def update(self, fix: Fix, crossings: list[Crossing]) -> None:
-        """Set the fix's zone, the smallest that its target is in, and add any crossings to the list."""
+    def update(self, fix: Fix, crossings: list[Crossing]) -> bool:
+        """Set the fix's zone, the smallest that its target is in, and add any crossings to the list.
+
+        Returns whether the target's zones are known yet.
+        """
         state = self._targets.get(fix.target)
         is_decided = fix.zone_probability is not None  # The grid filter has put it inside its likeliest zone.
         if is_decided or fix.quality != "ambiguous":  # such a fix may be on the wrong side of the site
@@ -93,6 +98,17 @@ class Zones:
                 if here != state.inside or state.past_since or fix.floor != state.floor:
                     crossings += self._cross(state, fix, here)
         fix.zone = self._regions[state.inside[0]].name if state and state.inside else ""
+        return state is not None
+
+    def probability(self, fix: Fix) -> float:
+        """That the zone which `update` gave the fix is right. For a track, it is from the nearest border."""
+        if fix.zone_probability is not None:
+            return fix.zone_probability
+        inside, deviation = self._targets[fix.target].inside, _accuracies(fix)[0] / ACCURACY_SIGMAS
+        near = (self._regions[i] for i in inside[:1] or self._grid.near(fix.x, fix.y))
+        depths = (region.polygon.depth(fix.x, fix.y) for region in near if inside or region.spans(fix.z, fix.floor))
+        depth = max(depths, default=-math.inf)
+        return round(NormalDist(0.0, deviation).cdf(depth if inside else -depth), PROBABILITY_DIGITS)
 
     def forget(self, target: str, time: float) -> list[Crossing]:
         """The target leaves every zone that it is in."""
@@ -184,5 +200,5 @@ def _update_mean(state: TargetState, fix: Fix) -> None:
 def _accuracies(fix: Fix) -> tuple[float, float]:
     """The fix's horizontal and vertical accuracy."""
     variance = max(fix.covariance[8], 0.0) if len(fix.covariance) == 9 else 0.0
-    vertical = VERTICAL_ACCURACY_SIGMAS * math.sqrt(variance)
+    vertical = ACCURACY_SIGMAS * math.sqrt(variance)
     return max(fix.accuracy, MIN_ACCURACY_METRES), max(vertical, MIN_ACCURACY_METRES)

@@ -82,7 +82,7 @@ class Tables:
         site, record, depth = settings.site, self.site, max(settings.window.samples, LEAST_DEPTH)
         if record.dimensions != site.dimensions:
             self.state.targets[Target.tracking] = False
-        record.dimensions = site.dimensions
+        record.dimensions, record.has_plan = site.dimensions, site.has_plan
         self.set_floors(np.array([floor.target_height for floor in site.floors] or [site.target_height], float))
         self._place_sensors(site)
         self._deepen(depth)
@@ -97,7 +97,7 @@ class Tables:
         self.radios = [*map(int, np.unique(self.state.sensors[Sensor.radio]))]
         for number in self.radios:
             radio = self.state.radios[number]
-            radio.kind = RANGE if radio.timed or settings.solver.method != "auto" else STRENGTH
+            radio.kind = RANGE if radio.timed or (site.has_plan and settings.solver.method != "auto") else STRENGTH
             radio.extent, radio.frames = extent(self.layout(number)), 0
             sigma = settings.solver.sigma if number == self.radios[0] else None
             if sigma is not None and sigma != radio.sigma:

@@ -3,10 +3,12 @@
 import math
 
 import numpy as np
+from msgspec.structs import replace
 
 from rangefix.engine.events import RangeDetail
 from rangefix.engine.measurement import ranging, strength
-from rangefix.engine.records import DISTANCE, Link, Scan, Sensor, State, StoredSample, Target, View
+from rangefix.engine.records import Link, Reading, Scan, Sensor, State, StoredSample, Target, View
+from rangefix.engine.reports import rssi_of
 from rangefix.engine.window.links import is_on_grid
 from rangefix.engine.window.scan import write_scan
 from rangefix.engine.window.views import FIX_POOL, REVIEW_POOL, fill_views, is_outlier
@@ -16,31 +18,36 @@ from rangefix.solve.records import Table
 
 
 def range_details(state: State, names: list[str], target: Target) -> list[RangeDetail]:
-    """Each live sensor's measurement as a distance, against the target's last fix. `names` are the sensors'."""
-    rows = []
-    if target.tracking:
-        for view in _views(state, target, FIX_POOL):
-            rows.append((view.sensor, state.links[view.link].time, view.distance, view.residual, not view.trusted))
-    elif is_on_grid(state, target) and target.fix_time > -math.inf:
-        scan, position = Scan.zeros(1)[0], as_vector(target.position)
-        write_scan(state, target, scan)
-        for reading in scan.readings[: scan.count]:
-            sensor = state.sensors[reading.sensor]
-            distance = ranging.distance_to(sensor, position)
-            residual = reading.mean - target.gain - strength.predict(state, sensor, position)[0]
-            excess = distance * math.expm1(residual / state.path_loss[0].factors[DISTANCE])
-            is_off = strength.is_outlier(sensor, residual)
-            rows.append((reading.sensor, scan.time - reading.age, distance, excess, is_off))
-        for each in scan.ranges[: scan.range_count]:
-            distance = ranging.distance_to(state.sensors[each.sensor], position)
-            rejected = state.links[each.link].mismatch_variance > 0.0
-            rows.append((each.sensor, scan.time - each.age, distance, each.value - distance, rejected))
-    details = []
-    for row, time, distance, residual, rejected in rows:
+    """Each live sensor's measurement, against the target's last fix. `names` are the sensors'."""
+
+    def detail(row: int, time: float, distance: float, residual: float, rejected: bool) -> RangeDetail:
         length, drop = float(distance + residual), state.sensors[row].position[2] - target.position[2]
         radius = math.sqrt(max(max(length, 0.0) ** 2 - drop**2, 0.0))
-        details.append(RangeDetail(names[row], float(time), length, radius, float(residual), bool(rejected)))
+        return RangeDetail(names[row], float(time), length, radius, float(residual), bool(rejected))
+
+    if target.tracking:
+        views = _views(state, target, FIX_POOL)
+        return [detail(v.sensor, state.links[v.link].time, v.distance, v.residual, not v.trusted) for v in views]
+    if not (is_on_grid(state, target) and target.fix_time > -math.inf):
+        return []
+    scan = Scan.zeros(1)[0]
+    write_scan(state, target, scan)
+    details = [_strength_detail(state, names, target, scan, reading) for reading in scan.readings[: scan.count]]
+    for each in scan.ranges[: scan.range_count]:
+        distance = ranging.distance_to(state.sensors[each.sensor], as_vector(target.position))
+        rejected = state.links[each.link].mismatch_variance > 0.0
+        details.append(detail(each.sensor, scan.time - each.age, distance, each.value - distance, rejected))
     return details
+
+
+def _strength_detail(state: State, names: list[str], target: Target, scan: Scan, reading: Reading) -> RangeDetail:
+    """It has no circle, since a signal strength tells the distance only to within a factor."""
+    sensor, length = state.sensors[reading.sensor], math.exp(reading.mean)
+    heard = RangeDetail(names[reading.sensor], float(scan.time - reading.age), length, 0.0, 0.0, False, rssi_of(length))
+    if not state.site[0].has_plan:
+        return replace(heard, rejected=sensor.muted)
+    residual = float(reading.mean - target.gain - strength.predict(state, sensor, as_vector(target.position))[0])
+    return replace(heard, rejected=bool(strength.is_outlier(sensor, residual)), excess=strength.decibels(residual))
 
 
 def newest_ranges(state: State, names: list[str], target: Target) -> dict[str, float]:

@@ -3,7 +3,13 @@
 import math
 
 from rangefix.engine.measurement.ranging import corrected, measure
-from rangefix.engine.measurement.strength import FADING_SECONDS, reading_of
+from rangefix.engine.measurement.strength import (
+    FADING_SECONDS,
+    SNAPSHOT_ROUNDS,
+    reading_of,
+    round_seconds,
+    snapshot_seconds,
+)
 from rangefix.engine.records import MAX_SCAN_RANGES, RANGE, STRENGTH, Link, Reading, Scan, ScanRange, State, Target
 from rangefix.engine.window.links import FIRST_WINDOW_SECONDS, count_window, is_excluded, is_live, link_at
 from rangefix.engine.window.samples import count_since, lead, sample_at
@@ -26,10 +32,11 @@ def write_scan(state: State, target: Target, scan: Scan) -> bool:
     scan.target, scan.time, scan.pause, scan.count = target.slot, target.time, _pause(state, target), 0
     scan.period = scan.pause if scan.pause > 0.0 else _round_period(state, target)
     window = site.window if site.window > 0.0 else max(HOLD_PERIODS * scan.period, FIRST_WINDOW_SECONDS)
+    seconds = snapshot_seconds(round_seconds(scan))
     for place in range(target.link_count):
         link = link_at(state, target, place)
         if state.radios[link.radio].kind == STRENGTH and target.time - link.time <= window:
-            scan.count += _write_reading(state, target, link, scan.readings[scan.count])
+            scan.count += _write_reading(state, target, link, seconds, scan.readings[scan.count])
     scan.range_count = 0
     for radio in range(len(state.radios) if scan.count < target.link_count else 0):
         for place in range(target.link_count if state.radios[radio].kind == RANGE else 0):
@@ -85,10 +92,10 @@ def _pause(state: State, target: Target) -> float:
 
 
 @kernel
-def _write_reading(state: State, target: Target, link: Link, reading: Reading) -> bool:
-    """Return whether the link has one. A range of 0 or less is none."""
+def _write_reading(state: State, target: Target, link: Link, seconds: float, reading: Reading) -> bool:
+    """Return whether the link has one. A range of 0 or less is none. A snapshot is of that many seconds."""
     start = target.time - min(max(POOL_PERIODS * link.period, LEAST_POOL_SECONDS), MOST_POOL_SECONDS)
-    total = news = 0.0
+    total = news = recent = weights = 0.0
     pooled = fresh = 0
     for age in range(count_since(state, link, start, state.site[0].samples)):
         sample = sample_at(state, link, age)
@@ -98,8 +105,12 @@ def _write_reading(state: State, target: Target, link: Link, reading: Reading) -
             total, pooled = total + value, pooled + 1
             if fresh == 0 or lead(link, sample, target.fix_time) > 0.0:
                 news, fresh = news + value, fresh + 1
+            back = -lead(link, sample, target.time) / seconds
+            weight = math.exp(-SNAPSHOT_ROUNDS * back) if back <= 1.0 else 0.0  # The target may have moved since.
+            recent, weights = recent + weight * value, weights + weight
     if pooled:
         reading.sensor, reading.samples, reading.fresh = link.sensor, pooled, link.fresh
         reading.newest, reading.mean = news / fresh, total / pooled
+        reading.recent, reading.recent_samples = (recent / weights, max(weights, 1.0)) if weights else (0.0, 0.0)
         reading.age, reading.period = target.time - link.time, link.period
     return pooled > 0

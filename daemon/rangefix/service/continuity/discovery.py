@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from rangefix.config import Config
-from rangefix.engine.events import Alert, Event
+from rangefix.engine.events import Alert, Event, Room
 from rangefix.service.continuity.journal_state import JournalState
 from rangefix.service.homeassistant import HomeAssistant
 from rangefix.wire.encode import Message
@@ -30,6 +30,10 @@ class Discoveries:
     def former_filters(self) -> list[str]:
         """Subscribed to briefly, to find the entities that remain under former prefixes."""
         return [each for former in self._former.values() for each in former.filters if each.endswith("/config")]
+
+    def resume(self, rooms: dict[str, Room]) -> None:
+        """Give the rooms that targets were in when the last run ended."""
+        self._home.earlier = rooms
 
     def announce(self, firing: Iterable[Alert]) -> list[Message]:
         return self._home.announce(firing) if self._settings.enabled else []

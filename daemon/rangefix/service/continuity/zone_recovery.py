@@ -5,7 +5,8 @@ import time
 
 from msgspec.structs import replace
 
-from rangefix.engine.events import Crossing, Event, Fix, Forgotten, Presence
+from rangefix.engine.events import Crossing, Event, Fix, Forgotten, Presence, Room
+from rangefix.engine.site.rooms import lost
 from rangefix.service.continuity.journal_state import Area, JournalState, area_of
 
 
@@ -15,6 +16,10 @@ class ZoneRecovery:
     def __init__(self, journal_state: JournalState) -> None:
         self._unplaced = {target: dict(areas) for target, areas in journal_state.inside.items()}
         self._deadline = math.inf
+
+    def rooms(self) -> dict[str, Room]:
+        """Where each target that is not placed yet was: in the zone that it entered last."""
+        return {target: _room_of(areas) for target, areas in self._unplaced.items()}
 
     def start_timeout(self, seconds: float) -> None:
         """Call on connecting. Targets that then send no range for this long are taken to have left."""
@@ -30,7 +35,7 @@ class ZoneRecovery:
         return _leaves(earlier, dict.fromkeys(earlier, now))
 
     def reconcile(self, events: list[Event], now: float) -> list[Event]:
-        """The events without each `enter` that was published already, and with each `leave` that was missed."""
+        """The events without each `enter` that was published already, and with each missed `leave` and loss."""
         if not self._unplaced:
             return events
         placed = {} if time.monotonic() < self._deadline else dict.fromkeys(self._unplaced, now)
@@ -38,13 +43,20 @@ class ZoneRecovery:
             if (found := _placing(event, now)) and found[0] in self._unplaced:
                 placed[found[0]] = found[1]
         earlier = {target: self._unplaced.pop(target) for target in placed}
+        housed = {event.target for event in events if isinstance(event, Room | Fix | Crossing)}
+        gone = [lost(_room_of(areas), placed[target]) for target, areas in earlier.items() if target not in housed]
         kept: list[Event] = []
         for event in events:
             if isinstance(event, Crossing) and area_of(event) in earlier.get(event.target, ()):
                 del earlier[event.target][area_of(event)]
             else:
                 kept.append(event)
-        return [*_leaves(earlier, placed), *kept]
+        return [*_leaves(earlier, placed), *gone, *kept]
+
+
+def _room_of(areas: dict[Area, Crossing]) -> Room:
+    last = next(reversed(areas.values()))
+    return Room(last.target, last.time, last.zone, 0.0, last.floor)
 
 
 def _leaves(entered: dict[str, dict[Area, Crossing]], times: dict[str, float]) -> list[Crossing]:
@@ -60,7 +72,7 @@ def _placing(event: Event, now: float) -> tuple[str, float] | None:
     if isinstance(event, Forgotten):
         return event.target, now
     match event:
-        case Crossing() | Presence(state="lost"):
+        case Crossing() | Room() | Presence(state="lost"):
             return event.target, event.time
         case Fix() if event.zone or event.quality != "ambiguous":
             return event.target, event.time

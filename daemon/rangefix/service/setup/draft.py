@@ -10,10 +10,12 @@ from msgspec.structs import replace
 from rangefix.config.http import Corners
 from rangefix.config.layout import MAX_CORNERS, MAX_FLOORS, MAX_SENSORS, MAX_ZONES, Metres, SensorPlace
 from rangefix.config.loader import Document
-from rangefix.config.site import resolve_site
+from rangefix.config.rooms import floor_of
+from rangefix.config.site import CARRIED_HEIGHT, resolve_site
 from rangefix.config.sources import TargetRules
-from rangefix.config.validation import Invalid
+from rangefix.config.validation import Invalid, subkey
 from rangefix.engine.settings import RadioName
+from rangefix.engine.site.plan import STOREY_METRES
 from rangefix.errors import InputError
 from rangefix.files.text import canonical
 from rangefix.service.setup.pictures import Pictures
@@ -43,7 +45,17 @@ class Sensor(Struct, frozen=True):
     radio: RadioName | None = None
 
 
+class Home(Struct, frozen=True):
+    """The room that a sensor is said to be in. It may have a place too."""
+
+    name: str
+    zone: str
+    floor: str | None
+
+
 class Room(Struct, frozen=True):
+    """With no corners until it is drawn."""
+
     name: str
     floor: str | None
     polygon: Annotated[tuple[tuple[Metres, Metres], ...], Meta(max_length=MAX_CORNERS)]
@@ -55,6 +67,7 @@ class Draft(Struct, frozen=True, forbid_unknown_fields=True):
     plan: Plan | None = None
     """For every floor with none of its own."""
     sensors: Annotated[tuple[Sensor, ...], Meta(max_length=MAX_SENSORS)] = ()
+    homes: Annotated[tuple[Home, ...], Meta(max_length=MAX_SENSORS)] = ()
     rooms: Annotated[tuple[Room, ...], Meta(max_length=MAX_ZONES)] = ()
     formats: tuple[str, ...] = ()
     """Of the sources that are presets."""
@@ -71,33 +84,58 @@ def draft_of(document: Document, pictures: Pictures) -> Draft:
     http = document.http
     plans = {plan.floor: Plan(pictures.read(plan.file), plan.bounds) for plan in http.floor_plans}
     shared = http.floor_plan and http.floor_plan_bounds and Plan(pictures.read(http.floor_plan), http.floor_plan_bounds)
+    floors = tuple(
+        Storey(each.name, each.heights or _usual_heights(at), plans.get(each.name), at)
+        for at, each in enumerate(document.floors)
+    )
+    rooms = [Room(each.name, each.floor, each.polygon or (), at) for at, each in enumerate(document.zones)]
+    try:
+        sensors, homes = tuple(_sensors(document)), tuple(_homes(document))
+    except Invalid as error:
+        raise InputError(str(error)) from None
+    listed = {(room.name, room.floor) for room in rooms}
+    named = dict.fromkeys((home.zone, home.floor) for home in homes)
+    rooms += [Room(zone, floor, ()) for zone, floor in named if not listed & {(zone, floor), (zone, None)}]
     return Draft(
-        floors=tuple(
-            Storey(each.name, each.heights, plans.get(each.name), at) for at, each in enumerate(document.floors)
-        ),
+        floors=floors,
         plan=shared or None,
-        sensors=tuple(_sensors(document)),
-        rooms=tuple(Room(each.name, each.floor, each.polygon, at) for at, each in enumerate(document.zones)),
+        sensors=sensors,
+        homes=homes,
+        rooms=tuple(rooms),
         formats=tuple(dict.fromkeys(source.format for source in document.sources if source.format)),
         targets=document.targets,
         homeassistant=document.homeassistant.enabled,
     )
 
 
+def _usual_heights(level: int) -> tuple[float, float]:
+    return round(level * STOREY_METRES, 2), round((level + 1) * STOREY_METRES, 2)
+
+
 def _sensors(document: Document) -> Iterator[Sensor]:
-    if not (document.sensors or document.site.sensors_file):
+    """Those that have a place."""
+    given = {name: entry for name, entry in document.sensors.items() if isinstance(entry, list) or entry.is_placed}
+    if not (given or document.site.sensors_file):
         return
-    try:
-        site = resolve_site(document.site, document.sensors, (), lambda _: None)
-    except Invalid as error:
-        raise InputError(str(error)) from None
+    bases = {floor.name: (floor.heights or _usual_heights(at))[0] for at, floor in enumerate(document.floors)}
+    tables = {name: entry for name, entry in given.items() if isinstance(entry, SensorPlace)}
+    for name, entry in tables.items():
+        z = bases[entry.floor] + CARRIED_HEIGHT if entry.z is None and entry.floor in bases else entry.z
+        given[name] = replace(entry, z=z, zone=None, floor=None)
+    site = resolve_site(document.site, given, (), lambda _: None)
     level = {
         canonical(name)
-        for name, entry in document.sensors.items()
+        for name, entry in given.items()
         if (entry.z is None if isinstance(entry, SensorPlace) else len(entry) == 2)
     }
     for name, (x, y, z) in site.sensors.items():
         yield Sensor(name, x, y, None if name in level else z, site.radios.get(name))
+
+
+def _homes(document: Document) -> Iterator[Home]:
+    for name, entry in document.sensors.items():
+        if isinstance(entry, SensorPlace) and entry.zone:
+            yield Home(name, entry.zone, floor_of(subkey("sensors", name), entry, document.zones, document.floors))
 
 
 class Choice(Struct, frozen=True):

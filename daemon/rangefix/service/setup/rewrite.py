@@ -8,7 +8,7 @@ from rangefix.engine.radio.kinds import is_strength
 from rangefix.errors import InputError
 from rangefix.files.text import canonical, repair, shown
 from rangefix.files.toml_edit import Change, TomlEditor
-from rangefix.service.setup.draft import Draft, Room, Sensor, Storey
+from rangefix.service.setup.draft import Draft, Room, Storey
 from rangefix.service.setup.pictures import Pictures
 
 BLE_LOST_AFTER = 60.0
@@ -21,15 +21,15 @@ def rewrite(editor: TomlEditor, old: Draft, new: Draft, pictures: Pictures) -> N
     _check_entries(new.rooms, len(old.rooms))
     if new.formats != old.formats:
         _sources(editor, old.formats, new.formats)
-    if set(new.sensors) != set(old.sensors):
-        _sensors(editor, old.sensors, new.sensors)
+    if set(new.sensors) != set(old.sensors) or set(new.homes) != set(old.homes):
+        _sensors(editor, old, new)
     if new.targets != old.targets:
         _targets(editor, old.targets, new.targets)
     if new.homeassistant != old.homeassistant:
         editor.set(("homeassistant", "enabled"), new.homeassistant)
     if _plans_of(new) != _plans_of(old):
         _plans(editor, new, pictures)
-    if new.floors != old.floors:
+    if new.floors != old.floors or (new.sensors and new.sensors != old.sensors):  # A plan needs their heights.
         _floors(editor, old.floors, new.floors)
     if new.rooms != old.rooms:
         _rooms(editor, new.rooms)
@@ -55,27 +55,38 @@ def _as_written(editor: TomlEditor, *keys: str) -> dict[str, str]:
     return {canonical(repair(raw, "", lambda _: None)): raw for raw in editor.get(*keys) or {}}
 
 
-def _sensors(editor: TomlEditor, old: Sequence[Sensor], new: Sequence[Sensor]) -> None:
-    names = [sensor.name for sensor in new]
-    if len(set(names)) < len(names):
-        raise InputError(f"two sensors are named {shown(max(names, key=names.count))}")
+def _sensors(editor: TomlEditor, old: Draft, new: Draft) -> None:
+    for names in ([sensor.name for sensor in new.sensors], [home.name for home in new.homes]):
+        if len(set(names)) < len(names):
+            raise InputError(f"two sensors are named {shown(max(names, key=names.count))}")
+    before, after = _entries(old), _entries(new)
     written, offsets = _as_written(editor, "sensors"), _as_written(editor, "calibration", "offsets")
-    for gone in {sensor.name for sensor in old}.difference(names):
+    for gone in before.keys() - after.keys():
         editor.set(("sensors", written.get(gone, gone)), None)
         editor.set(("calibration", "offsets", offsets.get(gone, gone)), None)
-    changed = set(new).difference(old)
-    if editor.get("site", "sensors_file") and set(old).difference(new):
+    if editor.get("site", "sensors_file") and set(old.sensors).difference(new.sensors):
         editor.set(("site", "sensors_file"), None)  # Others may keep that file, so it is left alone.
-        changed = set(new)
-    for sensor in (sensor for sensor in new if sensor in changed):
-        keys = ("sensors", written.get(sensor.name, sensor.name))
-        place = {"x": sensor.x, "y": sensor.y, "z": sensor.z, "radio": sensor.radio}
+        before = {}
+    for name, place in ((name, place) for name, place in after.items() if place != before.get(name)):
+        keys = ("sensors", written.get(name, name))
         if isinstance(editor.get(*keys), dict):
-            for name, value in (place | {"latitude": None, "longitude": None}).items():
-                editor.set((*keys, name), value)
+            for key, value in (place | {"latitude": None, "longitude": None}).items():
+                editor.set((*keys, key), value)
         else:
-            given = {name: value for name, value in place.items() if value is not None}
-            editor.set(keys, given if sensor.radio else list(given.values()))
+            given = {key: value for key, value in place.items() if value is not None}
+            editor.set(keys, list(given.values()) if given.keys() <= set("xyz") else given)
+
+
+def _entries(draft: Draft) -> dict[str, dict[str, Any]]:
+    """Each sensor's keys. Once it has a height, that tells its floor."""
+    entries = {home.name: dict.fromkeys("xyz") | {"zone": home.zone, "floor": home.floor} for home in draft.homes}
+    for sensor in draft.sensors:
+        entry = entries.setdefault(sensor.name, {"zone": None, "floor": None})
+        entries[sensor.name] = {"x": sensor.x, "y": sensor.y, "z": sensor.z, "radio": sensor.radio} | {
+            "zone": entry["zone"],
+            "floor": entry["floor"] if sensor.z is None else None,
+        }
+    return entries
 
 
 def _targets(editor: TomlEditor, old: TargetRules, new: TargetRules) -> None:
@@ -117,9 +128,8 @@ def _floors(editor: TomlEditor, old: Sequence[Storey], new: Sequence[Storey]) ->
 
 
 def _rooms(editor: TomlEditor, rooms: Sequence[Room]) -> None:
-    editor.set_tables(
-        ["zones"], [(room.entry, {"name": room.name, "floor": room.floor, "polygon": room.polygon}) for room in rooms]
-    )
+    tables = [{"name": room.name, "floor": room.floor, "polygon": room.polygon or None} for room in rooms]
+    editor.set_tables(["zones"], [(room.entry, table) for room, table in zip(rooms, tables, strict=True)])
     for axis, name in enumerate("xy"):  # Bounds that cut a room off would keep every fix out of it.
         if span := editor.get("site", "bounds", name):
             values = [*span, *(corner[axis] for room in rooms for corner in room.polygon)]

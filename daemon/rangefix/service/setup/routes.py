@@ -21,6 +21,7 @@ from rangefix.service.setup.login import Login
 from rangefix.service.setup.redaction import KeyRedactor
 from rangefix.service.setup.session import Session, Stale
 from rangefix.service.setup.site_file import Changed
+from rangefix.service.setup.teacher import Correction
 from rangefix.service.setup.walk import Lesson, Walk
 from rangefix.service.threads import in_thread
 from rangefix.service.web.access import Access
@@ -48,6 +49,11 @@ class _WalkAction(Struct):
     action: Literal["start", "stop", "undo", "discard"]
 
 
+class _Drop(Struct):
+    index: int
+    name: str
+
+
 class _Save(Struct):
     copy: bool = False
 
@@ -62,7 +68,7 @@ class SetupRoutes:
         self._session = session
         self._access = Access(HttpSettings(allow_anonymous=True), bound_host)
         self._files, self._redactor = StaticFiles("static", "setup"), KeyRedactor()
-        self._coverage_lock = asyncio.Lock()
+        self._study_lock = asyncio.Lock()
 
     async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
         self._admit(request)
@@ -93,11 +99,15 @@ class SetupRoutes:
             case "/api/state":
                 return self._json(views.state_view(session, query.get("match", "")))
             case "/api/coverage":
-                async with self._coverage_lock:
+                async with self._study_lock:
                     config = session.outcome.config
                     return self._json(
                         config and await in_thread(partial(views.coverage_view, config, query.get("floor", "")))
                     )
+            case "/api/lessons":
+                async with self._study_lock:
+                    config, is_ready = session.outcome.config, session.is_compiled
+                    return self._json(config and await in_thread(partial(views.lessons_view, config, is_ready)))
             case "/api/picture":
                 held = session.file.pictures[query.get("id", "")]
                 return picture(held.content, held.content_type)
@@ -131,6 +141,11 @@ class SetupRoutes:
             case "/api/teach":
                 warnings: list[str] = []
                 return {"summary": await session.teach(warnings.append), "warnings": warnings}
+            case "/api/correct":
+                return {"summary": await session.correct(await self._read(request, Correction)), "warnings": []}
+            case "/api/drop":
+                drop = await self._read(request, _Drop)
+                return await session.drop_lesson(drop.index, drop.name)
             case "/api/save":
                 return views.saved_view(session, await session.save(as_copy=(await self._read(request, _Save)).copy))
             case "/api/reopen":

@@ -3,7 +3,7 @@
 import asyncio
 import secrets
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
 
@@ -16,9 +16,11 @@ from rangefix.service.setup.listener import BrokerListener
 from rangefix.service.setup.login import Login, normalise_login, settings_for
 from rangefix.service.setup.preview import Preview, compile_solver
 from rangefix.service.setup.site_file import Outcome, SiteFile
+from rangefix.service.setup.teacher import Correction, Teacher, corrected
 from rangefix.service.setup.walk import Walk
 from rangefix.service.threads import in_thread
 from rangefix.study.hearing import Hearing
+from rangefix.study.lessons import summary_of
 from rangefix.study.teaching import teach
 from rangefix.wire.packets import Delivery
 from rangefix.wire.targets import Roster
@@ -36,7 +38,7 @@ class Session:
     login: Login
     outcome: Outcome
     revision: str
-    taught_map: str | None
+    teacher: Teacher
 
     def __init__(self, path: Path) -> None:
         self.listener, self.preview, self.walk = BrokerListener(self._deliver), Preview(), Walk()
@@ -91,7 +93,9 @@ class Session:
     async def save(self, *, as_copy: bool) -> Path | None:
         async with self._editing:
             await self._evaluate_draft()
-            return self.file.save(self.outcome, self.draft, self.login, as_copy=as_copy)
+            backup = self.file.save(self.outcome, self.draft, self.login, as_copy=as_copy)
+            self.teacher.note_saved()
+            return backup
 
     async def reopen(self) -> None:
         """Give up the draft for the file as it now is."""
@@ -109,31 +113,47 @@ class Session:
             return await in_thread(partial(survey, self.config.engine, list(self.walk.reports), pins, step))
 
     async def teach(self, warn: Warn) -> str:
-        """Write the walk and what it teaches beside the config, and have the draft use that. Returns a summary."""
+        """Write the walk beside the config, add what it teaches to the map, and start a new one. Returns a summary."""
         async with self._working:
             config = self.config
             ranges, truths = await in_thread(partial(self.walk.write, config))
-            out = ranges.with_name(f"{ranges.stem}-map.json")
             try:
-                summary = await in_thread(partial(teach, config, ranges, truths, out, warn))
+                lesson = await in_thread(partial(teach, config, ranges, truths, warn))
+                await self._change_map(partial(self.teacher.add, config, lesson))
             except InputError:
                 for path in (ranges, *truths):  # The walk is still held, and can go on.
                     path.unlink(missing_ok=True)
                 raise
+            self.walk = Walk()
+        return summary_of(lesson)
+
+    async def correct(self, correction: Correction) -> str:
+        """Teach that a device is in another room than the one shown. Returns a summary."""
+        recent = self.teacher.recent(correction.device, self.now())
+        async with self._working:
+            lesson = await in_thread(partial(corrected, self.config, correction, recent))
+            await self._change_map(partial(self.teacher.add, self.config, lesson))
+        return summary_of(lesson)
+
+    async def drop_lesson(self, index: int, name: str) -> None:
+        async with self._working:
+            await self._change_map(partial(self.teacher.drop, self.config, index, name))
+
+    async def _change_map(self, change: Callable[[], None]) -> None:
         async with self._editing:
-            self.taught_map = out.name
+            await in_thread(change)
             await self._evaluate_draft()
-        return summary
 
     def _open(self, file: SiteFile) -> None:
         self.file, self.draft, self.login = file, file.draft, file.login
         self.opening = self.revision = secrets.token_hex(8)
-        self.taught_map = None
+        self.teacher = Teacher()
         self.outcome = file.outcome(self.draft, self.login, None)
         self.hearing, self.roster = Hearing.of(file.document), Roster(file.document.targets)
 
     async def _evaluate_draft(self) -> None:
-        self.outcome = await in_thread(partial(self.file.outcome, self.draft, self.login, self.taught_map))
+        taught_map = self.teacher.path.name if self.teacher.path else None
+        self.outcome = await in_thread(partial(self.file.outcome, self.draft, self.login, taught_map))
         document = self.outcome.document
         self.hearing.configure(document.mqtt.prefix, document.sources)
         self.roster = Roster(self.draft.targets)
@@ -146,5 +166,7 @@ class Session:
             if report := self.hearing.take(topic, payload, retained, now):
                 is_followed = self.roster.name_of(report.target) is not None
                 self.preview.take(report, now)
+                if is_followed:
+                    self.teacher.take(report, now)
                 if self.walk.is_on and (is_followed or report.target in self.preview.site_state.site.sensors):
                     self.walk.take(report, now)

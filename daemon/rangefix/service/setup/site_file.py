@@ -1,8 +1,6 @@
 """The config file under edit: its text as it was opened, the text that a draft makes of it, and saving that."""
 
-import itertools
 import stat
-from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +9,7 @@ from tomlkit.exceptions import TOMLKitError
 from rangefix.config import Config
 from rangefix.config.loader import MAX_CONFIG_LENGTH, Document, parse, read, resolve
 from rangefix.errors import InputError
-from rangefix.files.atomic import replace_file
+from rangefix.files.atomic import free_path, numbered, replace_file
 from rangefix.files.text import canonical
 from rangefix.files.toml_edit import TomlEditor
 from rangefix.service.setup.draft import Draft, draft_of
@@ -75,8 +73,8 @@ class SiteFile:
         try:
             text = self._text(draft, login, taught_map)
             document, warnings = parse(text, self.path)
-            if not draft.sensors:
-                return Outcome(text, document, None, "No sensor is placed yet")
+            if not (draft.sensors or draft.homes):
+                return Outcome(text, document, None, "No sensor has a room or a place yet")
             config = resolve(document, warnings, self.path)
             _check_round_trip(config, draft)
             return Outcome(text, document, config, "")
@@ -91,7 +89,7 @@ class SiteFile:
         try:
             mode = stat.S_IMODE(self.path.stat().st_mode) if self.path.exists() else None
             if as_copy:
-                self.path = next(each for each in _numbered(self.path) if not each.exists())
+                self.path = free_path(self.path)
                 self._on_disk, self._backup, self._needs_backup = None, None, False
             if self._bytes() != self._on_disk:
                 raise Changed(f"{self.path.name} has changed since it was opened here, so it is left as it is")
@@ -101,7 +99,7 @@ class SiteFile:
             if login.password:
                 replace_file(self._password_path(login.password), f"{login.password}\n".encode(), 0o600)
             if self._needs_backup and self._on_disk is not None and content != self._on_disk:
-                backup = next(each for each in _numbered(Path(f"{self.path}.bak")) if not each.exists())
+                backup = free_path(Path(f"{self.path}.bak"))
                 replace_file(backup, self._on_disk, mode)
                 self._backup, self._needs_backup = backup, False
             replace_file(self.path, content, mode)
@@ -131,7 +129,7 @@ class SiteFile:
             except OSError:
                 return False
 
-        return next(filter(is_free, _numbered(self.path.with_name(PASSWORD_FILE))))
+        return next(filter(is_free, numbered(self.path.with_name(PASSWORD_FILE))))
 
     def _bytes(self) -> bytes | None:
         try:
@@ -143,26 +141,21 @@ class SiteFile:
             raise InputError(f"{self.path}: cannot read it: {error.strerror}") from None
 
 
-def _numbered(path: Path) -> Iterator[Path]:
-    yield path
-    for number in itertools.count(2):
-        yield path.with_name(f"{path.stem}-{number}{path.suffix}")
-
-
 def _check_round_trip(config: Config, draft: Draft) -> None:
     """TOML has many ways to write one table. If an edit went astray in one of them, nothing is saved."""
     site = config.engine.site
-    found = (
-        {name: place[:2] for name, place in site.sensors.items()},
-        {(zone.name, zone.floor, zone.polygon) for zone in site.zones},
-        {(floor.name, floor.heights) for floor in site.floors},
-        (set(config.targets.include), set(config.targets.exclude), config.targets.names),
-    )
-    wanted = (
-        {canonical(sensor.name): (sensor.x, sensor.y) for sensor in draft.sensors},
-        {(room.name, room.floor, room.polygon) for room in draft.rooms},
-        {(floor.name, floor.heights) for floor in draft.floors},
-        (set(draft.targets.include), set(draft.targets.exclude), draft.targets.names),
-    )
+    found: list[object] = [set(config.targets.include), set(config.targets.exclude), config.targets.names]
+    wanted: list[object] = [set(draft.targets.include), set(draft.targets.exclude), draft.targets.names]
+    if site.has_plan:
+        found.append({name: place[:2] for name, place in site.sensors.items()})
+        wanted.append({canonical(sensor.name): (sensor.x, sensor.y) for sensor in draft.sensors})
+        found.append({(floor.name, floor.heights) for floor in site.floors})
+        wanted.append({(floor.name, floor.heights) for floor in draft.floors})
+    else:
+        homes = {canonical(home.name): home.zone for home in draft.homes}
+        found.append({name: site.zones[zone].name for name, zone in site.rooms.items() if name in homes})
+        wanted.append(homes)
+    found.append({(zone.name, zone.floor, zone.polygon) for zone in site.zones})
+    wanted.append({(room.name, room.floor, room.polygon * site.has_plan) for room in draft.rooms})
     if found != wanted:
         raise InputError(UNEDITABLE)

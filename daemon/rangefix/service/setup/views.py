@@ -14,10 +14,12 @@ from rangefix.service.setup.draft import is_asked_for
 from rangefix.service.setup.login import has_password
 from rangefix.service.setup.redaction import KEY
 from rangefix.service.setup.session import Session
-from rangefix.service.web.views import View, marks
+from rangefix.service.setup.teacher import lessons_in
+from rangefix.service.web.views import View, marks, occupants
 from rangefix.study import layout
 from rangefix.study.coverage import coverage
 from rangefix.study.hearing import Device
+from rangefix.study.lessons import score_rooms, summary_of
 
 MAX_LISTED = 200
 """Of sensors and of devices. A search reaches further devices."""
@@ -43,7 +45,9 @@ def state_view(session: Session, match: str) -> View:
         "radio": document.site.radio or implied_radio(document.sources),
         "targetHeight": config.engine.site.target_height if config else document.site.target_height,
         "bounds": config and config.engine.site.bounds,
-        "taught": session.taught_map is not None,
+        "lessons": len(config.engine.lessons) if config else 0,
+        "mapChanges": session.teacher.changes,
+        "heardStrength": hearing.has_strength,
         "compiled": session.is_compiled,
         "broker": {
             "url": login.url,
@@ -64,6 +68,7 @@ def state_view(session: Session, match: str) -> View:
         "heardDevices": len(hearing.devices),
         "devices": list(_devices(session, match, now)),
         "marks": marks(session.preview.site_state),
+        "occupants": occupants(session.preview.site_state, session.preview.site_state.rooms),
         "walk": {
             "on": walk.is_on,
             "ranges": walk.ranges,
@@ -88,7 +93,7 @@ def _devices(session: Session, match: str, now: float) -> Iterator[View]:
     listed = nsmallest(MAX_LISTED, found, lambda target: (not is_asked_for(roster, target), order(target)))
     for target in sorted(listed, key=order):
         device, name = devices[target], roster.name_of(target)
-        fix = session.preview.site_state.fixes.get(name or "")
+        fix = session.preview.site_state.placed.get(name or "")
         yield {
             "id": target,
             "label": device.name,
@@ -106,9 +111,17 @@ def _searchable(target: str, device: Device) -> str:
     return f"{KEY.sub(b'irk:', target.encode()).decode()} {device.name}".casefold()
 
 
-def coverage_view(config: Config, floor_name: str) -> View:
+def lessons_view(config: Config, is_compiled: bool) -> View:
     """Slow, so it is built on a thread."""
+    lessons = [{"name": each.name, "time": each.time, "summary": summary_of(each)} for each in lessons_in(config)]
+    return {"lessons": lessons, "rooms": score_rooms(config.engine) if lessons and is_compiled else []}
+
+
+def coverage_view(config: Config, floor_name: str) -> View | None:
+    """Likewise."""
     site = config.engine.site
+    if not site.has_plan:
+        return None
     floor = next((floor for floor in site.floors if floor.name == floor_name), None)
     expected = coverage(site, config.engine.solver.sigma, floor)
     return {

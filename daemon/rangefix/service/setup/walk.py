@@ -14,7 +14,7 @@ from rangefix.config import Config
 from rangefix.config.layout import Metres
 from rangefix.engine.reports import Report
 from rangefix.errors import InputError
-from rangefix.files.atomic import replace_file
+from rangefix.files.atomic import free_path, replace_file
 from rangefix.files.cells import guard
 from rangefix.wire.recording import RecordingWriter
 from rangefix.wire.targets import Roster
@@ -80,7 +80,7 @@ class Walk:
         stays: list[Sequence[Any]] = []
         for lesson in self.lessons:
             target = guard(roster.name_of(lesson.device) or lesson.device)
-            if lesson.point and (lesson.floor in heights or len(heights) <= 1):
+            if lesson.point and site.has_plan and (lesson.floor in heights or len(heights) <= 1):
                 z = heights.get(lesson.floor or "", site.target_height)
                 points += [(moment, target, *lesson.point, z) for moment in (lesson.start, lesson.end - 0.001)]
             elif lesson.room and rooms & {(lesson.room, lesson.floor), (lesson.room, None)}:
@@ -92,7 +92,7 @@ class Walk:
         writer = RecordingWriter(recording)
         for report in self.reports:
             writer.write(replace(report, target=roster.name_of(report.target) or report.target))
-        stem = time.strftime("walk-%Y%m%d-%H%M%S")
+        stem = free_path(config.path.with_name(time.strftime("walk-%Y%m%d-%H%M%S.csv"))).stem
         files = {f"{stem}.csv": recording.getvalue()}
         if points:
             files[f"{stem}-points.csv"] = _table([("time", "target", "x", "y", "z"), *points])

@@ -68,6 +68,7 @@ export interface SensorHealth {
   targets: number;
   probability?: number;
   advice?: string;
+  gain?: number;
 }
 
 export interface RangeDetail {
@@ -77,6 +78,14 @@ export interface RangeDetail {
   radius: number;
   residual: number;
   rejected: boolean;
+  rssi: number | null;
+  excess: number | null;
+}
+
+export interface LikelyRoom {
+  zone: string;
+  floor: Floor;
+  probability: number;
 }
 
 export interface Patch {
@@ -97,8 +106,10 @@ export interface Zone {
 export interface SiteView {
   revision: string;
   dimensions: 2 | 3;
+  /** With none, sensors have a zone, no position is real, and zones have no corners. */
+  hasPlan: boolean;
   floors: string[];
-  sensors: { name: string; x: number; y: number; z: number; floor?: string }[];
+  sensors: { name: string; x: number; y: number; z: number; byStrength: boolean; floor?: string; zone?: string }[];
   zones: Zone[];
   bounds: Bounds | null;
   /** That of "" serves every floor with none of its own. */
@@ -149,7 +160,11 @@ export interface TargetSummary {
 export interface TargetDetail extends TargetSummary {
   fix: Fix | null;
   ranges: RangeDetail[];
+  rooms: LikelyRoom[];
 }
+
+/** With no plan. An empty zone is outside. */
+export type Occupant = [name: string, zone: string, floor: Floor];
 
 export interface TargetsView {
   now: number;
@@ -157,6 +172,7 @@ export interface TargetsView {
   matched: number;
   truncated: boolean;
   marks: Mark[];
+  occupants: Occupant[];
   listed: TargetSummary[];
   selected: TargetDetail | null;
 }
@@ -183,6 +199,13 @@ export interface Sensor {
   radio: Radio | null;
 }
 
+export interface Home {
+  name: string;
+  zone: string;
+  floor: Floor;
+}
+
+/** It has no corners until it is drawn. */
 export interface Room extends Zone {
   entry: number | null;
 }
@@ -197,6 +220,7 @@ export interface Draft {
   floors: Storey[];
   plan: Plan | null;
   sensors: Sensor[];
+  homes: Home[];
   rooms: Room[];
   formats: string[];
   targets: TargetRules;
@@ -264,7 +288,9 @@ export interface StateView {
   radio: Radio | null;
   targetHeight: number | null;
   bounds: Bounds | null;
-  taught: boolean;
+  lessons: number;
+  mapChanges: number;
+  heardStrength: boolean;
   compiled: boolean;
   broker: {
     url: string;
@@ -282,7 +308,21 @@ export interface StateView {
   heardDevices: number;
   devices: Device[];
   marks: Mark[];
+  occupants: Occupant[];
   walk: { on: boolean; ranges: number; lessons: Lesson[]; progress: number };
+}
+
+export interface RoomScore {
+  zone: string;
+  floor: Floor;
+  seconds: number;
+  right: number | null;
+  advice: string;
+}
+
+export interface LessonsView {
+  lessons: { name: string; time: number; summary: string }[];
+  rooms: RoomScore[];
 }
 
 export interface CoverageView {
@@ -322,6 +362,7 @@ export interface Gets {
   "ui/coverage": Patch[];
   "api/draft": DraftView;
   "api/state": StateView;
+  "api/lessons": LessonsView | null;
   "api/coverage": CoverageView | null;
 }
 
@@ -337,6 +378,8 @@ export interface Posts {
   lesson: { body: { device: string; floor: Floor; point?: Point; room?: string }; answer: null };
   survey: { body: string[]; answer: Surveyed[] };
   teach: { body: Empty; answer: Taught };
+  correct: { body: { device: string; room: string; floor: Floor }; answer: Taught };
+  drop: { body: { index: number; name: string }; answer: null };
   save: { body: { copy: boolean }; answer: SavedView };
   reopen: { body: Empty; answer: null };
 }

@@ -1,9 +1,9 @@
 """The site as the engine's events describe it. The dashboard and the sensor metrics read nothing else."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from rangefix.engine.events import Alert, Event, Fix, Forgotten, Presence, SensorHealth
+from rangefix.engine.events import Alert, Event, Fix, Forgotten, Presence, Room, SensorHealth
 from rangefix.engine.settings import Site
 
 MAX_TARGETS = 100_000
@@ -19,12 +19,19 @@ class SiteState:
     def __init__(self, site: Site) -> None:
         self.site = site
         self.fixes: dict[str, Fix] = {}
+        self.rooms: dict[str, Room] = {}
+        """With no plan, they take the place of fixes."""
         self.unfixed: dict[str, Presence] = {}
         """Targets that are lost, or heard without a fix. Their last fix, if any, stays in `fixes`."""
         self.health: dict[str, SensorHealth] = {}
         self.residuals: dict[str, deque[tuple[float, float | None]]] = {}
         self.firing: dict[tuple[str, str], Alert] = {}
         self.resolved: deque[Alert] = deque(maxlen=MAX_RECENT_ALERTS)
+
+    @property
+    def placed(self) -> Mapping[str, Fix | Room]:
+        """The last word on where each target is."""
+        return self.fixes if self.site.has_plan else self.rooms
 
     def observe(self, events: Iterable[Event]) -> None:
         """Fold in a batch. This is on the daemon's hot path, so a fix is only referred to."""
@@ -34,13 +41,14 @@ class SiteState:
                 fixes[event.target] = event
             else:
                 self._fold(event)
-        for table in (fixes, self.unfixed):
+        for table in (fixes, self.rooms, self.unfixed):
             while len(table) > MAX_TARGETS:
                 table.popitem()
 
     def reconfigure(self, site: Site) -> None:
         """Drop what is held for sensors that have left the site."""
         self.site = site
+        (self.rooms if site.has_plan else self.fixes).clear()
         self.health = {name: health for name, health in self.health.items() if name in site.sensors}
         self.residuals = {name: points for name, points in self.residuals.items() if name in site.sensors}
         self.firing = {key: alert for key, alert in self.firing.items() if alert.sensor in site.sensors}
@@ -51,7 +59,10 @@ class SiteState:
                 self.unfixed.pop(event.target, None)
             case Presence():
                 self.unfixed[event.target] = event
+            case Room() if not self.site.has_plan:
+                self.rooms[event.target] = event
             case Forgotten():
+                self.rooms.pop(event.target, None)
                 self.fixes.pop(event.target, None)
                 self.unfixed.pop(event.target, None)
             case Alert(state="resolved"):

@@ -6,7 +6,7 @@ from typing import Literal, Protocol
 
 from msgspec import Struct, field
 
-from rangefix.engine.events import Patch, RangeDetail
+from rangefix.engine.events import LikelyRoom, Patch, RangeDetail
 
 Outcome = Literal["used", "refused", "shed"]
 
@@ -66,3 +66,6 @@ class StatsSource(Protocol):
 
     def ranges_of(self, target: str) -> Sequence[RangeDetail]:
         """The ranges behind a target's newest fix; empty if they are not known here."""
+
+    def rooms_of(self, target: str) -> Sequence[LikelyRoom]:
+        """The rooms that signal strength may put a target in, its own first."""

@@ -1,10 +1,11 @@
 """What the page is sent. These shapes are private to the files in static/."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from heapq import nsmallest
 from itertools import chain, islice
 from typing import Any
 
+from rangefix.engine.radio.kinds import is_strength
 from rangefix.engine.settings import Site
 from rangefix.service.web.floor_plan import FloorPlans
 from rangefix.service.web.site_state import SiteState
@@ -22,15 +23,21 @@ def site_view(site: Site, floor_plans: FloorPlans, revision: str) -> View:
     return {
         "revision": revision,
         "dimensions": site.dimensions,
+        "hasPlan": site.has_plan,
         "floors": [floor.name for floor in site.floors],
-        "sensors": [
-            {"name": name, "x": x, "y": y, "z": z} | ({"floor": floor.name} if (floor := site.floor_at(z)) else {})
-            for name, (x, y, z) in site.sensors.items()
-        ],
+        "sensors": [_sensor(site, name) for name in site.sensors],
         "zones": [{"name": zone.name, "polygon": zone.polygon, "floor": zone.floor} for zone in site.zones],
         "bounds": site.bounds,
         "floorPlans": [[floor, plan.bounds] for floor, plan in floor_plans.items()],
     }
+
+
+def _sensor(site: Site, name: str) -> View:
+    x, y, z = site.sensors[name]
+    view: View = {"name": name, "x": x, "y": y, "z": z, "byStrength": is_strength(site.radio_of(name))}
+    if floor := site.floor_at(z):
+        view["floor"] = floor.name
+    return view if site.has_plan else view | {"zone": site.zones[site.rooms[name]].name}
 
 
 def health_view(site_state: SiteState, stats: DaemonStats, revision: str, now: float) -> View:
@@ -60,18 +67,25 @@ def targets_view(site_state: SiteState, source: StatsSource, now: float, match: 
         names.append(selected)
     return {
         "now": now,
-        "total": len(site_state.fixes) + sum(name not in site_state.fixes for name in site_state.unfixed),
+        "total": len(site_state.placed) + sum(name not in site_state.placed for name in site_state.unfixed),
         "matched": min(len(names), MAX_DRAWN),
         "truncated": truncated,
         "marks": [_mark(site_state, name) for name in names if name in site_state.fixes],
+        "occupants": occupants(site_state, names),
         "listed": [_summary(site_state, name) for name in nsmallest(MAX_LISTED, names)],
         "selected": _detail(site_state, source, selected),
     }
 
 
+def occupants(site_state: SiteState, names: Iterable[str]) -> list[tuple[str, str, str | None]]:
+    """With no plan: the zone and floor of each of these targets that is not lost."""
+    rooms = filter(None, map(site_state.rooms.get, names))
+    return [(room.target, room.zone, room.floor) for room in rooms if room.last_zone is None]
+
+
 def _matching(site_state: SiteState, match: str) -> Iterator[str]:
     """Targets with a current fix come first, so that it is the lost ones that a limit leaves out."""
-    names = chain((name for name in site_state.fixes if name not in site_state.unfixed), site_state.unfixed)
+    names = chain((name for name in site_state.placed if name not in site_state.unfixed), site_state.unfixed)
     wanted = match.casefold()
     return (name for name in names if wanted in name.casefold()) if wanted else names
 
@@ -79,7 +93,7 @@ def _matching(site_state: SiteState, match: str) -> Iterator[str]:
 def _state(site_state: SiteState, name: str) -> str:
     presence = site_state.unfixed.get(name)
     if presence is None:
-        return site_state.fixes[name].quality
+        return site_state.fixes[name].quality if site_state.site.has_plan else "good"
     return "lost" if presence.state == "lost" else "unfixed"
 
 
@@ -107,17 +121,19 @@ def _mark(site_state: SiteState, name: str) -> tuple[str | int, ...]:
 
 def _summary(site_state: SiteState, name: str) -> View:
     fix, presence = site_state.fixes.get(name), site_state.unfixed.get(name)
+    place, room = site_state.placed.get(name), site_state.rooms.get(name)
     return {
         "name": name,
         "state": _state(site_state, name),
         "reason": presence.reason if presence else "",
-        "zone": fix and fix.zone,
-        "floor": fix and fix.floor,
+        "zone": (room and room.last_zone) or (place and place.zone),
+        "floor": place and place.floor,
         "accuracy": fix and fix.accuracy,
     }
 
 
 def _detail(site_state: SiteState, source: StatsSource, name: str) -> View | None:
-    if name not in site_state.fixes and name not in site_state.unfixed:
+    if name not in site_state.placed and name not in site_state.unfixed:
         return None
-    return _summary(site_state, name) | {"fix": site_state.fixes.get(name), "ranges": list(source.ranges_of(name))}
+    evidence = {"ranges": list(source.ranges_of(name)), "rooms": list(source.rooms_of(name))}
+    return _summary(site_state, name) | {"fix": site_state.fixes.get(name)} | evidence

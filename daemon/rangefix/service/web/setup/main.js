@@ -7,6 +7,7 @@ import { floorOrLowest, showFloors, whenFloorChosen } from "../static/floors.js"
 import { listen } from "../static/gestures.js";
 import { SiteMap } from "../static/map.js";
 import { defined, instance } from "../static/narrow.js";
+import { showRooms } from "../static/show-rooms.js";
 import { followTheme } from "../static/theme.js";
 import { Tracks } from "../static/tracks.js";
 import { address, read } from "./api.js";
@@ -16,6 +17,7 @@ import { saver } from "./saving.js";
 import { asSite, planOf } from "./site.js";
 import { brokerStep } from "./step-broker.js";
 import { devicesStep } from "./step-devices.js";
+import { drawStep } from "./step-draw.js";
 import { planStep } from "./step-plan.js";
 import { roomsStep } from "./step-rooms.js";
 import { sensorsStep } from "./step-sensors.js";
@@ -49,9 +51,12 @@ const map = new SiteMap(state, {
   under: (...parts) => state.live && step.under?.(...parts),
   over: (...parts) => state.live && step.over?.(...parts),
 });
-const page = /** @type {Page} */ ({ state, editor, map, refresh, showFloor, focus });
+const page = /** @type {Page} */ ({ state, editor, map, refresh, showFloor, hasStrength, lacksPlan, focus });
 /** @type {Step[]} */
-const steps = [brokerStep, planStep, roomsStep, sensorsStep, devicesStep, walkStep].map((make) => make(page));
+const allSteps = [brokerStep, roomsStep, devicesStep, walkStep, planStep, drawStep, sensorsStep].map((make) =>
+  make(page),
+);
+let steps = allSteps;
 const save = saver(editor, attempt);
 let step = steps.find(({ title }) => location.hash === `#${title.toLowerCase()}`) ?? steps[0];
 let complaint = "";
@@ -62,6 +67,33 @@ let failure = null;
  * @type {Promise<unknown>}
  */
 let underWay = Promise.resolve();
+
+function hasStrength() {
+  const { live } = state;
+  const radios = [live?.radio, ...(editor.draft?.sensors ?? []).map(({ radio }) => radio)];
+  const isNamed = radios.some((radio) => radio && live?.strength_radios.includes(radio));
+  return isNamed || Boolean(editor.draft?.homes.length) || Boolean(live?.heardStrength && !live.radio);
+}
+
+function lacksPlan() {
+  return editor.draft?.homes.some(({ name }) => !state.site?.sensors.has(name)) ?? false;
+}
+
+/** Signal strength starts with rooms. Timed ranges need a plan first, and so does their walk. */
+function orderSteps() {
+  const [broker, , devices, walk, ...plan] = allSteps;
+  const isTimed = !hasStrength() && Boolean(editor.draft?.sensors.length || state.live?.sensors.length);
+  steps = isTimed ? [broker, ...plan, devices, walk] : allSteps;
+  if (!steps.includes(step)) step = steps[1];
+}
+
+function showBoard() {
+  const draft = defined(editor.draft);
+  const isShown = !step.needsMap && (lacksPlan() || !draft.sensors.length);
+  const floors = state.site?.floors ?? [];
+  const occupants = state.live?.occupants ?? [];
+  showRooms(isShown ? { ...state, floors, zones: draft.rooms, sensors: draft.homes, occupants } : null);
+}
 
 async function updateNews() {
   if (!editor.draft) await editor.fetch();
@@ -75,7 +107,7 @@ async function updateNews() {
     live.sensors.map(({ name, age }) => [name, { state: age < IDLE_SECONDS ? "ok" : "idle" }]),
   );
   state.tracks.update(live.marks, performance.now());
-  for (const each of steps) each.update?.(each === step);
+  for (const each of allSteps) each.update?.(each === step);
   if (hasNewBounds) showDraft();
   if (isFirst) map.refit();
   refresh();
@@ -109,6 +141,8 @@ function open(next) {
 function refresh() {
   showHeader();
   if (!state.live) return;
+  orderSteps();
+  showBoard();
   /** @type {(each: Step, index: number) => Element} */
   const tab = (each, index) =>
     element(
@@ -145,7 +179,8 @@ function showHeader() {
     failed: ["No broker", "warn"],
   };
   const [word, tone] = failure ? ["Disconnected", "bad"] : words[live?.broker.state ?? "connecting"];
-  const problem = editor.draft?.sensors.length && editor.isSent && live?.revision === editor.revision && live.problem;
+  const isBegun = editor.draft?.sensors.length || editor.draft?.homes.length;
+  const problem = isBegun && editor.isSent && live?.revision === editor.revision && live.problem;
   const lost =
     failure instanceof Refusal
       ? "Open the address that rangefix setup printed."

@@ -3,7 +3,7 @@
 import { crossings } from "../static/draw-ground.js";
 import { defined } from "../static/narrow.js";
 
-/** @import { Bounds, Draft, Floor, Plan, Point, Storey } from "../payloads.js" */
+/** @import { Bounds, Draft, Floor, Plan, Point, Room, Storey } from "../payloads.js" */
 /** @import { DraftSite, PlacedSensor } from "./types.js" */
 
 const STOREY = 2.8; // Metres from one floor to the next, in most homes.
@@ -49,6 +49,46 @@ export function setPlan(draft, floor, plan) {
   else draft.plan = plan;
 }
 
+/** @type {(room: Room) => boolean} */
+export const isDrawn = (room) => room.polygon.length > 0;
+
+/** @type {(home: { zone: string, floor: Floor }, room: Room) => boolean} */
+const isIn = ({ zone, floor }, room) => zone === room.name && (room.floor ?? floor) === floor;
+
+/** @type {(draft: Draft, name: string, floor: Floor) => void} */
+export function addRoom(draft, name, floor) {
+  if (!draft.rooms.some((room) => isIn({ zone: name, floor }, room)))
+    draft.rooms.push({ name, floor, polygon: [], entry: null });
+}
+
+/**
+ * With an empty `zone` the sensor has no room. The one that it leaves goes too, unless it is drawn or has another.
+ * @type {(draft: Draft, name: string, zone: string, floor: Floor) => void}
+ */
+export function setHome(draft, name, zone, floor) {
+  const left = draft.homes.find((home) => home.name === name);
+  draft.homes = [...draft.homes.filter((home) => home !== left), ...(zone ? [{ name, zone, floor }] : [])];
+  draft.rooms = draft.rooms.filter(
+    (room) => !left || !isIn(left, room) || isDrawn(room) || draft.homes.some((home) => isIn(home, room)),
+  );
+  if (zone) addRoom(draft, zone, floor);
+}
+
+/** @type {(draft: Draft, index: number, name: string) => void} */
+export function renameRoom(draft, index, name) {
+  for (const home of draft.homes) if (isIn(home, draft.rooms[index])) home.zone = name;
+  draft.rooms[index].name = name;
+}
+
+/**
+ * One that a sensor is said to be in only loses its corners.
+ * @type {(draft: Draft, index: number) => void}
+ */
+export function removeRoom(draft, index) {
+  if (draft.homes.some((home) => isIn(home, draft.rooms[index]))) draft.rooms[index].polygon = [];
+  else draft.rooms.splice(index, 1);
+}
+
 /** @type {(polygon: Point[], point: Point) => boolean} */
 export const contains = (polygon, [x, y]) => crossings(polygon, y).filter((edge) => edge < x).length % 2 === 1;
 
@@ -63,7 +103,7 @@ export function asSite(draft, bounds) {
   return {
     floors: rising(draft).map(({ name }) => name),
     sensors: new Map(placed),
-    zones: draft.rooms,
+    zones: draft.rooms.filter(isDrawn),
     bounds,
     floorPlans: owners.flatMap(({ name, plan }) => (plan ? [[name, plan.bounds]] : [])),
   };
@@ -104,14 +144,14 @@ function makeGroundFloor(draft, targetHeight) {
   const high = centimetres(Math.max(low + STOREY, ...draft.sensors.map(({ z }) => defined(z) + 0.1)));
   draft.floors.push({ name, heights: [low, high], plan: draft.plan, entry: null });
   draft.plan = null;
-  for (const room of draft.rooms) room.floor = name;
+  for (const each of [...draft.rooms, ...draft.homes]) each.floor = name;
 }
 
 /** @type {(draft: Draft, floor: string, name: string) => void} */
 export function renameFloor(draft, floor, name) {
   if (name !== floor && storeyOf(draft, name)) throw new Error("Another floor has that name.");
   defined(storeyOf(draft, floor)).name = name;
-  for (const room of draft.rooms) if (room.floor === floor) room.floor = name;
+  for (const each of [...draft.rooms, ...draft.homes]) if (each.floor === floor) each.floor = name;
 }
 
 /**
@@ -138,6 +178,7 @@ export function resizeFloor(draft, floor, height) {
 export function removeFloor(draft, floor) {
   draft.sensors = draft.sensors.filter(({ z }) => floorAt(draft, z) !== floor);
   draft.rooms = draft.rooms.filter((room) => room.floor !== floor);
+  draft.homes = draft.homes.filter((home) => home.floor !== floor);
   draft.floors = draft.floors.filter(({ name }) => name !== floor);
 }
 

@@ -60,7 +60,8 @@ export const brokerStep = ({ state, editor }) => {
     update() {
       const fresh = state.live.detected.filter((name) => !offered.has(name) && !editor.draft.formats.includes(name));
       for (const name of fresh) offered.add(name);
-      if (fresh.length && !editor.draft.sensors.length) editor.change((draft) => draft.formats.push(...fresh));
+      if (fresh.length && !editor.draft.sensors.length && !editor.draft.homes.length)
+        editor.change((draft) => draft.formats.push(...fresh));
     },
 
     actions: {

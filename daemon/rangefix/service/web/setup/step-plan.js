@@ -55,7 +55,7 @@ export const planStep = ({ state, editor, map, showFloor, focus }) => {
   function scaleForm() {
     const { rooms, sensors } = editor.draft;
     const hasDrawing =
-      rooms.some((room) => room.floor === state.floor) ||
+      rooms.some((room) => room.floor === state.floor && room.polygon.length) ||
       sensors.some(({ z }) => floorAt(editor.draft, z) === state.floor);
     const box = element("input", { type: "checkbox", name: "all" });
     return form(
@@ -85,7 +85,8 @@ export const planStep = ({ state, editor, map, showFloor, focus }) => {
 
   return {
     title: "Plan",
-    isDone: () => state.site.floorPlans.length > 0 || editor.draft.floors.length > 0,
+    needsMap: true,
+    isDone: () => state.site.floorPlans.length > 0 || state.site.zones.length > 0,
     isDrawing: () => tool === "scale",
     leave: () => use(null),
 
@@ -105,6 +106,7 @@ export const planStep = ({ state, editor, map, showFloor, focus }) => {
       });
       return [
         heading(state.floor ? `A floor plan for ${state.floor}` : "Load a floor plan"),
+        editor.draft.homes.length > 0 && prose("Optional. A plan adds positions, and tells rooms with no sensor."),
         prose("A photo of a sketch will do. With none, draw the rooms on the grid."),
         line(
           element(

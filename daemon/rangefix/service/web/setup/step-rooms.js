@@ -1,197 +1,120 @@
-// Drawing rooms, and adjusting their corners.
+// Which room each sensor is in. With signal strength that is all a site needs.
 
 import { element } from "../static/dom.js";
-import { areaOf, edgesOf } from "../static/draw-ground.js";
-import { onFloor } from "../static/floors.js";
-import { decimal } from "../static/format.js";
-import { drawArea, drawGuides, drawHandle, drawLine, drawOtherFloor, otherFloorRooms, pixelOf } from "./marks.js";
-import { contains, freeName, mapPair } from "./site.js";
-import { snap } from "./snap.js";
-import { button, heading, input, item, items, line, prose, removeButton } from "./widgets.js";
+import { addFloor, addRoom, removeRoom, renameFloor, rising, setHome } from "./site.js";
+import {
+  about,
+  button,
+  field,
+  form,
+  heading,
+  input,
+  item,
+  items,
+  line,
+  prose,
+  removeButton,
+  subheading,
+  submit,
+  warning,
+} from "./widgets.js";
 
-/** @import { Point } from "../payloads.js" */
-/** @import { Drag } from "../static/types.js" */
-/** @import { Guides, Page, RoomsActions, Step } from "./types.js" */
-
-const TOOLS = { rectangle: "Rectangle", shape: "Any shape", adjust: "Adjust" };
-const HANDLE_PIXELS = 14;
-const LEAST_AREA = 0.05; // Square metres. Anything smaller was a slip of the hand.
+/** @import { Floor, Room } from "../payloads.js" */
+/** @import { Content } from "../static/types.js" */
+/** @import { Page, RoomsActions, Step } from "./types.js" */
 
 /** @type {(page: Page) => Step<RoomsActions>} */
-export const roomsStep = ({ state, editor, map, focus }) => {
-  /** @type {keyof typeof TOOLS} */
-  let tool = "rectangle";
-  /** @type {Point[]} */
-  let corners = [];
-  let chosen = -1;
-  /** @type {Guides} */
-  let guides = [];
-
-  const shown = () => [...editor.draft.rooms.entries()].filter(([, room]) => onFloor(room, state.floor));
-  const chosenRoom = () => shown().find(([index]) => index === chosen)?.[1];
-  /** @type {(a: Point, b: Point) => boolean} */
-  const isNear = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]) * map.camera.scale < HANDLE_PIXELS;
-
-  /** @type {(point: Point, own?: Point[], without?: number) => Point} */
-  function snapped(point, own = [], without = -1) {
-    const rooms = [
-      ...shown().flatMap(([index, room]) => (index === without ? [] : room)),
-      ...otherFloorRooms(state.site, state.floor),
-    ];
-    const found = snap(
-      map.camera,
-      point,
-      rooms.map((room) => room.polygon),
-      own,
-    );
-    guides = found.guides;
-    return found.point;
-  }
-
-  /** @type {(polygon: Point[]) => void} */
-  function add(polygon) {
-    [corners, guides] = [[], []];
-    if (areaOf(polygon) < LEAST_AREA) return;
-    const name = freeName(
-      "Room",
-      editor.draft.rooms.map((room) => room.name),
-    );
-    editor.change((draft) => (chosen = draft.rooms.push({ name, floor: state.floor, polygon, entry: null }) - 1));
-    focus("li.chosen input");
-  }
-
-  /** @type {(index: number) => void} */
-  function remove(index) {
-    chosen = -1;
-    editor.change((draft) => draft.rooms.splice(index, 1));
-  }
-
-  /** @type {(point: Point) => void} */
-  function addCorner(point) {
-    if (corners.length > 2 && [corners[0], corners[corners.length - 1]].some((corner) => isNear(corner, point)))
-      add(corners);
-    else if (!corners.some((corner) => isNear(corner, point))) corners.push(snapped(point, corners));
-  }
-
-  /** @type {(start: Point) => Drag<[Point]>} */
-  function dragRectangle(start) {
-    const [left, bottom] = snapped(start);
-    return {
-      move(point) {
-        const [right, top] = snapped(point);
-        corners = [
-          [left, bottom],
-          [right, bottom],
-          [right, top],
-          [left, top],
-        ];
-      },
-      drop: () => add(corners),
-      cancel: () => (corners = []),
-    };
-  }
+export const roomsStep = ({ state, editor }) => {
+  /** @type {(name: string) => import("../payloads.js").Home | undefined} */
+  const homeOf = (name) => editor.draft.homes.find((home) => home.name === name);
+  const names = () => [...new Set([...editor.draft.homes, ...state.live.sensors].map(({ name }) => name))].sort();
+  const homeless = () => names().filter((name) => !homeOf(name) && !state.site.sensors.has(name));
+  const isFromPlan = () => editor.draft.sensors.length > 0 && !editor.draft.homes.length;
+  const lowest = () => rising(editor.draft)[0]?.name ?? null;
 
   /**
-   * A corner moves, and is dropped if it lands on its neighbour. The middle of a wall becomes a new one.
-   * @type {(start: Point) => Drag<[Point]> | null}
+   * ESPresense's nodes are named for their rooms.
+   * @type {(name: string) => string}
    */
-  function dragCorner(start) {
-    const polygon = chosenRoom()?.polygon ?? [];
-    const [corner, middle] = [polygon, middlesOf(polygon)].map((points) =>
-      points.findIndex((point) => isNear(point, start)),
+  function offered(name) {
+    const label = state.live.sensors.find((sensor) => sensor.name === name)?.label.trim();
+    return (label || name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ")).slice(0, 128);
+  }
+
+  /** @type {(label: string, floor: Floor, action: string, key: string) => Content} */
+  const floorChoice = (label, floor, action, key) =>
+    editor.draft.floors.length > 1 &&
+    element(
+      "select",
+      { "aria-label": label, "data-action": action, "data-key": key, value: floor ?? lowest() ?? "" },
+      rising(editor.draft).map(({ name }) => element("option", { value: name }, name)),
     );
-    if (corner < 0 && middle < 0) return null;
-    const others = corner < 0 ? polygon : polygon.toSpliced(corner, 1);
-    return editor.drag((draft, point) => {
-      const place = snapped(point, others, chosen);
-      const merges = others.length > 2 && others.some((other) => String(other) === String(place));
-      draft.rooms[chosen].polygon = merges ? others : others.toSpliced(corner < 0 ? middle : corner, 0, place);
-    });
+
+  /** @type {(name: string) => Element} */
+  function sensorRow(name) {
+    const home = homeOf(name);
+    return item(
+      false,
+      about(name, state.live.sensors.some((sensor) => sensor.name === name) ? "" : "not heard"),
+      input(`Room of ${name}`, home?.zone ?? "", "house", name, { placeholder: offered(name) }),
+      floorChoice(`Floor of ${name}`, home?.floor ?? null, "lift", name),
+    );
+  }
+
+  function otherRooms() {
+    /** @type {(room: Room) => boolean} */
+    const hasSensor = (room) => editor.draft.homes.some(({ zone, floor }) => zone === room.name && floor === room.floor);
+    const rows = [...editor.draft.rooms.entries()]
+      .filter(([, room]) => !hasSensor(room))
+      .map(([index, room]) =>
+        item(
+          false,
+          about(room.name, "named once it is taught"),
+          floorChoice(`Floor of ${room.name}`, room.floor, "liftRoom", String(index)),
+          removeButton(room.name, "remove", String(index)),
+        ),
+      );
+    return [
+      subheading("Rooms with no sensor"),
+      element("div", {}, items(rows)),
+      form("add", line(field("Another room", "name", { required: "", maxlength: 128 }), submit("Add", false))),
+    ];
   }
 
   return {
     title: "Rooms",
-    isDone: () => editor.draft.rooms.length > 0,
-    isDrawing: () => tool !== "adjust",
-    leave: () => ([corners, chosen, guides] = [[], -1, []]),
+    isDone: () => isFromPlan() || (editor.draft.homes.length > 0 && !homeless().length),
 
-    hint() {
-      if (tool === "rectangle") return "Drag from one corner of a room to the opposite one.";
-      if (tool === "shape")
-        return corners.length > 2 ? "Click the first corner again to finish." : "Click each corner in turn.";
-      return chosenRoom()
-        ? "Drag a corner, or the middle of a wall to add one."
-        : "Click a room to change its corners.";
-    },
-
-    view: () => [
-      heading(state.floor ? `Draw the rooms of ${state.floor}` : "Draw the rooms"),
-      prose(
-        "Corners snap to those of other rooms. Cover the whole floor, halls too, so that a device is always in one.",
-      ),
-      line(Object.entries(TOOLS).map(([key, text]) => button(text, "use", { key, pressed: tool === key }))),
-      items(
-        shown().map(([index, { name, polygon }]) =>
-          item(
-            index === chosen,
-            input("Room name", name, "rename", String(index)),
-            element("small", { class: "number" }, `${areaOf(polygon).toFixed(1)} m²`),
-            removeButton(name, "remove", String(index)),
-          ),
-        ),
-      ),
-    ],
-
-    tap(point) {
-      if (tool === "shape") return addCorner(point);
-      const holding = shown().filter(([, room]) => contains(room.polygon, point));
-      chosen = holding.sort(([, a], [, b]) => areaOf(a.polygon) - areaOf(b.polygon))[0]?.[0] ?? -1;
-    },
-
-    grab(start) {
-      if (tool === "shape") return null;
-      return tool === "rectangle" ? dragRectangle(start) : dragCorner(start);
-    },
-
-    key(key) {
-      if (key === "Enter" && corners.length > 2) add(corners);
-      else if (key === "Backspace" && corners.length) corners.pop();
-      else if (key === "Delete" && chosenRoom()) remove(chosen);
-    },
-
-    under: drawOtherFloor,
-
-    over(context, scene, labels) {
-      const room = chosenRoom();
-      if (room) drawArea(context, scene, room.polygon);
-      if (room && tool === "adjust") {
-        for (const corner of room.polygon) drawHandle(context, scene, corner, 6);
-        for (const middle of middlesOf(room.polygon)) drawHandle(context, scene, middle, 3);
-      }
-      if (tool === "adjust") return;
-      const next = state.pointer && snapped(state.pointer, tool === "shape" ? corners : []);
-      if (next) drawGuides(context, scene, guides);
-      if (tool === "rectangle" && corners.length) {
-        drawArea(context, scene, corners);
-        const sides = [0, 1].map((axis) => decimal(Math.abs(corners[2][axis] - corners[0][axis])));
-        labels.add(`${sides.join(" × ")} m`, ...pixelOf(scene.camera, corners[2]), 14, "accent", true);
-      } else {
-        drawLine(context, scene, next ? [...corners, next] : corners);
-      }
-      for (const corner of next ? [...corners, next] : corners) drawHandle(context, scene, corner, 4);
+    view() {
+      if (isFromPlan())
+        return [heading("Rooms"), prose("This site has a plan, so each sensor’s place on it tells its room.")];
+      const floors = rising(editor.draft).reverse();
+      return [
+        heading("Which room is each sensor in?"),
+        prose("That is enough to tell who is in which room. A plan adds positions, and can come later."),
+        line(button("Use their names as rooms", "accept", { primary: true, disabled: !homeless().length })),
+        element("div", {}, items(names().map(sensorRow)) || prose("Sensors appear here as they are heard.")),
+        otherRooms(),
+        subheading("Floors"),
+        element("div", {}, items(floors.map(({ name }) => item(false, input("Floor name", name, "rename", name))))),
+        line(button("Add a floor above", "addFloor", { key: "above" }), button("Add one below", "addFloor")),
+        state.live.warnings.map((text) => warning(text)),
+      ];
     },
 
     actions: {
-      use: (_, next) => ([tool, corners] = [next, []]),
-      rename: (name, index) => name && editor.change((draft) => (draft.rooms[Number(index)].name = name)),
-      remove: (_, index) => remove(Number(index)),
+      accept: () => editor.change((draft) => homeless().forEach((name) => setHome(draft, name, offered(name), lowest()))),
+      house: (zone, name) => editor.change((draft) => setHome(draft, name, zone, homeOf(name)?.floor ?? lowest())),
+      lift: (floor, name) => editor.change((draft) => setHome(draft, name, homeOf(name)?.zone ?? offered(name), floor)),
+      liftRoom: (floor, index) => editor.change((draft) => (draft.rooms[Number(index)].floor = floor)),
+      remove: (_, index) => editor.change((draft) => removeRoom(draft, Number(index))),
+      rename: (name, floor) => name && editor.change((draft) => renameFloor(draft, floor, name)),
+      addFloor: (_, side) => editor.change((draft) => addFloor(draft, side === "above", state.live.targetHeight)),
+
+      add({ name }, fields) {
+        if (name.trim()) editor.change((draft) => addRoom(draft, name.trim(), lowest()));
+        fields.reset();
+      },
     },
   };
 };
-
-/**
- * Of the wall that ends at each corner.
- * @type {(polygon: Point[]) => Point[]}
- */
-const middlesOf = (polygon) =>
-  edgesOf(polygon).map(([start, end]) => mapPair(end, (value, axis) => (value + start[axis]) / 2));

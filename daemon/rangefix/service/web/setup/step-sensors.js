@@ -8,7 +8,7 @@ import { SENSOR_STATES, symbol } from "../static/symbols.js";
 import { read } from "./api.js";
 import { describeCoverage, drawBestPlace, drawCoverage } from "./coverage.js";
 import { drawHandle, pixelOf, placeOf } from "./marks.js";
-import { baseOf, centimetres, contains, zOn } from "./site.js";
+import { baseOf, centimetres, contains, setHome, zOn } from "./site.js";
 import {
   about,
   button,
@@ -42,7 +42,11 @@ export const sensorsStep = ({ state, editor, map, refresh }) => {
   let coverage = null;
   let coverageOf = "";
 
-  const unplaced = () => state.live.sensors.filter(({ name }) => !state.site.sensors.has(name));
+  const unheard = () => editor.draft.homes.filter((home) => !state.health.sensors.has(home.name));
+  const unplaced = () =>
+    [...state.live.sensors, ...unheard().map(({ name }) => ({ name, label: "" }))].filter(
+      ({ name }) => !state.site.sensors.has(name),
+    );
 
   /** @type {(name: string, point: Point) => void} */
   function place(name, [x, y]) {
@@ -57,7 +61,10 @@ export const sensorsStep = ({ state, editor, map, refresh }) => {
 
   /** @type {(name: string) => void} */
   function remove(name) {
-    editor.change((draft) => (draft.sensors = draft.sensors.filter((sensor) => sensor.name !== name)));
+    editor.change((draft) => {
+      draft.sensors = draft.sensors.filter((sensor) => sensor.name !== name);
+      setHome(draft, name, "", null);
+    });
   }
 
   // A chip can be dragged onto the map. One that is only pressed is picked up by its click.
@@ -104,6 +111,7 @@ export const sensorsStep = ({ state, editor, map, refresh }) => {
 
   return {
     title: "Sensors",
+    needsMap: true,
     isDone: () => editor.draft.sensors.length > 0 && !unplaced().length,
     isDrawing: () => holding !== null,
     leave: () => ([holding, state.selection] = [null, null]),

@@ -4,22 +4,26 @@ import { element, nameOf } from "../static/dom.js";
 import { onFloor } from "../static/floors.js";
 import { duration, metres } from "../static/format.js";
 import { defined } from "../static/narrow.js";
-import { address, post } from "./api.js";
+import { address, post, read } from "./api.js";
+import { describeLessons } from "./lessons.js";
 import { drawArea, drawHandle, drawLine, drawRing } from "./marks.js";
-import { centimetres, mapPair } from "./site.js";
+import { centimetres, isDrawn, mapPair } from "./site.js";
 import { about, button, heading, item, items, line, plural, prose, subheading, tick, warning } from "./widgets.js";
 
-/** @import { Point, Room, Sensor, Surveyed, Taught } from "../payloads.js" */
+/** @import { Floor, LessonsView, Point, Room, Sensor, Surveyed, Taught } from "../payloads.js" */
 /** @import { Content } from "../static/types.js" */
 /** @import { Page, Post, Step, WalkActions } from "./types.js" */
 
 /** @type {(page: Page) => Step<WalkActions>} */
-export const walkStep = ({ state, editor, refresh }) => {
+export const walkStep = ({ state, editor, refresh, hasStrength: teaches, lacksPlan }) => {
   /** @type {string | null} */
   let carried = null;
   let working = false;
   /** @type {Taught | null} */
   let taught = null;
+  /** @type {LessonsView | null} */
+  let lessons = null;
+  let lessonsOf = "";
   /** @type {Surveyed[] | null} */
   let found = null;
   /** @type {Set<string>} */
@@ -29,7 +33,6 @@ export const walkStep = ({ state, editor, refresh }) => {
 
   /** @type {(radio: string | null) => boolean} */
   const isStrength = (radio) => radio !== null && state.live.strength_radios.includes(radio);
-  const teaches = () => isStrength(state.live.radio) || editor.draft.sensors.some(({ radio }) => isStrength(radio));
   const followed = () => state.live.devices.filter((device) => device.name !== null && device.age !== null);
   const device = () => (followed().find(({ id }) => id === carried) ?? followed()[0])?.id;
   const current = () => state.live.walk.lessons.findLast(({ end }) => end > state.live.now);
@@ -38,13 +41,28 @@ export const walkStep = ({ state, editor, refresh }) => {
       ({ sensor, status }) => status === "surveyed" && !rejected.has(sensor) && state.site.sensors.has(sensor),
     );
 
-  /** @type {(lesson: { point: Point } | { room: string }) => Promise<null>} */
-  function tell(lesson) {
+  function inHand() {
     const id = device();
     if (!id) throw new Error("No device that is followed has been heard yet.");
-    carried = id;
-    return post("lesson", { device: carried, floor: state.floor, ...lesson });
+    return (carried = id);
   }
+
+  /**
+   * A button's key names both, since a stairwell is on several floors.
+   * @type {(key: string) => { room: string, floor: Floor }}
+   */
+  const roomOf = (key) => JSON.parse(key);
+
+  /** @type {(button: (room: Room, floor: Floor, key: string) => Element) => Content} */
+  const roomButtons = (button) =>
+    (state.site.floors.length ? state.site.floors.toReversed() : [null]).map((floor) =>
+      line(
+        floor && element("small", {}, floor),
+        editor.draft.rooms
+          .filter((room) => onFloor(room, floor))
+          .map((room) => button(room, floor, JSON.stringify({ room: room.name, floor }))),
+      ),
+    );
 
   /** @type {Post} */
   async function work(name, body) {
@@ -61,22 +79,21 @@ export const walkStep = ({ state, editor, refresh }) => {
 
   function teaching() {
     const { walk } = state.live;
-    /** @type {(room: string) => number} */
-    const seconds = (room) =>
-      walk.lessons
-        .filter((each) => each.room === room && each.floor === state.floor)
-        .reduce((sum, each) => sum + Math.min(each.end, state.live.now) - each.start, 0);
-    /** @type {(room: Room) => Element} */
-    const roomButton = ({ name }) =>
-      button([nameOf(name), seconds(name) >= 1 && element("small", {}, duration(seconds(name)))], "room", {
-        key: name,
-        pressed: current()?.room === name && current()?.floor === state.floor,
+    /** @type {(room: Room, floor: Floor, key: string) => Element} */
+    function roomButton({ name }, floor, key) {
+      const own = walk.lessons.filter((each) => each.room === name && each.floor === floor);
+      const seconds = own.reduce((sum, each) => sum + Math.min(each.end, state.live.now) - each.start, 0);
+      return button([nameOf(name), seconds >= 1 && element("small", {}, duration(seconds))], "room", {
+        key,
+        pressed: own.some((each) => each === current()),
       });
+    }
     const options = followed().map(({ id, name }) => element("option", { value: id }, name));
     return [
       heading("Teach it the building"),
       prose(
-        "Optional. Carry a device around. As you enter a room, tap its name and move about in it for a minute. Or tap where you stand on the map.",
+        "Optional. Carry a device around. As you enter a room, tap its name and move about in it for a minute or two." +
+          (lacksPlan() ? "" : " Or tap where you stand on the map."),
       ),
       element(
         "label",
@@ -84,13 +101,29 @@ export const walkStep = ({ state, editor, refresh }) => {
         "The device in your hand",
         element("select", { "data-action": "carry", value: device() ?? "" }, options),
       ),
-      line(editor.draft.rooms.filter((room) => onFloor(room, state.floor)).map(roomButton)),
+      element("div", { id: "teaching" }, roomButtons(roomButton)),
       line(
         button("Learn from it", "teach", { primary: true, disabled: working || !walk.lessons.length }),
         button("Pause", "pace", { key: "stop", disabled: !walk.on }),
         button("Take back", "pace", { key: "undo", disabled: !walk.lessons.length }),
       ),
-      taught && [prose(`${taught.summary} Save to keep it.`, "good"), taught.warnings.map((text) => warning(text))],
+      element(
+        "div",
+        taught ? {} : { hidden: "" },
+        taught && prose(`Learned from ${taught.summary}. Save to keep it.`, "good"),
+        taught?.warnings.map((text) => warning(text)),
+      ),
+      element("div", { id: "correcting" }, !walk.on && editor.draft.rooms.length > 0 && correcting()),
+      element("div", { id: "lessons" }, lessons && describeLessons(lessons)),
+    ];
+  }
+
+  function correcting() {
+    const place = followed().find(({ id }) => id === device())?.place;
+    return [
+      subheading(place?.length ? `It seems to be in ${place.join(", ")}` : "Correct it"),
+      prose("If that is wrong, and you have stayed put for 20 s, tap the right room. That teaches too."),
+      roomButtons(({ name }, _, key) => button(nameOf(name), "correct", { key, disabled: working })),
     ];
   }
 
@@ -155,7 +188,7 @@ export const walkStep = ({ state, editor, refresh }) => {
 
   return {
     title: "Walk",
-    isDone: () => state.live.taught,
+    isDone: () => state.live.lessons > 0,
     isDrawing: teaches,
 
     hint() {
@@ -168,10 +201,10 @@ export const walkStep = ({ state, editor, refresh }) => {
     view() {
       const { walk } = state.live;
       /** @type {(sensor: Sensor) => boolean} */
-      const isTimed = ({ radio }) => !isStrength(radio ?? state.live.radio);
+      const isTimed = ({ radio }) => !isStrength(radio ?? state.live.radio) && !editor.draft.homes.length;
       return [
         teaches() && teaching(),
-        (!teaches() || editor.draft.sensors.some(isTimed)) && surveying(),
+        (!teaches() || (!lacksPlan() && editor.draft.sensors.some(isTimed))) && surveying(),
         working && element("progress", teaches() ? {} : { value: walk.progress }),
         walk.ranges > 0 &&
           line(prose(`${plural(walk.ranges, "range")} recorded.`), button("Discard", "pace", { key: "discard" })),
@@ -179,7 +212,19 @@ export const walkStep = ({ state, editor, refresh }) => {
       ];
     },
 
-    tap: (point) => teaches() && tell({ point: mapPair(point, centimetres) }),
+    async update(isShown) {
+      const wanted = JSON.stringify([state.live.revision, state.live.mapChanges, state.live.compiled]);
+      if (!isShown || wanted === lessonsOf) return;
+      lessonsOf = wanted;
+      const view = await read("api/lessons").catch(() => {
+        lessonsOf = "";
+        return null;
+      });
+      if (wanted === lessonsOf) lessons = view;
+    },
+
+    tap: (point) =>
+      teaches() && post("lesson", { device: inHand(), floor: state.floor, point: mapPair(point, centimetres) }),
 
     over(context, scene) {
       const lesson = current();
@@ -189,7 +234,7 @@ export const walkStep = ({ state, editor, refresh }) => {
       const room =
         lesson?.floor === state.floor &&
         editor.draft.rooms.find((each) => each.name === lesson.room && onFloor(each, state.floor));
-      if (room) drawArea(context, scene, room.polygon);
+      if (room && isDrawn(room)) drawArea(context, scene, room.polygon);
       for (const { sensor, position, uncertainty } of accepted()) {
         const now = defined(state.site.sensors.get(sensor));
         if (!onFloor(now, state.floor)) continue;
@@ -203,12 +248,19 @@ export const walkStep = ({ state, editor, refresh }) => {
 
     actions: {
       carry: (id) => (carried = id),
-      room: (_, room) => tell({ room }),
+      room: (_, key) => post("lesson", { device: inHand(), ...roomOf(key) }),
+      correct: async (_, key) => (taught = await work("correct", { device: inHand(), ...roomOf(key) })),
       pace: (_, action) => post("walk", { action }),
       teach: async () => (taught = await work("teach", {})),
       pin: (isOn, name) => (isOn ? pins.add(name) : pins.delete(name)),
       accept: (isOn, name) => (isOn ? rejected.delete(name) : rejected.add(name)),
       reject: () => (found = null),
+
+      async drop(_, index) {
+        const { name } = defined(lessons).lessons[Number(index)];
+        [taught, lessons, lessonsOf] = [null, null, ""];
+        await work("drop", { index: Number(index), name });
+      },
 
       async survey() {
         found = await work("survey", [...pins]);

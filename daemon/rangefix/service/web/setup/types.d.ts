@@ -29,11 +29,17 @@ export interface Page {
   map: SiteMap;
   refresh: () => void;
   showFloor: (floor: Floor) => void;
+  /** Whether any of the sensors measures signal strength. */
+  hasStrength: () => boolean;
+  /** Whether sensors have rooms, and some have no place. */
+  lacksPlan: () => boolean;
   focus: (selector: string) => void;
 }
 
 export interface Step<Actions = Record<string, (value: never, key: never) => unknown>> extends Layers {
   title: string;
+  /** It shows the map even while nothing is drawn on it. */
+  needsMap?: boolean;
   isDone: () => boolean;
   view: () => Content;
   /** By the `action` of a control in the view. */
@@ -74,7 +80,23 @@ export type PlanActions = {
   removeFloor: OnPress;
 };
 
-export type RoomsActions = { use: OnPress<"rectangle" | "shape" | "adjust">; rename: OnText; remove: OnPress };
+export type RoomsActions = {
+  accept: OnPress;
+  house: OnText;
+  lift: OnText;
+  liftRoom: OnText;
+  add: OnSubmit<{ name: string }>;
+  remove: OnPress;
+  rename: OnText;
+  addFloor: OnPress<"above" | "">;
+};
+
+export type DrawActions = {
+  use: OnPress<"rectangle" | "shape" | "adjust">;
+  want: OnPress;
+  rename: OnText;
+  remove: OnPress;
+};
 
 export type SensorsActions = { hold: OnPress; holdNew: OnSubmit<{ id: string }>; raise: OnNumber; remove: OnPress };
 
@@ -83,6 +105,8 @@ export type DevicesActions = { follow: OnTick; rename: OnText; search: OnText; a
 export type WalkActions = {
   carry: OnText;
   room: OnPress;
+  correct: OnPress;
+  drop: OnPress;
   pace: OnPress<Pace>;
   teach: OnPress;
   pin: OnTick;

@@ -1,7 +1,7 @@
 // Sensors, and the ranges from them to the selected target.
 
 import { onFloor } from "./floors.js";
-import { signed } from "./format.js";
+import { decibels, signed } from "./format.js";
 import { isSelected } from "./selection.js";
 import { SENSOR_STATES } from "./symbols.js";
 
@@ -101,7 +101,8 @@ function drawSpoke(context, camera, palette, sensor, track, range, labels) {
   path.moveTo(...from);
   path.lineTo(...to);
   strokeDashed(context, path, palette.bad, [1.5, 4]);
-  const text = range ? `rejected: ${signed(range.residual)} m` : "rejected";
+  const error = range && (range.rssi === null ? `${signed(range.residual)} m` : decibels(range.excess));
+  const text = error ? `rejected: ${error}` : "rejected";
   labels.add(text, (from[0] + to[0]) / 2, (from[1] + to[1]) / 2, 8, "bad", false);
 }
 

@@ -24,6 +24,10 @@ export const signed = (value) => (value != null && value >= 0.005 ? "+" : "") + 
 /** @type {(value: number | null) => string} */
 export const metres = (value) => `${decimal(value)} m`;
 
+/** @type {(value: number | null | undefined) => string} */
+export const decibels = (value) =>
+  value == null ? NONE : `${value > 0 ? "+" : ""}${value.toFixed(1).replace("-", "−")} dB`;
+
 /** @type {(values: number[]) => string} */
 export const point = (values) => `${values.map(decimal).join(", ")} m`;
 

@@ -10,6 +10,7 @@ import { drawPatches } from "./patches.js";
 import { readSelection, selectionOf, writeSelection } from "./selection.js";
 import { showAlerts } from "./show-alerts.js";
 import { showDetail } from "./show-detail.js";
+import { showRooms } from "./show-rooms.js";
 import { showSensors } from "./show-sensors.js";
 import { showLegend, showStatus } from "./show-status.js";
 import { showTargets } from "./show-targets.js";
@@ -147,6 +148,7 @@ function showPanels() {
   const { site, targets } = state;
   if (!site || !targets) return;
   showFloorButtons();
+  showRooms(site.hasPlan ? null : { ...state, ...site, sensors: [...site.sensors.values()], ...targets });
   showTargets({ ...state, site, targets });
   showDetail({ ...state, site, targets });
 }

@@ -2,13 +2,13 @@
 
 import { reachOf, residualChart, spanOf } from "./chart.js";
 import { byId, element, nameOf, render } from "./dom.js";
-import { count, decimal, duration, metres, percent, point, rate, signed } from "./format.js";
+import { count, decibels, decimal, duration, metres, percent, point, rate, signed } from "./format.js";
 import { defined } from "./narrow.js";
 import { patchKey } from "./patches.js";
-import { stateOf } from "./show-sensors.js";
+import { isByStrength, stateOf } from "./show-sensors.js";
 import { symbol, TARGET_STATES } from "./symbols.js";
 
-/** @import { Fix, RangeDetail, Residual, SensorHealth, TargetDetail, TargetState } from "../payloads.js" */
+/** @import { Fix, LikelyRoom, RangeDetail, Residual, SensorHealth, TargetDetail, TargetState } from "../payloads.js" */
 /** @import { Attributes, Content, Fact, Loaded, Look, Site, Tone } from "./types.js" */
 
 /** @type {Partial<Record<TargetState, string>>} */
@@ -24,7 +24,9 @@ export function showDetail(state) {
   let content = element(
     "p",
     { class: "hint" },
-    "Select a target to see its ranges, or a sensor to see where it reads right.",
+    site.hasPlan
+      ? "Select a target to see its ranges, or a sensor to see where it reads right."
+      : "Select a target to see its likely rooms, and which sensors hear it.",
   );
   if (selected) content = targetDetail(selected, state);
   else if (selection?.kind === "sensor" && site.sensors.has(selection.name))
@@ -35,15 +37,33 @@ export function showDetail(state) {
 }
 
 /** @type {(target: TargetDetail, state: Loaded) => Content} */
-function targetDetail({ name, state, reason, fix, ranges }, { tracks, targets, site }) {
-  const note = reason || QUALITY_NOTES[state];
+function targetDetail({ name, state, reason, fix, ranges, rooms }, { tracks, targets, site }) {
+  const byStrength = ranges.some(({ rssi }) => rssi !== null);
+  const note = reason || (fix && byStrength ? strengthNote(fix) : QUALITY_NOTES[state]);
   /** @type {Fact[]} */
-  const facts = [note && ["Why", note], ...(fix ? fixFacts(fix, site, targets.now) : [])];
+  const facts = [
+    note && ["Why", note],
+    site.zones.length > 0 && rooms.length > 0 && state !== "lost" && ["Likely rooms", rooms.map(chanceOf).join(", ")],
+    ...(fix ? fixFacts(fix, site, targets.now) : []),
+  ];
   return [
-    heading(name, TARGET_STATES[state], tracks.toneOf(name)),
-    columns(factList(facts), ranges.length > 0 && rangeTable(ranges)),
+    heading(name, TARGET_STATES[state], fix ? tracks.toneOf(name) : undefined),
+    columns(factList(facts), ranges.length > 0 && rangeTable(ranges, byStrength, site.hasPlan)),
   ];
 }
+
+/**
+ * The first of the tests in engine/grid/fix.py that it fails.
+ * @type {(fix: Fix) => string}
+ */
+function strengthNote({ quality, sensors, outliers, zone_probability: chance }) {
+  if (quality !== "degraded") return quality === "ambiguous" ? "It may be on another floor." : "";
+  if (sensors - outliers.length < 3) return "Fewer than three sound sensors hear it.";
+  return chance != null && chance < 0.5 ? "Its room is unsure." : "Its radius is wider than a room.";
+}
+
+/** @type {(room: LikelyRoom) => string} */
+const chanceOf = ({ zone, probability }) => `${zone || "outside"} ${percent(probability)}`;
 
 /** @type {(fix: Fix, site: Site, now: number) => Fact[]} */
 function fixFacts(fix, site, now) {
@@ -66,8 +86,8 @@ function fixFacts(fix, site, now) {
 const zoneOf = ({ zone, zone_probability: chance }) =>
   zone && chance != null ? `${zone} (${percent(chance)} likely)` : zone || "none";
 
-/** @type {(ranges: RangeDetail[]) => Element} */
-function rangeTable(ranges) {
+/** @type {(ranges: RangeDetail[], byStrength: boolean, hasPlan: boolean) => Element} */
+function rangeTable(ranges, byStrength, hasPlan) {
   /** @type {(tag: "th" | "td", attributes: Attributes, cells: string[]) => Element} */
   const row = (tag, attributes, [sensor, ...rest]) =>
     element(
@@ -78,25 +98,30 @@ function rangeTable(ranges) {
     );
   const rows = ranges
     .toSorted((a, b) => a.sensor.localeCompare(b.sensor, "en", { numeric: true }))
-    .map(({ sensor, range, residual, rejected }) =>
+    .map(({ sensor, range, residual, rejected, rssi, excess }) =>
       row("td", { class: rejected ? "bad" : "" }, [
         sensor,
-        decimal(range),
-        signed(residual),
+        rssi !== null ? `${Math.round(rssi)} dBm`.replace("-", "−") : byStrength ? metres(range) : decimal(range),
+        ...(hasPlan ? [rssi !== null ? decibels(excess) : signed(residual)] : []),
         rejected ? "rejected" : "used",
       ]),
     );
-  const head = row("th", {}, ["Sensor", "Range, m", "Residual", "Verdict"]);
+  const head = row("th", {}, ["Sensor", byStrength ? "Heard" : "Range, m", ...(hasPlan ? ["Residual"] : []), "Verdict"]);
   return element("table", {}, element("thead", {}, head), element("tbody", {}, rows));
 }
 
 /** @type {(name: string, state: Loaded) => Content} */
 function sensorDetail(name, { site, health, patches }) {
-  const { x, y, z, floor } = defined(site.sensors.get(name));
+  const { x, y, z, floor, zone } = defined(site.sensors.get(name));
   const [sensor, state] = [health.sensors.get(name), stateOf(health, name)];
+  const byStrength = isByStrength(site, health, name);
   /** @type {Fact[]} */
-  const facts = [["Position", point([x, y, z])], floor && ["Floor", floor], ...(sensor ? healthFacts(sensor) : [])];
-  const history = health.residuals.get(name);
+  const facts = [
+    zone ? ["Room", zone] : ["Position", point([x, y, z])],
+    floor && ["Floor", floor],
+    ...(sensor ? (byStrength ? strengthFacts : healthFacts)(sensor) : []),
+  ];
+  const history = !byStrength && health.residuals.get(name);
   return [
     heading(name, state),
     sensor?.advice && element("p", { class: "advice" }, sensor.advice),
@@ -106,6 +131,13 @@ function sensorDetail(name, { site, health, patches }) {
     ),
   ];
 }
+
+/** @type {(sensor: SensorHealth) => Fact[]} */
+const strengthFacts = (sensor) => [
+  ["Reports", `${rate(sensor.rate)} a second`],
+  ["Devices heard", count(sensor.targets)],
+  sensor.gain != null && ["Learned gain", decibels(sensor.gain)],
+];
 
 /** @type {(sensor: SensorHealth) => Fact[]} */
 function healthFacts(sensor) {
@@ -133,7 +165,7 @@ function heading(name, state, tone) {
     {},
     state && symbol(state, tone),
     nameOf(name),
-    state && element("span", { class: `pill ${state.tone ?? tone}` }, state.word),
+    state && element("span", { class: `pill ${state.tone ?? tone ?? "target-0"}` }, state.word),
     element("button", { id: "deselect", class: "tool", "aria-label": "Clear the selection" }, cross),
   );
 }

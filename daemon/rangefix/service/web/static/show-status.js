@@ -60,7 +60,7 @@ function diagnoseFailure(failure, health) {
 function diagnoseEmptyMap(health, targets) {
   if (targets.total) return {};
   const check = "Run “rangefix check --config FILE --live”, with this daemon’s config, to see what reaches the broker.";
-  if (health.fixes) return { title: "No targets", advice: "Each appears here as soon as it is heard." };
+  if (health.fixes || [...health.sensors.values()].some(({ state }) => state === "idle")) return { title: "No targets", advice: "Each appears here as soon as it is heard." };
   const [worst] = health.unused.filter(([, times]) => times).sort((a, b) => b[1] - a[1]);
   if (!worst) return { title: "Waiting for ranges", advice: `None has arrived yet. ${check}` };
   const cause = worst[0].replaceAll("_", " ");
@@ -76,7 +76,7 @@ function showTotals(site, { health, targets, fixRate }) {
   render(
     byId("totals"),
     total(count(targets?.total ?? 0), targets?.total === 1 ? "target" : "targets"),
-    total(fixRate === null ? "–" : rate(fixRate), "fixes/s"),
+    site.hasPlan && total(fixRate === null ? "–" : rate(fixRate), "fixes/s"),
     total(`${healthy}/${site.sensors.size}`, "sensors OK", health.firing.length ? "bad" : ""),
   );
 }

@@ -19,17 +19,19 @@ export function showTargets({ targets, tracks, selection }) {
 /** @type {(target: TargetSummary, tracks: Tracks, selected: boolean) => Element} */
 function row({ name, state, zone, floor, accuracy, reason }, tracks, selected) {
   const { word, tone } = TARGET_STATES[state];
-  const remark = tone ? reason : [zone, floor, state !== "good" && word].filter(Boolean).join(" · ");
+  const place = [zone, floor].filter(Boolean).join(" · ");
+  let remark = [place, state !== "good" && word].filter(Boolean).join(" · ");
+  if (tone) remark = state === "lost" && zone ? `last in ${place}` : reason;
   return element(
     "li",
     {},
     element(
       "button",
       { class: "row", "aria-pressed": selected, ...choice("target", name) },
-      symbol(TARGET_STATES[state], tracks.toneOf(name)),
+      symbol(TARGET_STATES[state], accuracy === null ? undefined : tracks.toneOf(name)),
       nameOf(name),
       element("small", { title: remark ?? "" }, remark),
-      element("small", { class: "number" }, tone ? word : `±${metres(accuracy)}`),
+      element("small", { class: "number" }, tone ? word : accuracy !== null && `±${metres(accuracy)}`),
     ),
   );
 }
@@ -39,5 +41,5 @@ function note({ total, matched, truncated, listed }) {
   if (!total) return "None yet.";
   if (!matched) return "No target has that in its name.";
   if (truncated) return `The map shows ${count(matched)} of ${count(total)}. Search for the others.`;
-  return matched > listed.length ? `${count(matched - listed.length)} more are on the map.` : "";
+  return matched > listed.length ? `${count(matched - listed.length)} more are not listed.` : "";
 }

@@ -125,6 +125,14 @@ export interface Hands {
   grab?: (x: number, y: number) => Drag<sent.Point> | null;
 }
 
+/** What is shown in place of the map, on a site with no plan. */
+export interface Board extends Pick<MapState, "health" | "selection"> {
+  floors: string[];
+  zones: { name: string; floor: sent.Floor }[];
+  sensors: { name: string; zone?: string; floor?: sent.Floor }[];
+  occupants: sent.Occupant[];
+}
+
 // The dashboard
 
 export interface Site extends Omit<sent.SiteView, "sensors"> {

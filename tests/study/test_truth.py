@@ -4,7 +4,7 @@ import pytest
 
 from rangefix.engine.settings import Floor, Site, Zone
 from rangefix.errors import InputError
-from rangefix.study.lessons import read_lessons
+from rangefix.study.truth import read_truth
 from tests.support.sites import ROOM
 
 SQUARE = ((0, 0), (4, 0), (4, 4), (0, 4))
@@ -17,17 +17,17 @@ SITE = Site(
 
 def read(folder, text):
     (path := folder / "truth.csv").write_text(text)
-    return read_lessons([path], SITE, pytest.fail)
+    return read_truth([path], SITE, pytest.fail)
 
 
 def test_a_point_takes_its_height_from_its_floor_or_its_z(tmp_path):
-    lessons = read(tmp_path, "time,target,x,y,z,floor\n0,kim,1,2,,up\n5,kim,2,3,0.5,\n")
-    assert (lessons.points, lessons.stays) == ({"kim": [(0, 1, 2, 4.0), (5, 2, 3, 0.5)]}, {})
+    truth = read(tmp_path, "time,target,x,y,z,floor\n0,kim,1,2,,up\n5,kim,2,3,0.5,\n")
+    assert (truth.points, truth.stays) == ({"kim": [(0, 1, 2, 4.0), (5, 2, 3, 0.5)]}, {})
 
 
 def test_a_stay_needs_a_floor_only_if_its_room_is_on_several(tmp_path):
-    lessons = read(tmp_path, "start,end,target,zone,floor\n0,10,kim,Loft,\n10,20,kim,Hall,down\n")
-    assert lessons.stays == {"kim": [(0, 10, 2, 4.0), (10, 20, 0, 1.0)]}
+    truth = read(tmp_path, "start,end,target,zone,floor\n0,10,kim,Loft,\n10,20,kim,Hall,down\n")
+    assert truth.stays == {"kim": [(0, 10, 2, 4.0), (10, 20, 0, 1.0)]}
     with pytest.raises(InputError, match="line 2: zone 'Hall' is on several floors"):
         read(tmp_path, "start,end,target,zone\n0,10,kim,Hall\n")
 
