@@ -9,6 +9,7 @@ NAMES = (
     "recordings",
     "simulation",
     "ble",
+    "rooms",
     "fusion",
     "hybrid",
     "height",

@@ -1,4 +1,4 @@
-"""Signal strength: the recordings against the centroid, taught maps, rooms against the loudest node, and cost."""
+"""Signal strength: the recordings against the centroid, taught maps, and cost."""
 
 import runpy
 import statistics
@@ -7,18 +7,16 @@ import tempfile
 from pathlib import Path
 
 import msgspec
-import numpy as np
 
 from benchmarks import ble_cost
 from benchmarks.peers.centroid import centroid_fixes
 from benchmarks.table import heading, row
 from rangefix.config import load
-from rangefix.config.taught import read_map
+from rangefix.config.taught import read_map, write_lessons
 from rangefix.study.teaching import teach
 from rangefix.wire.recording import read_reports
 from tests.conftest import RECORDINGS
 from tests.support import scenes
-from tests.support.homes import Visit
 
 NAMES = ("danis-loops", "danis-still", "uji-office", "warsaw-survey")
 PEER_WINDOWS = (1, 3, 5, 10)
@@ -35,7 +33,6 @@ def run(quick):
             _recordings(NAMES[:1] if quick else NAMES, scorers["score"], scorers["score_rooms"], Path(scratch))
     else:
         print("\nSkipped the BLE recordings: they are not in ../shared/recordings.")
-    _rooms(1 if quick else 5)
     ble_cost.run(quick)
 
 
@@ -83,28 +80,8 @@ def _taught_fixes(config, folder, reports, scratch):
     for teachers in (set(targets[::2]), set(targets[1::2])):
         lesson = [line for line in lines if line.split(",")[1] in teachers]
         (scratch / "truth.csv").write_text("\n".join([header, *lesson]))
-        teach(config, folder / "ranges.csv", [scratch / "truth.csv"], scratch / "map.json", print)
-        settings = msgspec.structs.replace(
-            config.engine, taught=read_map(scratch / "map.json", config.engine.site, print)
-        )
+        write_lessons(scratch / "map.json", [teach(config, folder / "ranges.csv", [scratch / "truth.csv"], print)])
+        places, lessons = read_map(scratch / "map.json", config.engine.site, print)
+        settings = msgspec.structs.replace(config.engine, taught=places, lessons=lessons)
         fixes += _fixes(settings, [report for report in reports if report.target not in teachers])
     return fixes
-
-
-def _rooms(seeds):
-    columns = ("Right room", "Loudest", "Right floor", "Loudest", "Delay (s)", "Loudest", "Flickers an hour", "Loudest")
-    heading("Simulated homes", "Case", *columns)
-    cases = {
-        "One floor": {},
-        "Two floors": {"floors": 2},
-        "Reach of 5 m": {"reach": 5.0},
-        "A report every 5 s": {"period": 5.0},
-    }
-    for name, options in cases.items():
-        visits, figures = [Visit(seed, seconds=3600, **options) for seed in range(10, 10 + seeds)], []
-        for method in (Visit.ours, Visit.loudest):
-            guesses = [(visit, method.__get__(visit)) for visit in visits]
-            floor, room = np.mean([visit.shares_right(guess) for visit, guess in guesses], axis=0)
-            delay = np.median([each for visit, guess in guesses for each in visit.delays(guess)])
-            figures.append((room, floor, delay, np.mean([visit.flickers(guess) for visit, guess in guesses])))
-        row(name, *(float(each) for pair in zip(*figures, strict=True) for each in pair))
