@@ -51,7 +51,7 @@ def main(args: argparse.Namespace) -> int:
     if args.template.endswith(".toml"):
         config = f"--config {shlex.quote(str(path))}"
         print(f"Place your sensors on a page: rangefix setup {config}", file=sys.stderr)
-        print(f"Or type their positions into it, then run: rangefix check {config}", file=sys.stderr)
+        print(f"Or edit the file, then run: rangefix check {config}", file=sys.stderr)
     return 0
 
 
