@@ -127,3 +127,24 @@ def test_a_full_disk_or_no_folder_costs_only_time(run, tmp_path):
 def test_an_index_out_of_bounds_is_caught_even_with_unchecked_code_in_the_cache(run, variable):
     run()
     assert "IndexError" in run(count=5, **{variable: "1"})[1]
+
+
+def test_a_service_copies_what_was_compiled_beside_the_package_once(run, tmp_path):
+    read_only = "from rangefix.solve.jit import cache\ncache._is_writable = lambda folder, usual=cache._is_writable: "
+    read_only += "'__pycache__' not in str(folder) and usual(folder)"
+    assert run(NUMBA_CACHE_DIR="") == ("12.0 8.0 compiled", "")
+    assert run(read_only) == ("12.0 8.0 not compiled", "")
+    (copy,) = (tmp_path / "cache").rglob("*.nbi")
+    written = copy.stat().st_mtime_ns
+    assert (run(read_only), copy.stat().st_mtime_ns) == (("12.0 8.0 not compiled", ""), written)
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="it is about root")
+def test_root_loads_no_cache_that_another_user_owns(run, tmp_path):
+    run()
+    (index,), marker = (tmp_path / "cache").rglob("*.nbi"), tmp_path / "loaded"
+    touching = f"cbuiltins\nopen\n(V{marker}\nVw\ntR.".encode()  # A pickle.
+    for owner, is_loaded in ((65534, False), (0, True)):
+        index.write_bytes(touching)
+        os.chown(index, owner, -1)
+        assert (run()[0], marker.exists()) == ("12.0 8.0 compiled", is_loaded)

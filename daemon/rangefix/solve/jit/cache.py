@@ -21,26 +21,51 @@ IMPORT = re.compile(r"^ *from rangefix\.([\w.]+) import (\([^)]*\)|.*)", re.MULT
 
 
 def folder_for(function: Callable[..., object], variant: str, configured: str) -> Path | None:
-    """A folder that can be written, if there is one. `configured` is `NUMBA_CACHE_DIR`, or empty."""
+    """A folder that can be written, if there is one. `configured` is `NUMBA_CACHE_DIR`, or empty.
+
+    Root may have filled a folder for a service, but Numba reads only where it can write, so that one is copied.
+    """
     name = f"{function.__name__}-{variant}-{source_digest(Path(inspect.getfile(function)))}"
+    installed = PACKAGE / "__pycache__" / name
     personal = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "numba")  # noqa: PTH111
-    for base in [Path(configured)] * bool(configured) + [PACKAGE / "__pycache__", personal]:
-        folder = base / name
+    for folder in [Path(configured, name)] * bool(configured) + [installed, personal / name]:
         with suppress(OSError):
+            if not _is_trusted(folder):
+                continue
             if _is_writable(folder):
+                if is_filled(installed) and not _is_writable(installed) and _is_trusted(installed):
+                    _copy_if_newer(installed, folder)
                 return folder
-            if is_filled(folder):  # Root may have filled it for a service, but Numba reads only where it can write.
-                scratch = tempfile.mkdtemp(prefix="rangefix-")
+            if is_filled(folder):
+                scratch = Path(tempfile.mkdtemp(prefix="rangefix-"))
                 atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-                for file in folder.glob("*/*.nb?"):
-                    Path(scratch, file.parent.name).mkdir(exist_ok=True)
-                    shutil.copyfile(file, scratch / file.relative_to(folder))
-                return Path(scratch)
+                _copy_if_newer(folder, scratch)
+                return scratch
     return None
 
 
 def is_filled(folder: Path) -> bool:
     return any(folder.glob("*/*.nbi"))
+
+
+def _is_trusted(folder: Path) -> bool:
+    """A cache holds pickles and machine code. So root takes none that is owned by a user such as the service."""
+    if not hasattr(os, "geteuid") or os.geteuid():
+        return True
+    owners = {path.stat().st_uid for path in (folder.parent, folder, *folder.rglob("*")) if path.exists()}
+    return owners <= {0, PACKAGE.stat().st_uid}
+
+
+def _copy_if_newer(source: Path, copy: Path) -> None:
+    """A copy that Numba has added to, as it does on another processor, is the newer and stays."""
+
+    def written(folder: Path) -> float:
+        return max((index.stat().st_mtime for index in folder.glob("*/*.nbi")), default=-1.0)
+
+    if written(source) > written(copy):
+        for file in sorted(source.glob("*/*.nb?"), key=lambda file: file.suffix == ".nbi"):  # The index goes last.
+            (copy / file.parent.name).mkdir(exist_ok=True)
+            shutil.copyfile(file, copy / file.relative_to(source))
 
 
 def _is_writable(folder: Path) -> bool:
