@@ -17,6 +17,7 @@ RECORDINGS = ROOT.parent / "shared" / "recordings"
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # The tests start the command hundreds of times.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the command sets it.
 os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".cache" / "numba"))
+os.environ.pop("RANGEFIX_MQTT_URL", None)  # No test may reach a real broker.
 IS_INTERPRETED = os.environ.get("NUMBA_DISABLE_JIT") == "1"
 
 

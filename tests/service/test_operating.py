@@ -1,6 +1,7 @@
 """What an operator does to a daemon, and what its machine does: reloads, systemd, disks and clocks."""
 
 import json
+import re
 import resource
 import time
 
@@ -47,6 +48,13 @@ def test_systemd_is_told_of_readiness_life_reloads_and_the_stop(tmp_path, broker
             daemon.reload()
             assert hear("RELOADING=1")[1].startswith("MONOTONIC_USEC=")
             hear("READY=1")
+            sound = config.read_text()
+            config.write_text("[windw]\n")
+            daemon.reload("not reloaded")
+            assert re.match("STATUS=the config was not reloaded.*did you mean.*; connected", hear("READY=1")[1])
+            config.write_text(sound)
+            daemon.reload()
+            assert hear("READY=1")[1].startswith("STATUS=connected")
             assert daemon.stop() == 0
             hear("STOPPING=1")
     assert json.loads((tmp_path / "lib" / "state.json").read_text())["format"] == FORMAT
@@ -73,12 +81,12 @@ def test_an_alert_at_the_last_moment_does_not_hold_up_the_stop(tmp_path, broker)
     fault = """
 import asyncio
 from rangefix.service.daemon import Daemon
-shut_down = Daemon._shut_down
+shut_down = Daemon.shut_down
 async def then_alert(self):
     await shut_down(self)
     self._processor.alerted.set()
     await asyncio.sleep(0)
-Daemon._shut_down = then_alert
+Daemon.shut_down = then_alert
 """
     with Daemon(write_config(tmp_path, mqtt__url=broker.url), before=patched(fault)) as daemon:
         assert daemon.stop() == 0

@@ -1,4 +1,4 @@
-"""`rangefix setup` as a process, its page as a user works it, and a house of ESPresense nodes to point it at."""
+"""The setup page's processes, its map as a user works it, and a house of ESPresense nodes to point it at."""
 
 import http.client
 import json
@@ -46,33 +46,40 @@ class House(Repeating):
     def __init__(self, client):
         super().__init__(0.5, self._send)
         self.places = {PHONE: (9.0, 2.0, 3.8), "tile:keys": (2.5, 2.0, 1.0), "apple:1005:9-26": (0.0, 12.0, 1.0)}
-        self._names = {PHONE: "Anna's phone", "tile:keys": "Keys"}
+        self.nodes = dict(NODES)
+        self.names = {PHONE: "Anna's phone", "tile:keys": "Keys"}
         self._client, self._random = client, random.Random(1)
 
     def _send(self):
-        for device, place in self.places.items():
-            for node, position in NODES.items():
+        for device, place in list(self.places.items()):
+            for node, position in list(self.nodes.items()):
                 distance = math.dist(place, position) * self._random.lognormvariate(0, 0.1)
                 distance *= SLAB if abs(place[2] - position[2]) > 2 else 1
                 body = {"id": device, "distance": round(distance, 2), "irk": IRK}
-                body |= {"name": self._names[device]} if device in self._names else {}
+                body |= {"name": self.names[device]} if device in self.names else {}
                 self._client.publish(f"espresense/devices/{device}/{node}", body)
 
 
 class Setup(Process):
     """Entering waits for the address."""
 
-    def __init__(self, folder, *words):
-        super().__init__("setup", "--listen", "127.0.0.1:0", *words, cwd=folder)
+    COMMAND = ("setup",)
+
+    def __init__(self, folder, *words, env=None, **options):
+        env = {"STATE_DIRECTORY": str(folder / "state")} | (env or {})
+        super().__init__(*self.COMMAND, "--listen", "127.0.0.1:0", *words, cwd=folder, env=env, **options)
 
     def __enter__(self):
         try:
-            self.url = wait_for(lambda: re.search(r"Open (\S+)\n", self.output), lambda: self.errors)[1]
+            self.url = self._wait_for_address()
         except BaseException:
             self.__exit__(True)
             raise
         self._address = urlsplit(self.url)
         return self
+
+    def _wait_for_address(self):
+        return wait_for(lambda: re.search(r"Open (\S+)\n", self.output), lambda: self.errors)[1]
 
     def ask(self, path, body=None, query=None, **headers):
         """A POST if there is a body. `query` replaces the token."""
@@ -91,6 +98,22 @@ class Setup(Process):
     def edit(self, **changes):
         held = self.ask("/api/draft").data
         return self.ask("/api/draft", {"revision": held["revision"], "draft": held["draft"] | changes})
+
+
+class OneService(Setup):
+    COMMAND = ("run", "--config", "rangefix.toml", "--setup")
+
+    def page(self, name):
+        return self._address._replace(path=f"/{name}").geturl()
+
+
+def homes(*names):
+    """The part of a draft that puts these nodes in rooms of their names."""
+    return {
+        "formats": ["espresense"],
+        "homes": [{"name": name, "zone": name.title(), "floor": None} for name in names],
+        "rooms": [{"name": name.title(), "floor": None, "polygon": []} for name in names],
+    }
 
 
 class Hand:

@@ -14,6 +14,7 @@ from traceback import walk_tb
 from typing import Any
 
 from rangefix.config import Config, load
+from rangefix.config.http import split_address
 from rangefix.errors import InputError
 from rangefix.files.text import shown
 from rangefix.service import threads
@@ -31,6 +32,15 @@ def load_config(args: argparse.Namespace) -> Config:
     for warning in config.warnings:
         print_warning(warning)
     return config
+
+
+def address(listen: str) -> str:
+    """The value of `--listen`, checked."""
+    try:
+        split_address(listen)
+    except ValueError:
+        raise InputError("--listen must be HOST:PORT, like 127.0.0.1:8787, or 0.0.0.0:8787 for every address") from None
+    return listen
 
 
 def positive(text: str) -> float:

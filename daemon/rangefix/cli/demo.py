@@ -14,6 +14,7 @@ from msgspec.structs import replace
 
 from rangefix.cli.common import on_stop, positive, serve, showing_progress
 from rangefix.config import Config, load
+from rangefix.config.overrides import Overrides
 from rangefix.engine.events import Alert, Event, Fix
 from rangefix.engine.reports import Report
 from rangefix.errors import PortTaken, first_cause
@@ -21,6 +22,7 @@ from rangefix.service import logs
 from rangefix.service.broker import embedded_broker, free_port
 from rangefix.service.daemon import Daemon
 from rangefix.service.mqtt.temporary import Sender, temporary_connection
+from rangefix.service.service import Service
 from rangefix.study import demo_home, demo_site
 from rangefix.wire.encode import Encoder
 
@@ -28,6 +30,8 @@ MQTT_PORT, HTTP_PORT = 1883, 8787
 Script = Callable[[int], Iterator[tuple[float, Report | str]]]
 FIX_SECONDS = 1.0
 """Between the fixes that are printed."""
+OWN_BROKER = Overrides(url="")
+"""Whatever the environment names, the simulation must not reach a real broker."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,19 +51,21 @@ def main(args: argparse.Namespace) -> int:
     with tempfile.TemporaryDirectory(prefix="rangefix-demo-") as folder:
         for ports in ((MQTT_PORT, HTTP_PORT), (free_port(), HTTP_PORT)):
             with suppress(PortTaken):
-                return serve(_demo(load(write(Path(folder), *ports)), script, args.seconds))
-        return serve(_demo(load(write(Path(folder), free_port(), 0)), script, args.seconds))
+                return serve(_demo(load(write(Path(folder), *ports), OWN_BROKER), script, args.seconds))
+        return serve(_demo(load(write(Path(folder), free_port(), 0), OWN_BROKER), script, args.seconds))
 
 
 async def _demo(config: Config, script: Script, seconds: float | None) -> None:
-    daemon = Daemon(config)
-    daemon.on_events = _Printer().show
-    on_stop(daemon.stopping.set)
+    service = Service(config.path, config, OWN_BROKER)
+    daemon = await service.apply(config)
+    daemon.observers.append(_Printer().show)
+    on_stop(service.stopping.set)
     try:
         with showing_progress() as daemon.compiler.show:
             async with embedded_broker(config.mqtt), asyncio.TaskGroup() as tasks:
                 traffic = tasks.create_task(_simulate(config, daemon, script, seconds))
-                await daemon.run()
+                traffic.add_done_callback(lambda _: service.stopping.set())
+                await service.run()
                 traffic.cancel()
     except ExceptionGroup as group:
         raise first_cause(group) from None
@@ -82,7 +88,6 @@ async def _simulate(config: Config, daemon: Daemon, script: Script, seconds: flo
                             print(f"-- {happening}", flush=True)
                         else:
                             await sender.send(encoder.encode_report(replace(happening, time=start + when)))
-    daemon.stopping.set()
 
 
 class _Printer:

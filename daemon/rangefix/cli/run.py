@@ -3,12 +3,12 @@
 import argparse
 import asyncio
 import signal
-from contextlib import AsyncExitStack
 
 import structlog
 
-from rangefix.cli.common import add_config, on_stop, serve
-from rangefix.config import Config, load
+from rangefix.cli.common import add_config, address, on_stop, serve
+from rangefix.config import load
+from rangefix.config.overrides import Overrides
 from rangefix.errors import InputError, ServiceError
 from rangefix.service import logs
 
@@ -17,6 +17,8 @@ log = structlog.get_logger()
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
+    parser.add_argument("--setup", action="store_true", help="also serve the setup page; FILE need not exist yet")
+    parser.add_argument("--listen", metavar="HOST:PORT", help="where to serve the pages, in place of http.listen")
     parser.add_argument("--embedded-broker", action="store_true", help="serve MQTT itself, at mqtt.url's address")
     parser.add_argument("--role", metavar="NAME", help="in a cluster: a worker's name, or monitor")
     parser.add_argument("--log-level", default="info", choices=logs.LEVELS, help="default: info")
@@ -24,11 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     logs.configure(args.log_level)
-    config = load(args.config)
-    for warning in config.warnings:
-        log.warning(warning)
+    if args.setup and args.role:
+        raise InputError("--setup cannot be used with --role: edit a cluster's config with `rangefix setup`")
+    overrides = Overrides(args.listen and address(args.listen), args.embedded_broker)
     try:
-        return serve(_run(config, args))
+        return serve(_run(args, overrides))
     except (InputError, ServiceError, MemoryError):
         raise
     except Exception:
@@ -36,18 +38,20 @@ def main(args: argparse.Namespace) -> int:
         return 1
 
 
-async def _run(config: Config, args: argparse.Namespace) -> None:
+async def _run(args: argparse.Namespace, overrides: Overrides) -> None:
     stopping = asyncio.Event()
     on_stop(stopping.set)
-    from rangefix.service.daemon import Daemon  # Slow, so a bad config is reported first.
+    if args.setup:
+        from rangefix.service.setup.with_service import service_with_setup
 
-    daemon = Daemon(config, args.role)
-    daemon.stopping = stopping
-    asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, daemon.reloading.set)
+        service = await service_with_setup(args.config, overrides)
+    else:
+        config = load(args.config, overrides)
+        from rangefix.service.service import Service  # Slow, so a bad config is reported first.
+
+        service = Service(config.path, config, overrides, role=args.role)
+        await service.apply(config)
+    service.stopping = stopping
+    asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, service.ask_for_reload)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])  # It has been held since the command began.
-    async with AsyncExitStack() as stack:
-        if args.embedded_broker:
-            from rangefix.service.broker import embedded_broker
-
-            await stack.enter_async_context(embedded_broker(config.mqtt))
-        await daemon.run()
+    await service.run()

@@ -1,6 +1,7 @@
 """The `[http]` table: the dashboard, metrics and health checks."""
 
 import ipaddress
+import re
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
@@ -10,8 +11,12 @@ from msgspec import Meta
 from rangefix.engine.settings import Section
 
 FLOOR_PLAN_TYPES = (".png", ".jpg", ".jpeg", ".webp", ".svg")
+EVERY_ADDRESS = "0.0.0.0"
 MAX_FLOOR_PLANS = 20
 """Each is held in memory."""
+MAX_FRAME_ANCESTORS = 20
+ORIGIN = re.compile(r"https?://[a-z0-9.-]{1,253}(:[0-9]{1,5})?/?", re.ASCII | re.IGNORECASE)
+"""It goes into a header as it is, so it can hold nothing else."""
 
 Metres = Annotated[float, Meta(ge=-1e9, le=1e9)]
 Corners = tuple[tuple[Metres, Metres], tuple[Metres, Metres]]
@@ -55,6 +60,13 @@ class HttpSettings(Section, frozen=True):
     floor_plans: Annotated[
         tuple[FloorPlanSettings, ...], Meta(max_length=MAX_FLOOR_PLANS, description="A picture for each floor.")
     ] = ()
+    frame_ancestors: Annotated[
+        tuple[str, ...],
+        Meta(
+            max_length=MAX_FRAME_ANCESTORS,
+            description='The sites that may show the pages in a frame, such as "http://homeassistant.local:8123".',
+        ),
+    ] = ()
 
     def __post_init__(self) -> None:
         if self.listen:
@@ -66,6 +78,11 @@ class HttpSettings(Section, frozen=True):
         for name in self.hosts:
             if not name or any(mark in name for mark in "/:* "):
                 raise ValueError(f'`hosts` takes bare names, like "map.example.org", not {name!r}')
+        for site in self.frame_ancestors:
+            if not ORIGIN.fullmatch(site):
+                raise ValueError(
+                    f'`frame_ancestors` takes addresses with no path, like "https://ha.example.org:8123", not {site!r}'
+                )
         self._check_floor_plan()
 
     def _check_floor_plan(self) -> None:

@@ -15,6 +15,7 @@ from rangefix.config.homeassistant import HomeAssistantSettings
 from rangefix.config.http import HttpSettings
 from rangefix.config.layout import MAX_FLOORS, MAX_ZONES, FloorSettings, SensorEntry, SiteSettings, ZoneSettings
 from rangefix.config.mqtt import MqttSettings
+from rangefix.config.overrides import Overrides
 from rangefix.config.site import resolve_site
 from rangefix.config.sources import Source, TargetRules, implied_radio
 from rangefix.config.state import StateSettings
@@ -94,10 +95,10 @@ class Config(Struct, frozen=True):
     """What was assumed, for the user to see."""
 
 
-def load(path: str | PathLike[str]) -> Config:
+def load(path: str | PathLike[str], overrides: Overrides | None = None) -> Config:
     """Read and check a config. An `InputError` names the file, the key and the cause."""
     path = Path(path)
-    return resolve(*parse(read(path), path), path)
+    return resolve(*parse(read(path), path, overrides), path)
 
 
 def read(path: Path) -> str:
@@ -109,11 +110,12 @@ def read(path: Path) -> str:
     return text
 
 
-def parse(text: str, path: Path) -> tuple[Document, list[str]]:
+def parse(text: str, path: Path, overrides: Overrides | None = None) -> tuple[Document, list[str]]:
     """The tables as they are written, and warnings. The site may be unfinished, with no sensors yet."""
     warnings: list[str] = []
     with _blaming(path):
-        return convert(_parse(text, path, warnings.append), Document, path.absolute().parent), warnings
+        tables = (overrides or Overrides()).apply(_parse(text, path, warnings.append))
+        return convert(tables, Document, path.absolute().parent), warnings
 
 
 def resolve(document: Document, warned: Sequence[str], path: Path) -> Config:

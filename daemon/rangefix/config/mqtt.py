@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 from typing import Annotated, Literal
-from urllib.parse import unquote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 from msgspec import Meta, Struct
 
@@ -42,7 +42,10 @@ class MqttSettings(Section, frozen=True):
 
     url: Annotated[
         str | Annotated[tuple[str, ...], Meta(min_length=1, max_length=MAX_NODES)],
-        Meta(description="mqtt://, mqtts://, ws:// or wss://. A list means the nodes of one cluster."),
+        Meta(
+            description="mqtt://, mqtts://, ws:// or wss://. A list means the nodes of one cluster. "
+            "The variable `RANGEFIX_MQTT_URL` takes its place."
+        ),
     ] = "mqtt://127.0.0.1:1883"
     prefix: Annotated[str, Meta(max_length=256, description="What every native topic starts with.")] = "rangefix"
     encoding: Annotated[Literal["json", "msgpack"], Meta(description="Of what is published.")] = "json"
@@ -77,6 +80,7 @@ class MqttSettings(Section, frozen=True):
     allow_anonymous: Annotated[
         bool, Meta(description="Let the embedded broker serve an address other than loopback with no login.")
     ] = False
+    embedded: Annotated[bool, Meta(description="Have the daemon serve MQTT itself, at the address of `url`.")] = False
 
     def __post_init__(self) -> None:
         endpoints = self.endpoints
@@ -139,6 +143,13 @@ def parse_url(url: str) -> Endpoint:
         unquote(parts.username) if parts.username else None,
         unquote(parts.password) if parts.password else None,
     )
+
+
+def url_with_login(url: str, username: str | None, password: str | None) -> str:
+    """`url` has no login of its own."""
+    scheme, _, rest = url.partition("://")
+    secret = f":{quote(password, safe='')}" if password else ""
+    return f"{scheme}://{quote(username, safe='')}{secret}@{rest}" if username else url
 
 
 def _is_plain_level(level: str) -> bool:

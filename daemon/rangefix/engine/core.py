@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from operator import attrgetter, itemgetter
 
 import numpy as np
@@ -92,6 +92,11 @@ class Engine:
     @property
     def target_count(self) -> int:
         return len(self._register.slots)
+
+    @property
+    def unknown_sensors(self) -> Collection[str]:
+        """Those that have reported under the present settings, but are not in the site."""
+        return self._unknown
 
     @property
     def patience(self) -> float:

@@ -14,12 +14,16 @@ MISMATCHES = ("KEY_VALUES_MISMATCH", "KEY_TYPE_MISMATCH", "NO_CERTIFICATE_ASSIGN
 
 
 def read_secret(section: str, file: Path | None, variable: str | None) -> str | None:
-    """A section's password: from its variable, its file, or the systemd credential `<section>-password`."""
+    """A section's password: from its variable, its file, or the systemd credential `<section>-password`.
+
+    The credential also stands in for a file that the service may not read, since that is what credentials are for.
+    """
     if variable:
         if not os.environ.get(variable):
             raise InputError(f"{section}.password_env: that environment variable is empty or not set")
         return os.environ[variable]
-    path = file or systemd_credential(f"{section}-password")
+    credential = systemd_credential(f"{section}-password")
+    path = file if file and (credential is None or os.access(file, os.R_OK)) else credential
     if path is None:
         return None
     place = f"{section}.password_file: {path}"

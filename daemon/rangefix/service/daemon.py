@@ -1,20 +1,20 @@
-"""The daemon's life: start, connect, reload, save, stop."""
+"""The tracking of one site: start, connect, take up a new config, save, stop."""
 
 import asyncio
 import gc
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 import structlog
 from msgspec.structs import replace
 
-from rangefix.config import Config, load
+from rangefix.config import Config
 from rangefix.config.cluster import MONITOR
-from rangefix.config.http import HttpSettings
-from rangefix.engine.events import Event, LikelyRoom, Patch, RangeDetail
-from rangefix.errors import InputError, first_cause
+from rangefix.config.mqtt import MqttSettings
+from rangefix.engine.events import Event
+from rangefix.errors import InputError
 from rangefix.service.compiler import Compiler, needs_strength
 from rangefix.service.continuity.journal import Journal
 from rangefix.service.continuity.journal_state import JournalState
@@ -27,13 +27,12 @@ from rangefix.service.mqtt.outbox import Outbox
 from rangefix.service.notify import Notifier
 from rangefix.service.processor import Processor
 from rangefix.service.publisher import Publisher, status_of
-from rangefix.service.roles import Tracker, decoder_for, role_for
+from rangefix.service.roles import Role, Tracker, decoder_for, role_for
 from rangefix.service.session import Session
 from rangefix.service.startup_buffer import StartupBuffer
 from rangefix.service.store import FORMAT, Saved, Store, state_path
 from rangefix.service.threads import in_thread
 from rangefix.service.waiting import is_set_within
-from rangefix.service.web import Web
 from rangefix.service.web.stats import DaemonStats
 from rangefix.wire.homeassistant import object_id
 
@@ -42,22 +41,25 @@ DRAIN_SECONDS = 2.0
 BACKLOG_SECONDS = 10.0
 """How long a stop may spend on queued messages. With the other steps, it stays within the unit's `TimeoutStopSec`."""
 
+FIXED_KEYS = ("prefix", "encoding", "client_id", "persistent_session")
+"""Of `[mqtt]`. The rest say how to reach the broker, and can change while the daemon runs."""
+
 log = structlog.get_logger()
 
 
 class Daemon:
-    """`role` is None, a worker's name, or `monitor`. Any task that fails ends `run` with its error."""
+    """`role` is None, a worker's name, or `monitor`. Any task that fails ends `work` with its error."""
 
-    def __init__(self, config: Config, role: str | None = None) -> None:
-        _check_role(config, role)
-        check_credentials(config.mqtt)
-        self.stopping, self.reloading, self.serving = asyncio.Event(), asyncio.Event(), asyncio.Event()
+    def __init__(self, config: Config, role: str | None, notifier: Notifier, failures: Counter[str]) -> None:
+        check_config(config, role)
+        self.started, self.serving = asyncio.Event(), asyncio.Event()
+        """Set once it can give fixes, and once it has first connected."""
         self.compiler = Compiler(Milestones(self._log_progress), self._notify_progress)
-        self.on_events: Callable[[list[Event]], None] = lambda events: None
+        self.observers: list[Callable[[list[Event]], None]] = []
         self.dashboard: str | None = None
-        self._config, self._role = config, role
+        self.config, self._role = config, role
         self._inbox = Inbox(MAX_STORED_WAIT if config.mqtt.persistent_session else MAX_WAIT)
-        self._outbox, self._notifier = Outbox(), Notifier()
+        self._outbox, self._notifier, self._failures = Outbox(), notifier, failures
         self._status = "waiting for the broker"
         self._may_connect = asyncio.Event()
         client_id = config.mqtt.client_id or f"rangefix-{object_id(config.mqtt.prefix)}"
@@ -65,28 +67,15 @@ class Daemon:
         identity = Identity(f"{client_id}-{role}" if role else client_id, config.mqtt.persistent_session, will)
         self._link = Link(config.mqtt, identity, self._outbox)
         self._store = Store(state_path(config, role))
-        self._web = Web(self._http(config), config.engine.site, self)
         self._processor: Processor | None = None
         self._session: Session | None = None
         self._journal_state = JournalState(Journal(None))
-        self._failures: Counter[str] = Counter()
         self._log_limiter = Limiter(600.0, burst=1)
         self._saving: asyncio.Future[None] | None = None
 
-    async def run(self) -> None:
-        """Serve until `stopping` is set."""
-        try:
-            self.dashboard = await self._web.start()
-            async with asyncio.TaskGroup() as tasks:
-                work = [tasks.create_task(job) for job in (self._work(), self._feed_watchdog())]
-                await self.stopping.wait()
-                await self._shut_down()
-                for task in work:
-                    task.cancel()
-        except ExceptionGroup as group:
-            raise first_cause(group) from None
-        finally:
-            await self._web.stop()
+    @property
+    def role(self) -> Role | None:
+        return self._processor.role if self._processor else None
 
     def stats(self) -> DaemonStats:
         processor, session = self._processor, self._session
@@ -111,20 +100,13 @@ class Daemon:
             queue_depth=self._inbox.depth + processor.deferred.depth,
             outbox_depth=self._outbox.depth,
             failures=self._failures,
+            unknown_sensors=processor.role.unknown_sensors,
             latency=processor.latency,
         )
 
-    def coverage_of(self, sensor: str) -> Sequence[Patch]:
-        return self._processor.role.coverage_of(sensor) if self._processor else ()
-
-    def ranges_of(self, target: str) -> Sequence[RangeDetail]:
-        return self._processor.role.ranges_of(target) if self._processor else ()
-
-    def rooms_of(self, target: str) -> Sequence[LikelyRoom]:
-        return self._processor.role.rooms_of(target) if self._processor else ()
-
-    async def _work(self) -> None:
-        config = self._config
+    async def work(self) -> None:
+        """Until cancelled, which should follow `shut_down`."""
+        config = self.config
         filters = [] if self._role == MONITOR else decoder_for(config, self._role).filters
         buffer = StartupBuffer(filters, int(config.mqtt.persistent_session), self._inbox)
         async with asyncio.TaskGroup() as tasks:
@@ -134,11 +116,10 @@ class Daemon:
             self._may_connect.set()
             tasks.create_task(processor.run())
             tasks.create_task(self._keep_saving(processor))
-            tasks.create_task(self._keep_reloading(session))
             tasks.create_task(self._await_strength(processor))
 
     async def _start(self) -> tuple[Processor, Session]:
-        config, saved = self._config, await in_thread(self._store.load)
+        config, saved = self.config, await in_thread(self._store.load)
         journal = Journal(state_path(config, self._role).with_suffix(".journal"))
         self._journal_state = await in_thread(lambda: JournalState(journal))
         if self._role != MONITOR:
@@ -148,8 +129,9 @@ class Daemon:
         publisher.resume(role, saved.unsent)
         self._processor = processor = Processor(role, self._inbox, self._outbox, publisher)
         self._session = session = Session(config, processor, self._inbox, self._outbox, self._notify_status)
-        processor.observers += [self._web.observe, self.on_events]
-        self._web.observe(role.firing())
+        processor.observers += self.observers
+        for observe in self.observers:
+            observe([*role.firing()])
         gc.freeze()  # Numba's objects would otherwise make each full collection a pause of a tenth of a second.
         log.info(
             "ready",
@@ -157,7 +139,9 @@ class Daemon:
             dashboard=self.dashboard,
             state=str(self._store.path),
         )
-        self._notifier.send("READY=1", f"STATUS={self._status}")
+        self._notifier.status(self._status)
+        self._notifier.ready()
+        self.started.set()
         return processor, session
 
     async def _keep_connected(self, buffer: StartupBuffer) -> None:
@@ -175,11 +159,6 @@ class Daemon:
             await self.compiler.prepare(strength=True)
             role.uncompiled = frozenset()
             self._inbox.put_back(self._processor.deferred)
-
-    async def _feed_watchdog(self) -> None:
-        while seconds := self._notifier.watchdog_seconds:
-            self._notifier.send("WATCHDOG=1")
-            await asyncio.sleep(seconds / 3)
 
     async def _keep_saving(self, processor: Processor) -> None:
         while True:
@@ -207,36 +186,23 @@ class Daemon:
             if self._log_limiter.admit("save") is not None:
                 log.error("cannot save the state; running on", path=str(self._store.path), cause=error.strerror)
 
-    async def _keep_reloading(self, session: Session) -> None:
-        while await self.reloading.wait():
-            self.reloading.clear()
-            self._notifier.reloading()
-            try:
-                config = await in_thread(lambda: load(self._config.path))
-                _check_role(config, self._role)
-            except InputError as error:
-                self._failures["reload"] += 1
-                log.error("the config was not reloaded; the old one stands", cause=str(error))
-            else:
-                await self._apply(config, session)
-            self._notifier.send("READY=1")
-
-    async def _apply(self, config: Config, session: Session) -> None:
+    async def apply(self, config: Config, on_change: Callable[[Config], None]) -> None:
+        """Take up a checked config, keeping the tracks. `on_change` is called just before the engine has it."""
+        assert self._session
         if needs_strength(config):
             await self._add_strength()
-        old = self._config
-        for section in ("mqtt", "state"):
-            if getattr(config, section) != getattr(old, section):
-                log.warning(f"[{section}] changes only on a restart")
-        self._config = config = replace(config, mqtt=old.mqtt, state=old.state)
-        self._web.reconfigure(config.engine.site, self._http(config))
-        await session.reload(config)
-        for warning in config.warnings:
-            log.warning(warning)
-        log.info("reloaded", sensors=len(config.engine.site.sensors))
+        old, mqtt = self.config, _with_fixed_keys(config.mqtt, self.config.mqtt)
+        for key in (f"mqtt.{key}" for key in FIXED_KEYS if getattr(config.mqtt, key) != getattr(mqtt, key)):
+            log.warning(f"{key} changes only on a restart")
+        if config.state != old.state:
+            log.warning("[state] changes only on a restart")
+        self.config = config = replace(config, mqtt=mqtt, state=old.state)
+        on_change(config)
+        await self._session.reload(config)
+        if mqtt != old.mqtt:
+            self._link.switch(mqtt)
 
-    async def _shut_down(self) -> None:
-        self._notifier.send("STOPPING=1")
+    async def shut_down(self) -> None:
         if (processor := self._processor) and (session := self._session):
             processor.publisher.announce_offline()
             await self._outbox.drain(DRAIN_SECONDS)
@@ -264,21 +230,23 @@ class Daemon:
         if self._progress:
             self._notifier.progress(self._progress)
         else:
-            self._notifier.send(f"STATUS={self._status}")
+            self._notifier.status(self._status)
 
     def _notify_status(self, status: str) -> None:
         self._status = status
-        self._notifier.send(f"STATUS={status}")
+        self._notifier.status(status)
         self.serving.set()
 
-    def _http(self, config: Config) -> HttpSettings:
-        worker = config.cluster.workers.get(self._role or "")
-        return replace(config.http, listen=worker.listen) if worker else config.http
 
-
-def _check_role(config: Config, role: str | None) -> None:
+def check_config(config: Config, role: str | None) -> None:
+    """Raise `InputError` if a daemon could not run with it."""
     roles = [*config.cluster.workers, MONITOR]
     if config.cluster.workers and role not in roles:
         raise InputError(f"{config.path} describes a cluster: give --role, one of {', '.join(roles)}")
     if role and not config.cluster.workers:
         raise InputError(f"--role needs workers under [cluster] in {config.path}")
+    check_credentials(config.mqtt)
+
+
+def _with_fixed_keys(new: MqttSettings, old: MqttSettings) -> MqttSettings:
+    return replace(new, **{key: getattr(old, key) for key in FIXED_KEYS})

@@ -1,7 +1,7 @@
 """What a daemon does with its messages: track targets, alone or as a worker, or watch a cluster's sensors."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
 from typing import Protocol
@@ -47,6 +47,8 @@ class Role(Protocol):
     def tally(self) -> Counter[str]: ...
     @property
     def target_count(self) -> int: ...
+    @property
+    def unknown_sensors(self) -> Collection[str]: ...
     @property
     def patience(self) -> float: ...
     def take(self, deliveries: list[Delivery], now: float) -> Rejected: ...
@@ -187,6 +189,7 @@ class ClusterMonitor(Monitor):
         self.optional_filters: list[str] = []
         self.tally: Counter[str] = Counter()
         self.target_count = 0
+        self.unknown_sensors = ()
         self.patience = 0.0
         self._due = 0.0
         self._forwarded: list[Event] = []

@@ -9,6 +9,8 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from rangefix.config import Config
+from rangefix.config.loader import Document
+from rangefix.config.state import StateSettings
 from rangefix.engine.events import Alert
 from rangefix.engine.memory import Memory, RadioMemory
 from rangefix.engine.radio.kinds import INFERRED
@@ -40,16 +42,24 @@ class _SharedOfFormat1(Struct):
     memory: RadioMemory = field(default_factory=RadioMemory)
 
 
-def state_path(config: Config, role: str | None) -> Path:
+def state_folder(settings: StateSettings) -> Path:
+    if settings.directory:
+        return settings.directory
+    if given := os.environ.get("STATE_DIRECTORY"):
+        return Path(given.split(":")[0])
+    base = Path(os.environ.get("XDG_STATE_HOME", ""))
+    return (base if base.is_absolute() else Path(os.path.expanduser("~/.local/state"))) / "rangefix"  # noqa: PTH111 (never raises)
+
+
+def state_path(config: Config | Document, role: str | None = None) -> Path:
     """Daemons with different prefixes or roles can share a folder."""
-    folder = config.state.directory
-    if folder is None and (given := os.environ.get("STATE_DIRECTORY")):
-        folder = Path(given.split(":")[0])
-    if folder is None:
-        base = Path(os.environ.get("XDG_STATE_HOME", ""))
-        folder = (base if base.is_absolute() else Path(os.path.expanduser("~/.local/state"))) / "rangefix"  # noqa: PTH111 (never raises)
     prefix = "" if config.mqtt.prefix == "rangefix" else f"-{escape(config.mqtt.prefix)[:120]}"
-    return folder / f"state{prefix}{f'@{role}' if role else ''}.json"
+    return state_folder(config.state) / f"state{prefix}{f'@{role}' if role else ''}.json"
+
+
+def retained_path(config: Config | Document) -> Path:
+    """Of the embedded broker's retained messages."""
+    return state_path(config).with_suffix(".retained")
 
 
 class Store:

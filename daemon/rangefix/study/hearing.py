@@ -21,6 +21,8 @@ from rangefix.wire.limits import MAX_PAYLOAD, Refused
 MAX_NAMES = 10_000
 """Of topics, sensors and devices each. A new device then displaces the one that was heard longest ago."""
 MAX_SENSORS_OF_DEVICE = 200
+FRESH_SECONDS = 15.0
+"""For which a range counts, before a device's last. ESPresense sends one about every 5 s."""
 NODE_NAMES = "espresense/rooms/+/name"
 """Where ESPresense nodes retain the names that their users gave them."""
 
@@ -40,6 +42,15 @@ class Device:
     heard: float = 0.0
     ranges: dict[str, float] = field(default_factory=dict)
     """The newest from each sensor."""
+    times: dict[str, float] = field(default_factory=dict)
+    """When each of those came."""
+    is_read: bool = False
+    """Whether the configured sources give its reports."""
+
+    def nearest(self) -> tuple[str, float] | None:
+        """The sensor and the range, of those that still hear it."""
+        fresh = (pair for pair in self.ranges.items() if self.heard - self.times[pair[0]] <= FRESH_SECONDS)
+        return min(fresh, key=lambda pair: pair[1], default=None)
 
 
 class Hearing:
@@ -52,6 +63,8 @@ class Hearing:
         self.topics: Counter[str] = Counter()
         self.sensors: dict[str, float] = {}
         """When each was last heard."""
+        self.read_sensors: set[str] = set()
+        """Those whose reports the configured sources give."""
         self.sensor_names: dict[str, str] = {}
         self.has_strength = False
         """Whether any report was of signal strength."""
@@ -99,7 +112,7 @@ class Hearing:
                 self.examples.setdefault(refusal.reason, f"{refusal.detail} (on {shown(topic)})")
                 return None
             self._note(topic)
-            self._hear(report, is_device, payload, now)
+            self._hear(report, is_device, not preset, payload, now)
             if preset:
                 self.formats[preset] += 1
             return report if is_device and not preset else None
@@ -110,20 +123,22 @@ class Hearing:
         if topic in self.topics or len(self.topics) < MAX_NAMES:
             self.topics[topic] += 1
 
-    def _hear(self, report: Report, is_device: bool, payload: bytes, now: float) -> None:
+    def _hear(self, report: Report, is_device: bool, is_read: bool, payload: bytes, now: float) -> None:
         for name in report.sensors:
             if name in self.sensors or len(self.sensors) < MAX_NAMES:
                 self.sensors[name] = now
+                if is_read:
+                    self.read_sensors.add(name)
         self.has_strength |= report.from_rssi or is_strength(report.radio)
         if not is_device:
             return
         device = self.devices[report.target] = self.devices.pop(report.target, Device())
         if len(self.devices) > MAX_NAMES:
             del self.devices[next(iter(self.devices))]
-        device.heard, device.name = now, _name_in(payload) or device.name
+        device.heard, device.is_read, device.name = now, is_read, _name_in(payload) or device.name
         for name, metres in zip(report.sensors, report.ranges, strict=True):
             if name in device.ranges or len(device.ranges) < MAX_SENSORS_OF_DEVICE:
-                device.ranges[name] = metres
+                device.ranges[name], device.times[name] = metres, now
 
 
 class _Reader:

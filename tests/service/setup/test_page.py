@@ -5,43 +5,20 @@ import json
 import math
 import re
 import tomllib
-from contextlib import contextmanager
 
 import pytest
 from playwright.sync_api import expect
 
 from rangefix.config import load
 from rangefix.engine.settings import Settings, Site
-from tests.support.command import COMPILE_SECONDS, Daemon
+from tests.support.command import COMPILE_SECONDS, Daemon, patched
+from tests.support.pages import POCKET, connect, opened, photograph, press, room_on
 from tests.support.setup_page import IRK, NODES, PHONE, ROOMS, Hand, House, Setup, plan
 from tests.support.sites import HALL, write_config
 from tests.support.surveys import guessed
 from tests.support.waiting import wait_for
 
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
-
-
-@contextmanager
-def opened(browser, setup, step="", **options):
-    """A page that must throw no error."""
-    with browser.new_context(**{"viewport": {"width": 1280, "height": 800}} | options) as context:
-        page, errors = context.new_page(), []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("console", lambda message: "Error" in message.text and errors.append(message.text))
-        page.goto(f"{setup.url}#{step}")
-        yield page
-        assert errors == []
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def connect(page, broker):
-    page.get_by_label("Address", exact=True).fill(broker.url)
-    press(page, "Connect")
-    expect(page.locator("#heard")).to_contain_text("Heard 8 sensors and 3 devices")
-    expect(page.get_by_label("ESPresense")).to_be_checked()
 
 
 def load_plans(page, hand):
@@ -142,11 +119,10 @@ def test_a_walk_is_surveyed_and_the_user_accepts_some_of_what_it_moves(browser, 
 
 def test_a_phone_draws_and_undoes_and_a_desk_sees_it_and_overwrites_no_ones_edit(browser, tmp_path, broker):
     config = write_config(tmp_path, HALL | {MARKUP: (5, 5, 2)}, mqtt__url=broker.url)
-    phone = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
     with (
         Setup(tmp_path) as setup,
         opened(browser, setup, "draw") as desk,
-        opened(browser, setup, "draw", **phone) as page,
+        opened(browser, setup, "draw", **POCKET) as page,
     ):
         press(page, "Any shape")
         box = page.locator("#viewport").bounding_box()
@@ -200,7 +176,7 @@ def test_rooms_and_points_that_are_tapped_teach_a_map_which_the_saved_config_use
         expect(page.locator("#hint")).to_contain_text("Stand there")
         linger()
         press(page, "Learn from it")
-        expect(page.locator("#panel")).to_contain_text("Save to keep it", timeout=COMPILE_SECONDS * 1e3)
+        expect(page.locator("#panel")).to_contain_text("Save to use it", timeout=COMPILE_SECONDS * 1e3)
         press(page, "Save")
         expect(page.locator("dialog")).to_contain_text("Start the daemon")
     taught = json.loads((tmp_path / tomllib.loads(config.read_text())["calibration"]["map"]).read_text())
@@ -256,7 +232,7 @@ def test_from_an_empty_folder_to_rooms_with_no_plan_a_correction_and_then_a_plan
             page.keyboard.press("Enter")
 
         def room(name):
-            return page.locator("#rooms li", has=page.get_by_role("heading", name=name, exact=True))
+            return room_on(page, name)
 
         def save():
             press(page, "Save")
@@ -305,3 +281,94 @@ def test_from_an_empty_folder_to_rooms_with_no_plan_a_correction_and_then_a_plan
     site = config.engine.site
     assert (site.has_plan, len(site.zones), config.engine.lessons, config.warnings) == (True, 6, (), ())
     assert max(math.dist(site.sensors[name], place) for name, place in NODES.items()) < 0.15
+
+
+def test_rooms_and_sensors_are_placed_from_the_keyboard_alone(browser, tmp_path, broker):
+    config = write_config(tmp_path, mqtt__url=broker.url)
+    with Setup(tmp_path) as setup, opened(browser, setup, "draw") as page:
+
+        def keys(text):
+            for key in text.split():
+                page.keyboard.press(f"Arrow{key}" if key in ("Left", "Right", "Up", "Down") else key)
+
+        def choose(name):
+            page.get_by_role("button", name=name, exact=True).press("Enter")
+
+        def cursor():
+            text = page.locator("#cursor").inner_text().replace("−", "-")
+            return pytest.approx([float(each) for each in re.findall(r"-?[\d.]+", text)], abs=0.15)
+
+        choose("Rectangle")
+        first = cursor()
+        keys("Enter Right Right Right Right Up Up Up")
+        opposite = cursor()
+        photograph(page, "desk-keyboard")
+        keys("Enter")
+        page.keyboard.type("Shop\n")
+        choose("Any shape")
+        keys("Left Left Left Left Left Left Enter Left Left Left Space Down Down Down Enter Enter")
+        page.keyboard.type("Yard\n")
+        choose("Sensors")
+        page.get_by_label("One that is not heard yet").focus()
+        page.keyboard.type("b1\n")
+        keys("Down Down Enter")
+        expect(page.get_by_label("Height of b1")).to_be_visible()
+        keys("Enter Right Right Shift+ArrowUp")
+        place = cursor()
+        keys("Enter")
+        choose("Save")
+        expect(page.locator("dialog")).to_contain_text("Start the daemon")
+    site = load(config).engine.site
+    shop, yard = site.zones
+    assert (shop.name, list(shop.polygon[0]), list(shop.polygon[2])) == ("Shop", first, opposite)
+    assert (yard.name, len(yard.polygon), list(site.sensors["b1"][:2])) == ("Yard", 3, place)
+
+
+def test_what_was_drawn_on_a_plan_follows_its_scale_and_what_came_before_it_stays(browser, tmp_path, broker):
+    (tmp_path / "plan.svg").write_text(plan("Upstairs"))
+    picture = {"http__floor_plan": "plan.svg", "http__floor_plan_bounds": [[0, 0], [20, 15]]}
+    room = '[[zones]]\nname = "Shop"\npolygon = [[0, 0], [10, 0], [10, 6], [0, 6]]'
+    config = write_config(tmp_path, mqtt__url=broker.url, tail=room, **picture)
+    with Setup(tmp_path) as setup, opened(browser, setup, "plan") as page:
+
+        def scale(wall, metres):
+            Hand(page).click(0, 1)
+            Hand(page).click(wall, 1)
+            page.keyboard.type(f"{metres}\n")
+            press(page, "Save")
+            press(page, "Close")
+            saved = load(config)
+            return (
+                saved.http.floor_plan_bounds[1][0],
+                saved.engine.site.zones[0].polygon[2][0],
+                saved.engine.site.sensors["a3"][0],
+            )
+
+        press(page, "Scale")
+        assert scale(20, 10) == pytest.approx((10, 5, 10), abs=0.1)
+        other = {"name": "plan.svg", "mimeType": "image/svg+xml", "buffer": plan("Ground floor").encode()}
+        page.locator("[type=file]").set_input_files(other)
+        expect(page.locator("#save")).to_have_text("Save")
+        press(page, "Scale")
+        assert scale(10, 12) == pytest.approx((12, 5, 10), abs=0.1)
+
+
+def test_devices_are_listed_nearest_first_with_those_gone_folded_and_a_held_one_on_top(
+    browser, tmp_path, broker, client
+):
+    write_config(tmp_path, NODES, mqtt__url=broker.url, tail='[[sources]]\nformat = "espresense"')
+    hasty = patched("from rangefix.service.setup import views\nviews.AWAY_SECONDS = 3")
+    with House(client) as house, Setup(tmp_path, before=hasty) as setup, opened(browser, setup, "devices") as page:
+        rows = page.locator("#devices li")
+        house.places[PHONE] = (7.0, 3.5, 3.8)
+        expect(rows).to_contain_text(["Keys", "Anna's phone", "apple:1005"])
+        for number in range(40):
+            client.publish(f"espresense/devices/passer{number}/hall", {"distance": 9})
+        house.places["apple:1005:9-26"] = (1.7, 7.9, 1.2)
+        expect(rows.first).to_contain_text(re.compile("apple:1005.*held to hall"))
+        expect(page.get_by_role("button", name="Show 40 devices no longer heard")).to_be_in_viewport()
+        expect(rows).to_have_count(3)
+        expect(page.get_by_label("Home Assistant")).to_be_in_viewport()
+        photograph(page, "desk-devices")
+        press(page, "Show 40 devices no longer heard")
+        expect(rows).to_have_count(43)

@@ -68,9 +68,9 @@ def opened(folder, text=COMMENTED):
     return SiteFile(folder / "site.toml")
 
 
-def save(file, draft, login=None, as_copy=False):
+def save(file, draft, login=None, on_change="refuse"):
     login = login or file.login
-    return file.save(file.outcome(draft, login, None), draft, login, as_copy=as_copy)
+    return file.save(file.outcome(draft, login, None), draft, login, on_change)
 
 
 def moved(draft):
@@ -146,7 +146,7 @@ def test_a_file_that_changed_meanwhile_is_left_and_a_copy_can_be_saved(tmp_path)
     file.path.write_text(theirs := COMMENTED + "# mine\n")
     with pytest.raises(Changed):
         save(file, moved(file.draft))
-    save(file, moved(file.draft), as_copy=True)
+    save(file, moved(file.draft), on_change="copy")
     assert (tmp_path / "site.toml").read_text() == theirs
     assert load(tmp_path / "site-2.toml").engine.site.sensors["a"][0] == 0.5
 
@@ -198,6 +198,15 @@ def test_a_stored_password_goes_to_no_other_broker_and_a_new_one_overwrites_none
     secret = load(file.path).mqtt.password_file
     assert (secret.read_text(), stat.S_IMODE(secret.stat().st_mode)) == ("new\n", 0o600)
     assert ((tmp_path / "mqtt-password").read_text(), ":new" in file.path.read_text()) == ("old\n", False)
+
+
+def test_the_systemd_credential_goes_to_no_other_broker_either(tmp_path, monkeypatch):
+    (tmp_path / "mqtt-password").write_text("secret")
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
+    stored = Login("mqtt://home:1883", "me")
+    assert normalise_login(Login("home", "me", ""), stored, stored) == stored
+    with pytest.raises(InputError, match="Give the password"):
+        normalise_login(Login("other", "me", ""), stored, stored)
 
 
 def test_a_tick_changes_one_device_and_not_those_that_share_its_pattern():

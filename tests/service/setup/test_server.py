@@ -85,7 +85,7 @@ def test_it_serves_its_own_broker_with_a_login_and_says_how_to_run_with_it(tmp_p
         with Client(port, prepare=lambda client: client.username_pw_set("me", "pw")) as client, House(client):
             wait_for(lambda: setup.ask("/api/state").data["detected"] == ["espresense"])
         assert "No sensor" in setup.ask("/api/save", {}).data["error"]
-        assert list(tmp_path.iterdir()) == []
+        assert not (tmp_path / "rangefix.toml").exists()
         setup.edit(sensors=[{"name": "hall", "x": 0, "y": 0, "z": 1}], formats=["espresense"])
         assert setup.ask("/api/save", {}).data["run"].endswith(" --embedded-broker")
     assert (tmp_path / "mqtt-password").read_text() == "pw\n"

@@ -58,9 +58,9 @@ def test_only_our_own_origin_is_served(served):
 def test_on_a_network_the_machine_s_name_and_addresses_are_ours():
     access = Access(HttpSettings(allow_anonymous=True), "0.0.0.0")
     for host in ("192.0.2.1:8787", socket.gethostname()):
-        access.check_host(make_mocked_request("GET", "/", {"Host": host}))
+        access.check_source(make_mocked_request("GET", "/", {"Host": host}))
     with pytest.raises(web.HTTPForbidden):
-        access.check_host(make_mocked_request("GET", "/", {"Host": "other.example"}))
+        access.check_source(make_mocked_request("GET", "/", {"Host": "other.example"}))
 
 
 def test_a_reload_cannot_take_the_password_off_an_exposed_address():

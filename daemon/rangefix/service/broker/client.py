@@ -41,7 +41,8 @@ BAD_PROTOCOL, FULL, BAD_LOGIN = Refusal(1, 0x84), Refusal(3, 0x88), Refusal(5, 0
 class Broker:
     """The state that all connections share. `pending` holds those that have not logged in, oldest first."""
 
-    authenticate: Callable[[Login], bool]
+    authenticate: Callable[[Login, str], bool]
+    """It is given the client's address too."""
     router: Router = field(default_factory=Router)
     pending: dict["Client", None] = field(default_factory=dict)
     connected: set["Client"] = field(default_factory=set)
@@ -138,7 +139,7 @@ class Client(asyncio.Protocol):
             return self._refuse(BAD_PROTOCOL)
         self._mqtt5 = body.mqtt5 = mqtt5
         login = codec.read_login(body)
-        if not self._broker.authenticate(login):
+        if not self._broker.authenticate(login, (self._transport.get_extra_info("peername") or [""])[0]):
             return self._refuse(BAD_LOGIN)
         name = login.client_id or f"auto-{secrets.token_hex(8)}"
         lifetime = login.properties.get(Property.SESSION_EXPIRY, 0 if mqtt5 or login.clean else math.inf)

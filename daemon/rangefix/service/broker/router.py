@@ -1,16 +1,15 @@
-"""The broker's routing state: sessions, their subscriptions and queues, and retained messages."""
+"""The broker's routing state: sessions, with their subscriptions and queues."""
 
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Protocol
 
 import structlog
-from paho.mqtt.matcher import MQTTMatcher
 
 from rangefix.service.broker.codec import Options, Property, Publication, is_filter
+from rangefix.service.broker.retained import MAX_RETAINED_BYTES, OVERHEAD, Matcher, Retained, size_of
 from rangefix.service.logs import Limiter
 from rangefix.wire.packets import packed_length
 
@@ -18,16 +17,11 @@ MAX_SESSIONS = 1000
 """Past this, the session that has been away longest makes room. If all are connected, the newcomer is refused."""
 MAX_FILTER_BYTES = 1 << 20
 """Of a session's subscriptions. Home Assistant makes one for each entity."""
-MAX_RETAINED_BYTES = 16 << 20
-"""Past this, new topics are passed on but not retained."""
 MAX_QUEUED_BYTES = MAX_RETAINED_BYTES
 MAX_ABSENT_BYTES = 1 << 20
 """What may wait for a client that is slow, and for one that is away. Past it the oldest messages go."""
-OVERHEAD = 200
-"""Bytes that Python spends on a message or a filter, beside its text."""
 
 log = structlog.get_logger()
-Matcher: Callable[[], Any] = MQTTMatcher
 
 
 class Peer(Protocol):
@@ -57,7 +51,7 @@ class Session:
 
     def pop(self) -> Publication:
         message = self.queue.popleft()
-        self.queued_bytes -= _size(message)
+        self.queued_bytes -= size_of(message)
         return message
 
 
@@ -67,8 +61,7 @@ class Router:
     def __init__(self) -> None:
         self._sessions: dict[str, Session] = {}
         self._subscribers = Matcher()
-        self._retained: dict[str, Publication] = {}
-        self._retained_bytes = 0
+        self.retained = Retained()
         self._log_limiter = Limiter(300.0, burst=1)
 
     def join(self, name: str, peer: Peer, clean: bool, lifetime: float) -> tuple[Session, bool] | None:
@@ -107,7 +100,7 @@ class Router:
         except KeyError:
             self._subscribers[name] = {session: options}
         if options.retain_handling == 0 or (options.retain_handling == 1 and new):
-            for message in self._retained_under(name):
+            for message in self.retained.under(name):
                 self._queue(session, message, [options], retain=True)
         return True
 
@@ -120,8 +113,8 @@ class Router:
                 del self._subscribers[name]
 
     def publish(self, message: Publication, sender: Session) -> None:
-        if message.retain:
-            self._retain(message)
+        if message.retain and not self.retained.put(message):
+            self._warn("the embedded broker has no room to retain more", topic=message.topic)
         matches: dict[Session, list[Options]] = {}
         for subscribers in self._subscribers.iter_match(message.topic):
             for session, options in subscribers.items():
@@ -137,30 +130,12 @@ class Router:
         ids = (bytes([Property.SUBSCRIPTION_ID]) + packed_length(o.identifier) for o in matched if o.identifier)
         message = Publication(message.topic, message.payload, qos, retain, message.properties + b"".join(ids))
         session.queue.append(message)
-        session.queued_bytes += _size(message)
+        session.queued_bytes += size_of(message)
         while session.queued_bytes > (MAX_QUEUED_BYTES if session.peer else MAX_ABSENT_BYTES):
             session.pop()
             self._warn("the embedded broker drops messages for a client that is slow or away", client=session.name)
         if session.peer:
             session.peer.wake()
-
-    def _retain(self, message: Publication) -> None:
-        if old := self._retained.pop(message.topic, None):
-            self._retained_bytes -= _size(old)
-        if not message.payload:
-            return
-        if self._retained_bytes + _size(message) > MAX_RETAINED_BYTES:
-            self._warn("the embedded broker has no room to retain more", topic=message.topic)
-            return
-        self._retained[message.topic] = message
-        self._retained_bytes += _size(message)
-
-    def _retained_under(self, name: str) -> Iterable[Publication]:
-        if "+" not in name and "#" not in name:
-            return [self._retained[name]] if name in self._retained else []
-        matcher = Matcher()
-        matcher[name] = True
-        return [message for topic, message in self._retained.items() if any(matcher.iter_match(topic))]
 
     def _end(self, session: Session) -> None:
         for name in list(session.filters):
@@ -170,10 +145,6 @@ class Router:
     def _warn(self, message: str, **details: object) -> None:
         if self._log_limiter.admit(message) is not None:
             log.warning(message, **details)
-
-
-def _size(message: Publication) -> int:
-    return OVERHEAD + len(message.topic) + len(message.payload) + len(message.properties)
 
 
 def _filter_size(name: str) -> int:

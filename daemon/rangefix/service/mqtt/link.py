@@ -43,12 +43,34 @@ class Link:
         self.trouble = "connecting to the broker"
         self.connections = 0
         self._stopping = False
+        self._attempts: asyncio.Task[None] | None = None
         self._outbox = outbox or Outbox()
         self._settings, self._identity = settings, identity
         self._log_limiter = Limiter(LOG_SECONDS, burst=1)
 
     async def run(self, handler: ConnectionHandler, deliver: Callable[[list[Delivery]], None]) -> None:
         """Connect and reconnect, until cancelled or until the connection ends after `stop_reconnecting`."""
+        while not self._stopping:
+            self._attempts = asyncio.create_task(self._keep_connected(handler, deliver))
+            try:
+                await asyncio.wait([self._attempts])
+            finally:
+                self._attempts.cancel()
+                await asyncio.wait([self._attempts])
+            if not self._attempts.cancelled():
+                return self._attempts.result()
+
+    def switch(self, settings: MqttSettings) -> None:
+        """Drop the connection, or the attempt at one, and go on with another broker or login."""
+        self._settings, self.trouble = settings, "connecting to the broker"
+        if self._attempts:
+            self._attempts.cancel()
+
+    def stop_reconnecting(self) -> None:
+        """Have `run` return quietly when the present connection ends."""
+        self._stopping = True
+
+    async def _keep_connected(self, handler: ConnectionHandler, deliver: Callable[[list[Delivery]], None]) -> None:
         endpoints, backoff = self._settings.endpoints, MIN_BACKOFF_SECONDS
         for endpoint in itertools.cycle(endpoints):
             connection, began = Connection(self._settings, endpoint, self._identity), None
@@ -72,10 +94,6 @@ class Link:
                 handler.on_disconnect()
                 connection.close()
             await asyncio.sleep(random.uniform(0.5, 1.0) * backoff / len(endpoints))
-
-    def stop_reconnecting(self) -> None:
-        """Have `run` return quietly when the present connection ends."""
-        self._stopping = True
 
     def _log_failure(self, cause: str, lost: bool, brief: bool) -> None:
         if lost:

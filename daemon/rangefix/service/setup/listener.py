@@ -2,26 +2,28 @@
 
 import asyncio
 from collections.abc import Callable
-from contextlib import AsyncExitStack, suppress
+from contextlib import suppress
 
 from rangefix.config.mqtt import MqttSettings
-from rangefix.errors import InputError, ServiceError
-from rangefix.service.broker import embedded_broker
+from rangefix.errors import InputError, PortTaken, ServiceError
+from rangefix.service.broker import EmbeddedBroker
 from rangefix.service.mqtt.temporary import subscribe_all, temporary_connection
 from rangefix.study.hearing import Hearing
 from rangefix.wire.packets import Delivery
 
 RETRY_SECONDS = 2.0
+READ_SECONDS = 0.1
+"""For which messages may wait to be read in a batch. Waking for each would cost a service more than its engine."""
 
 
 class BrokerListener:
     """It only listens: nothing is published, so a running daemon is not disturbed."""
 
-    def __init__(self, deliver: Callable[[list[Delivery]], None]) -> None:
+    def __init__(self, deliver: Callable[[list[Delivery]], None], broker: EmbeddedBroker) -> None:
         self.state = "idle"
         """One of idle, connecting, connected and failed."""
         self.trouble = ""
-        self._deliver = deliver
+        self._deliver, self._broker = deliver, broker
         self._task: asyncio.Task[None] | None = None
         self._lock = asyncio.Lock()
 
@@ -46,12 +48,15 @@ class BrokerListener:
             await asyncio.sleep(RETRY_SECONDS)
 
     async def _listen(self, settings: MqttSettings, hearing: Hearing, embedded: bool) -> None:
-        async with AsyncExitStack() as stack:
-            if embedded:
-                await stack.enter_async_context(embedded_broker(settings))
-            connection = await stack.enter_async_context(temporary_connection(settings, "setup", self._deliver))
+        try:
+            await self._broker.serve("draft", settings if embedded else None)
+        except PortTaken:
+            if not settings.embedded:  # If the saved config has it, the daemon is likely serving it.
+                raise
+        async with temporary_connection(settings, "setup", self._deliver) as connection:
             await subscribe_all(connection, hearing.filters)
             if hearing.other_filters:
                 await connection.subscribe(hearing.other_filters, 0)
+            connection.set_read_delay(READ_SECONDS)
             self.state, self.trouble = "connected", ""
             await asyncio.Future()

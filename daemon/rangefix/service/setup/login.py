@@ -1,14 +1,15 @@
 """The broker that the user names on the page. A password goes in, and never comes out."""
 
 from typing import Annotated
-from urllib.parse import quote
 
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-from rangefix.config.mqtt import Endpoint, MqttSettings, parse_url
+from rangefix.config.mqtt import Endpoint, MqttSettings, parse_url, url_with_login
+from rangefix.config.overrides import URL_VARIABLE, Overrides
 from rangefix.errors import InputError
 from rangefix.files.toml_edit import TomlEditor
+from rangefix.service.credentials import systemd_credential
 
 Text = Annotated[str, Meta(max_length=4096)]
 TLS_KEYS = ("key_file", "cert_file", "ca_file")
@@ -31,11 +32,12 @@ class Login(Struct, frozen=True):
 
 def login_of(settings: MqttSettings) -> Login:
     endpoint = settings.endpoints[0]
-    return Login(str(endpoint), endpoint.username or settings.username or "")
+    return Login(str(endpoint), endpoint.username or settings.username or "", None, settings.embedded)
 
 
 def has_password(settings: MqttSettings) -> bool:
-    return bool(settings.password_file or settings.password_env or settings.endpoints[0].password)
+    kept_apart = settings.password_file or settings.password_env or systemd_credential("mqtt-password")
+    return bool(kept_apart or settings.endpoints[0].password)
 
 
 def normalise_login(typed: Login, stored: Login, current: Login) -> Login:
@@ -53,21 +55,31 @@ def normalise_login(typed: Login, stored: Login, current: Login) -> Login:
     for known in (current, stored):
         if password == "" and (url, username) == (known.url, known.username):
             password = known.password
+    if password == "" and username and systemd_credential("mqtt-password"):  # A connection would fall back on it.
+        raise InputError("Give the password too")
     return Login(url, username, password, typed.embedded)
+
+
+def check_overrides(login: Login, overrides: Overrides) -> None:
+    """Refuse what would be saved to no effect."""
+    if overrides.url and login.password is not None:
+        given = parse_url(overrides.url)
+        if given.username or str(given) != login.url:
+            raise InputError(f"The broker is set by {URL_VARIABLE}: change it there")
 
 
 def settings_for(login: Login, stored: MqttSettings) -> MqttSettings:
     """To connect with before anything is saved."""
     if login.password is None:
         return stored
-    scheme, _, rest = login.url.partition("://")
-    secret = f":{quote(login.password, safe='')}" * bool(login.password)
-    url = f"{scheme}://{quote(login.username, safe='')}{secret}@{rest}" if login.username else login.url
+    url = url_with_login(login.url, login.username, login.password)
     dropped = ("username", "password_file", "password_env", *(() if login.endpoint.tls else TLS_KEYS))
     return replace(stored, url=url, **dict.fromkeys(dropped))
 
 
-def write_login(editor: TomlEditor, login: Login, password_file: str) -> None:
+def write_login(editor: TomlEditor, login: Login, stored: Login, password_file: str) -> None:
+    if login.embedded != stored.embedded:
+        editor.set(("mqtt", "embedded"), login.embedded or None)
     if login.password is None:
         return
     keys = {"url": login.url, "username": login.username or None, "password_env": None}

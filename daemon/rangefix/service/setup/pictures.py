@@ -1,7 +1,7 @@
 """The floor plans of a draft: those that the config names, and uploads that wait to be saved."""
 
 import hashlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,6 +32,10 @@ class Pictures:
         if picture not in self._held:
             raise InputError("a floor plan is no longer held: load its picture again")
         return self._held[picture]
+
+    def uploads(self, pictures: Iterable[str]) -> list[Picture]:
+        """Those of these that the config did not name."""
+        return [held for each in pictures if (held := self._held.get(each)) and held.is_upload]
 
     def read(self, path: Path) -> str:
         content, content_type = read_picture(path, "a floor plan")

@@ -1,8 +1,10 @@
 """Live positions by the draft, from an engine of its own that stores and publishes nothing."""
 
 import asyncio
+import math
 import sys
 from collections import deque
+from collections.abc import Callable
 
 from msgspec.structs import replace
 
@@ -17,9 +19,12 @@ from rangefix.wire.targets import Roster
 RECENT_SECONDS, MOST_RECENT = 20.0, 1000
 """The reports that a new engine starts from, so that an edit shows at once though BLE nodes report seldom."""
 MOST_TARGETS = 100
+TICK_SECONDS = 0.1
+IDLE_SECONDS = 60.0
+"""After a page last asked. A phone's screen may be dark for that long between two taps."""
 
 
-async def compile_solver() -> None:
+async def _compile_solver() -> None:
     """Another process fills the cache. On a thread of this one, the compiler would make the page crawl."""
     code = "import os; os.nice(5); from rangefix.engine.core import Engine; Engine.warm_up()"
     child = await asyncio.create_subprocess_exec(sys.executable, "-P", "-c", code, stderr=asyncio.subprocess.DEVNULL)
@@ -33,17 +38,50 @@ async def compile_solver() -> None:
 
 
 class Preview:
-    """It does nothing until `configure` has a config, which must wait for the solver to be compiled."""
+    """It runs only while a page is open, so that a service does not pay for two engines."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Callable[[], float]) -> None:
         self.site_state = SiteState(Site({}))
+        self.compiled = asyncio.Event()
+        self._clock = clock
+        self._watched, self._last_watched = asyncio.Event(), -math.inf
+        self._is_on = False
+        self._wanted: Config | None = None
         self._config: Config | None = None
         self._running: tuple[Engine, Roster] | None = None
         self._recent: deque[tuple[Report, float]] = deque(maxlen=MOST_RECENT)
 
-    def configure(self, config: Config | None, now: float) -> None:
-        """Start afresh, since what was learned of misplaced sensors would only mislead."""
-        old, self._config = self._config, config
+    async def run(self) -> None:
+        await self._watched.wait()
+        await _compile_solver()
+        self.compiled.set()
+        while await self._watched.wait():
+            self._is_on = True
+            self._restart()
+            while self._clock() - self._last_watched < IDLE_SECONDS:
+                self._advance(self._clock())
+                await asyncio.sleep(TICK_SECONDS)
+            self._is_on = False
+            self._watched.clear()
+            self._restart()
+
+    def watch(self) -> None:
+        """A page is open."""
+        self._last_watched = self._clock()
+        self._watched.set()
+
+    def configure(self, config: Config | None) -> None:
+        self._wanted = config
+        self._restart()
+
+    def take(self, report: Report, now: float) -> None:
+        self._recent.append((report, now))
+        self._submit(report, now)
+
+    def _restart(self) -> None:
+        """Start afresh on a change, since what was learned of misplaced sensors would only mislead."""
+        old, config, now = self._config, self._wanted if self._is_on else None, self._clock()
+        self._config = config
         if old and config and (old.engine, old.targets) == (config.engine, config.targets):
             return
         self._running, self.site_state = None, SiteState(config.engine.site if config else Site({}))
@@ -54,14 +92,10 @@ class Preview:
         for report, arrival in self._recent:
             if now - arrival < RECENT_SECONDS:
                 self._submit(report, arrival)
-                self.advance(arrival, only_if_due=True)
-        self.advance(now)
+                self._advance(arrival, only_if_due=True)
+        self._advance(now)
 
-    def take(self, report: Report, now: float) -> None:
-        self._recent.append((report, now))
-        self._submit(report, now)
-
-    def advance(self, now: float, *, only_if_due: bool = False) -> None:
+    def _advance(self, now: float, *, only_if_due: bool = False) -> None:
         if self._running and not (only_if_due and now < self._running[0].next_due()):
             self.site_state.observe(self._running[0].advance(now))
 

@@ -1,38 +1,37 @@
 """The answer to each request of the setup page."""
 
 import asyncio
-import hmac
 import io
-import secrets
 from functools import partial
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, Protocol, TypeVar
 
 import msgspec
 import segno
 from aiohttp import hdrs, web
-from msgspec import Struct
+from msgspec import Struct, field
 
-from rangefix.config.http import HttpSettings
 from rangefix.config.sources import TargetRules
-from rangefix.errors import InputError
+from rangefix.errors import InputError, ServiceError
 from rangefix.service.setup import views
 from rangefix.service.setup.draft import Choice, Draft, chosen
 from rangefix.service.setup.login import Login
 from rangefix.service.setup.redaction import KeyRedactor
 from rangefix.service.setup.session import Session, Stale
-from rangefix.service.setup.site_file import Changed
+from rangefix.service.setup.site_file import Changed, OnChange
 from rangefix.service.setup.teacher import Correction
+from rangefix.service.setup.unknown import Addition, added
 from rangefix.service.setup.walk import Lesson, Walk
 from rangefix.service.threads import in_thread
-from rangefix.service.web.access import Access
 from rangefix.service.web.answers import StaticFiles, picture
 from rangefix.service.web.floor_plan import MAX_FLOOR_PLAN_BYTES
+from rangefix.service.web.server import Server
+from rangefix.service.web.views import View
 
 T = TypeVar("T")
 
 MAX_JSON_BYTES = 4 << 20
-PUBLIC = ("/static/", "/setup/")
-"""Scripts and styles, which tell nothing of the site, and which a page cannot ask for with the token."""
+MAX_ADDRESS = 500
+"""Characters of an address for a phone. A QR code of more is hard to scan."""
 
 
 class _Edit(Struct):
@@ -55,69 +54,84 @@ class _Drop(Struct):
 
 
 class _Save(Struct):
-    copy: bool = False
+    on_change: OnChange = field(default="refuse", name="onChange")
+
+
+class _Phones(Struct):
+    allowed: bool
+
+
+class Running(Protocol):
+    """A service that runs the saved config."""
+
+    @property
+    def has_daemon(self) -> bool: ...
+
+    async def apply(self) -> View:
+        """Have it take up the file, and say how that went."""
 
 
 class SetupRoutes:
-    """The token travels in each request's query. A cookie would also go to every other port of this machine."""
+    """Answers a request that has been let in."""
 
-    def __init__(self, session: Session, bound_host: str) -> None:
-        self.token = secrets.token_urlsafe(16)
-        self.phone_url: str | None = None
-        """The page's address for other machines, if they can reach it."""
-        self._session = session
-        self._access = Access(HttpSettings(allow_anonymous=True), bound_host)
+    def __init__(self, session: Session, service: Running | None = None) -> None:
+        self._session, self._service = session, service
         self._files, self._redactor = StaticFiles("static", "setup"), KeyRedactor()
         self._study_lock = asyncio.Lock()
 
-    async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
-        self._admit(request)
+    async def handle(self, request: web.BaseRequest, server: Server) -> web.StreamResponse:
         try:
             if request.method == hdrs.METH_POST:
-                return self._json(await asyncio.shield(self._act(request)))
+                return self.json(await asyncio.shield(self._act_and_keep(request, server)))
             if request.method != hdrs.METH_GET:
                 raise web.HTTPMethodNotAllowed(request.method, [hdrs.METH_GET, hdrs.METH_POST])
-            return await self._show(request)
-        except InputError as error:
-            return self._json({"error": str(error)}, 409 if isinstance(error, Stale | Changed) else 400)
+            return await self._show(request, server)
+        except (InputError, ServiceError) as error:
+            return self.json({"error": str(error)}, 409 if isinstance(error, Stale | Changed) else 400)
 
-    def _admit(self, request: web.BaseRequest) -> None:
-        try:
-            self._access.check_host(request)
-        except web.HTTPForbidden:
-            raise web.HTTPForbidden(text="Open this page by the machine's own name or its IP address.\n") from None
-        self._access.check_origin(request)
-        offered = request.query.get("token", "").encode(errors="replace")
-        if not (request.path.startswith(PUBLIC) or hmac.compare_digest(offered, self.token.encode())):
-            raise web.HTTPForbidden(text="Open the address that `rangefix setup` printed, with its token.\n")
+    def json(self, view: Any, status: int = 200) -> web.Response:
+        body = self._redactor.redact(msgspec.json.encode(view))
+        return web.Response(body=body, status=status, content_type="application/json")
 
-    async def _show(self, request: web.BaseRequest) -> web.Response:
+    async def _show(self, request: web.BaseRequest, server: Server) -> web.Response:
         session, query = self._session, request.query
         match request.path:
             case "/api/draft":
-                return self._json(views.draft_view(session) | {"phoneUrl": self.phone_url})
+                return self.json(views.draft_view(session))
             case "/api/state":
-                return self._json(views.state_view(session, query.get("match", "")))
+                session.preview.watch()
+                await asyncio.shield(session.follow_file())
+                more = {
+                    "phone": views.phone_view(server),
+                    "isService": bool(self._service),
+                    "hasDaemon": bool(self._service and self._service.has_daemon),
+                }
+                return self.json(views.state_view(session, query.get("match", "")) | more)
             case "/api/coverage":
                 async with self._study_lock:
                     config = session.outcome.config
-                    return self._json(
+                    return self.json(
                         config and await in_thread(partial(views.coverage_view, config, query.get("floor", "")))
                     )
             case "/api/lessons":
                 async with self._study_lock:
-                    config, is_ready = session.outcome.config, session.is_compiled
-                    return self._json(config and await in_thread(partial(views.lessons_view, config, is_ready)))
+                    config, is_ready = session.outcome.config, session.preview.compiled.is_set()
+                    return self.json(config and await in_thread(partial(views.lessons_view, config, is_ready)))
             case "/api/picture":
                 held = session.file.pictures[query.get("id", "")]
                 return picture(held.content, held.content_type)
-            case "/api/phone" if self.phone_url:
-                segno.make_qr(self.phone_url).save(image := io.BytesIO(), kind="svg", light="white", omitsize=True)
-                return picture(image.getvalue(), "image/svg+xml")
-        return self._files.answer(request.path)
+            case "/api/phone":
+                return _code_for_phone(query.get("address", ""), server.access.token)
+        return self._files.answer("/" if request.path == "/setup" else request.path)
 
-    async def _act(self, request: web.BaseRequest) -> Any:
-        """It is shielded, so a page that goes away leaves no change half made."""
+    async def _act_and_keep(self, request: web.BaseRequest, server: Server) -> Any:
+        """It is shielded, so a page that goes away leaves no change half made. The answer waits for the disk."""
+        try:
+            return await self._act(request, server)
+        finally:
+            await self._session.keep()
+
+    async def _act(self, request: web.BaseRequest, server: Server) -> Any:
         session = self._session
         match request.path:
             case "/api/draft":
@@ -147,10 +161,23 @@ class SetupRoutes:
                 drop = await self._read(request, _Drop)
                 return await session.drop_lesson(drop.index, drop.name)
             case "/api/save":
-                return views.saved_view(session, await session.save(as_copy=(await self._read(request, _Save)).copy))
+                return await self._save((await self._read(request, _Save)).on_change)
+            case "/api/add" if self._service:
+                addition = await self._read(request, Addition)
+                await session.save_only(lambda draft: added(draft, addition, session.hearing))
+                return await self._service.apply()
+            case "/api/phones":
+                allowed = (await self._read(request, _Phones)).allowed
+                return await (server.let_phones_in() if allowed else server.shut_phones_out())
             case "/api/reopen":
                 return await session.reopen()
         raise web.HTTPNotFound
+
+    async def _save(self, on_change: OnChange) -> View:
+        if self._service and on_change == "copy":
+            raise InputError("the service reads only its own config, so a copy would have no effect")
+        view = views.saved_view(self._session, await self._session.save(on_change))
+        return view | {"service": await self._service.apply() if self._service else None}
 
     def _control_walk(self, action: str) -> None:
         session = self._session
@@ -169,9 +196,14 @@ class SetupRoutes:
         except (ValueError, RecursionError) as error:
             raise InputError(f"that cannot be used: {error}") from None
 
-    def _json(self, view: Any, status: int = 200) -> web.Response:
-        body = self._redactor.redact(msgspec.json.encode(view))
-        return web.Response(body=body, status=status, content_type="application/json")
+
+def _code_for_phone(address: str, token: str | None) -> web.Response:
+    """The page gives the address, since only it knows by which name a proxy or a container is reached."""
+    if not (address.startswith(("http://", "https://")) and address.isascii() and len(address) <= MAX_ADDRESS):
+        raise InputError("that is not an address which a phone can open")
+    code = segno.make_qr(f"{address}?token={token}#walk")
+    code.save(image := io.BytesIO(), kind="svg", light="white", omitsize=True)
+    return picture(image.getvalue(), "image/svg+xml")
 
 
 async def _body(request: web.BaseRequest, most: int) -> bytes:

@@ -1,13 +1,17 @@
 """The config file under edit: its text as it was opened, the text that a draft makes of it, and saving that."""
 
+import hashlib
 import stat
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
+from msgspec import Struct
+from msgspec.structs import replace
 from tomlkit.exceptions import TOMLKitError
 
 from rangefix.config import Config
 from rangefix.config.loader import MAX_CONFIG_LENGTH, Document, parse, read, resolve
+from rangefix.config.overrides import Overrides
 from rangefix.errors import InputError
 from rangefix.files.atomic import free_path, numbered, replace_file
 from rangefix.files.text import canonical
@@ -21,7 +25,6 @@ STARTER = """\
 # Edit this by hand or with `rangefix setup`, which keeps your comments. Lengths are metres.
 
 [mqtt]
-url = "mqtt://127.0.0.1:1883"
 
 [site]
 target_height = 1.0  # how high devices are carried
@@ -30,6 +33,9 @@ PASSWORD_FILE = "mqtt-password"
 MOST_BYTES = 4 * MAX_CONFIG_LENGTH + 4
 """That a config of the greatest length can take, in any encoding."""
 UNEDITABLE = "this change cannot be made in the file as it is written: undo it, and make it by hand"
+
+OnChange = Literal["refuse", "copy", "overwrite"]
+"""What a save does if something else has written the file."""
 
 
 class Changed(InputError):
@@ -45,34 +51,62 @@ class Outcome(NamedTuple):
     problem: str
 
 
+class Basis(Struct, frozen=True):
+    """What a draft is laid over, so that another run can go on with it."""
+
+    text: bytes
+    digest: str | None
+    """Of the file as it was last read or written. None if there was none."""
+
+
 class SiteFile:
     """Every draft is laid over the text as it was opened, so that undoing a change restores its very lines."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path.absolute()
+    def __init__(self, path: Path, overrides: Overrides | None = None, basis: Basis | None = None) -> None:
+        self.path, self.overrides = path.absolute(), overrides or Overrides()
         if not self.path.parent.is_dir():
             raise InputError(f"{path}: there is no folder {path.parent}")
-        self._on_disk = self._bytes()
-        text = STARTER if self._on_disk is None else read(path)
-        self._line_end = "\r\n" if "\r\n" in text else "\n"
-        self._opened = self.saved_text = text.replace("\r\n", "\n").replace("\r", "\n")
+        if basis:
+            self._digest, self._text_read = basis.digest, basis.text.decode(errors="surrogateescape")
+        else:
+            self._digest = _digest(self._bytes())
+            self._text_read = read(path) if self.exists else STARTER
+        self._line_end = "\r\n" if "\r\n" in self._text_read else "\n"
+        self._opened = self._text_read.replace("\r\n", "\n").replace("\r", "\n")
         self._backup: Path | None = None
         self._needs_backup = self.exists
         self.pictures = Pictures(self.path.parent)
-        self.document = parse(text, path)[0]
+        self.follow_overrides()
         self.draft = draft_of(self.document, self.pictures)
-        self.login = login_of(self.document.mqtt)
 
     @property
     def exists(self) -> bool:
-        return self._on_disk is not None
+        return self._digest is not None
+
+    @property
+    def has_changed(self) -> bool:
+        return _digest(self._bytes()) != self._digest
+
+    @property
+    def names_broker(self) -> bool:
+        return self.exists or bool(self.overrides.url or self.overrides.default_url)
+
+    @property
+    def basis(self) -> Basis:
+        return Basis(self._text_read.encode(errors="surrogateescape"), self._digest)
+
+    def follow_overrides(self) -> None:
+        self.document = parse(self._text_read, self.path, self.overrides)[0]
+        self.login = login_of(self.document.mqtt)
+        if not self.names_broker:  # So that a new file is given even the default address.
+            self.login = replace(self.login, password="")
 
     def outcome(self, draft: Draft, login: Login, taught_map: str | None) -> Outcome:
         """An unfinished or wrong draft is no error, since the user is still at work on it."""
         text, document = self._opened, self.document
         try:
             text = self._text(draft, login, taught_map)
-            document, warnings = parse(text, self.path)
+            document, warnings = parse(text, self.path, self.overrides)
             if not (draft.sensors or draft.homes):
                 return Outcome(text, document, None, "No sensor has a room or a place yet")
             config = resolve(document, warnings, self.path)
@@ -81,37 +115,39 @@ class SiteFile:
         except InputError as error:
             return Outcome(text, document, None, str(error).removeprefix(f"{self.path}: "))
 
-    def save(self, outcome: Outcome, draft: Draft, login: Login, *, as_copy: bool) -> Path | None:
+    def save(self, outcome: Outcome, draft: Draft, login: Login, on_change: OnChange = "refuse") -> Path | None:
         """The config goes last, so it never names a file that is not there. Returns the backup, if there is one."""
         if outcome.config is None:
             raise InputError(outcome.problem)
         content = outcome.text.replace("\n", self._line_end).encode(errors="surrogateescape")
         try:
             mode = stat.S_IMODE(self.path.stat().st_mode) if self.path.exists() else None
-            if as_copy:
+            if on_change == "copy":
                 self.path = free_path(self.path)
-                self._on_disk, self._backup, self._needs_backup = None, None, False
-            if self._bytes() != self._on_disk:
-                raise Changed(f"{self.path.name} has changed since it was opened here, so it is left as it is")
-            for picture in (self.pictures[each] for each in draft.pictures):
-                if picture.is_upload:
-                    replace_file(self.path.with_name(picture.file), picture.content)
+                self._digest, self._backup, self._needs_backup = None, None, False
+            if self.has_changed:
+                if on_change == "refuse":
+                    raise Changed(f"{self.path.name} has changed since it was opened here, so it is left as it is")
+                self._needs_backup = True
+            for picture in self.pictures.uploads(draft.pictures):
+                replace_file(self.path.with_name(picture.file), picture.content)
             if login.password:
                 replace_file(self._password_path(login.password), f"{login.password}\n".encode(), 0o600)
-            if self._needs_backup and self._on_disk is not None and content != self._on_disk:
+            if self._needs_backup and (former := self._bytes()) is not None and content != former:
                 backup = free_path(Path(f"{self.path}.bak"))
-                replace_file(backup, self._on_disk, mode)
+                replace_file(backup, former, mode)
                 self._backup, self._needs_backup = backup, False
             replace_file(self.path, content, mode)
         except OSError as error:
             raise InputError(f"cannot write in {self.path.parent}: {error.strerror}") from None
-        self._on_disk, self.saved_text = content, outcome.text
+        self._digest = _digest(content)
         return self._backup
 
     def _text(self, draft: Draft, login: Login, taught_map: str | None) -> str:
         try:
             editor = TomlEditor(self._opened)
-            write_login(editor, login, self._password_path(login.password).name if login.password else "")
+            password_file = self._password_path(login.password).name if login.password else ""
+            write_login(editor, login, self.login, password_file)
             rewrite(editor, self.draft, draft, self.pictures)
             if taught_map:
                 editor.set(("calibration", "map"), taught_map)
@@ -139,6 +175,10 @@ class SiteFile:
             return None
         except OSError as error:
             raise InputError(f"{self.path}: cannot read it: {error.strerror}") from None
+
+
+def _digest(content: bytes | None) -> str | None:
+    return None if content is None else hashlib.sha256(content).hexdigest()
 
 
 def _check_round_trip(config: Config, draft: Draft) -> None:

@@ -35,8 +35,8 @@ class Correction(Struct, frozen=True):
 class Teacher:
     """Changes go to a new file, so that the map of the saved config stays as it is until the next save."""
 
-    def __init__(self) -> None:
-        self.path: Path | None = None
+    def __init__(self, path: Path | None = None) -> None:
+        self.path = path
         """Of the map, if it has been changed here."""
         self.changes = 0
         self._is_saved = False

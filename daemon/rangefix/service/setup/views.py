@@ -15,6 +15,8 @@ from rangefix.service.setup.login import has_password
 from rangefix.service.setup.redaction import KEY
 from rangefix.service.setup.session import Session
 from rangefix.service.setup.teacher import lessons_in
+from rangefix.service.setup.unknown import by_nearness, room_for
+from rangefix.service.web.server import Server
 from rangefix.service.web.views import View, marks, occupants
 from rangefix.study import layout
 from rangefix.study.coverage import coverage
@@ -23,6 +25,8 @@ from rangefix.study.lessons import score_rooms, summary_of
 
 MAX_LISTED = 200
 """Of sensors and of devices. A search reaches further devices."""
+AWAY_SECONDS = 60.0
+"""After which a device that is not heard is folded away."""
 
 
 def draft_view(session: Session) -> View:
@@ -38,7 +42,9 @@ def state_view(session: Session, match: str) -> View:
         "now": now,
         "revision": session.revision,
         "file": str(session.file.path),
-        "saved": session.file.exists and outcome.text == session.file.saved_text and config is not None,
+        "saved": session.file.exists and session.is_saved and config is not None,
+        "resumed": session.is_resumed and not session.is_saved,
+        "draftTrouble": session.draft_trouble,
         "problem": outcome.problem,
         "warnings": config.warnings if config else (),
         "strength_radios": [*filter(is_strength, RADIOS)],
@@ -48,7 +54,7 @@ def state_view(session: Session, match: str) -> View:
         "lessons": len(config.engine.lessons) if config else 0,
         "mapChanges": session.teacher.changes,
         "heardStrength": hearing.has_strength,
-        "compiled": session.is_compiled,
+        "compiled": session.preview.compiled.is_set(),
         "broker": {
             "url": login.url,
             "username": login.username,
@@ -62,7 +68,12 @@ def state_view(session: Session, match: str) -> View:
         "detected": list(hearing.formats),
         "refusals": [hearing.examples[reason] for reason in hearing.refusals if reason not in ("skipped", "excluded")],
         "sensors": [
-            {"name": name, "label": hearing.sensor_names.get(name, ""), "age": now - hearing.sensors[name]}
+            {
+                "name": name,
+                "label": hearing.sensor_names.get(name, ""),
+                "room": room_for(name, hearing),
+                "age": now - hearing.sensors[name],
+            }
             for name in nsmallest(MAX_LISTED, hearing.sensors)
         ],
         "heardDevices": len(hearing.devices),
@@ -79,7 +90,7 @@ def state_view(session: Session, match: str) -> View:
 
 
 def _devices(session: Session, match: str, now: float) -> Iterator[View]:
-    """In an order that a tick does not change: those with names first, since passers-by have none."""
+    """Those that are ticked, then the nearest of those that are still heard, then the rest."""
     roster, devices, rules = session.roster, dict(session.hearing.devices), session.draft.targets
     for pattern in (*rules.include, *rules.names):  # One that is away can still be dropped.
         if not set(pattern) & set("*?["):
@@ -87,11 +98,12 @@ def _devices(session: Session, match: str, now: float) -> Iterator[View]:
     wanted = match.casefold()
     found = [each for each, device in devices.items() if wanted in _searchable(each, device)]
 
-    def order(target: str) -> tuple[bool, str]:
-        return not devices[target].name, (devices[target].name or target).casefold()
+    def order(target: str) -> tuple[bool, bool, float]:
+        is_away = now - devices[target].heard > AWAY_SECONDS
+        rank = -devices[target].heard if is_away else by_nearness(devices[target])
+        return not is_asked_for(roster, target), is_away, rank
 
-    listed = nsmallest(MAX_LISTED, found, lambda target: (not is_asked_for(roster, target), order(target)))
-    for target in sorted(listed, key=order):
+    for target in nsmallest(MAX_LISTED, found, order):
         device, name = devices[target], roster.name_of(target)
         fix = session.preview.site_state.placed.get(name or "")
         yield {
@@ -101,7 +113,8 @@ def _devices(session: Session, match: str, now: float) -> Iterator[View]:
             "ticked": is_asked_for(roster, target),
             "age": now - device.heard,
             "sensors": len(device.ranges),
-            "nearest": min(device.ranges.items(), key=lambda pair: pair[1], default=None),
+            "away": now - device.heard > AWAY_SECONDS,
+            "nearest": device.nearest(),
             "place": fix and [each for each in (fix.zone, fix.floor) if each],
         }
 
@@ -109,6 +122,11 @@ def _devices(session: Session, match: str, now: float) -> Iterator[View]:
 def _searchable(target: str, device: Device) -> str:
     """Searching a key a letter at a time would spell it out."""
     return f"{KEY.sub(b'irk:', target.encode()).decode()} {device.name}".casefold()
+
+
+def phone_view(server: Server) -> View:
+    """How a phone can reach the page."""
+    return {"address": server.phone_address, "isTemporary": server.lets_phones_in, "byIngress": bool(server.ingress)}
 
 
 def lessons_view(config: Config, is_compiled: bool) -> View:
@@ -144,6 +162,5 @@ def saved_view(session: Session, backup: Path | None) -> View:
         "backup": backup and backup.name,
         "unfiled": unfiled and unfiled.name,
         "embedded": embedded,
-        "restart": session.login.password is not None,
         "run": f"rangefix run --config {shlex.quote(str(path))}" + " --embedded-broker" * embedded,
     }

@@ -48,6 +48,21 @@ class Walk:
         self.lessons: list[Lesson] = []
         self.ranges = 0
 
+    @classmethod
+    def resumed(cls, reports: Iterable[Report], lessons: Iterable[Lesson]) -> "Walk":
+        """One that an earlier run was cut off in. It is paused, at its last report."""
+        walk = cls()
+        walk.reports = list(reports)
+        walk.ranges = sum(len(report.ranges) for report in walk.reports)
+        end = max((report.time or 0.0 for report in walk.reports), default=0.0)
+        walk.lessons = [lesson for lesson in lessons if lesson.start < end]
+        walk.stop(end)
+        return walk
+
+    @property
+    def is_begun(self) -> bool:
+        return self.is_on or bool(self.reports or self.lessons)
+
     def take(self, report: Report, now: float) -> None:
         self.reports.append(replace(report, time=now))
         self.ranges += len(report.ranges)

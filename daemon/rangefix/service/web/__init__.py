@@ -1,5 +1,5 @@
 """The dashboard, metrics and health checks."""
 
-from rangefix.service.web.server import Web
+from rangefix.service.web.dashboard import Web
 
 __all__ = ["Web"]

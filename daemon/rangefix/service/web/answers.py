@@ -1,18 +1,18 @@
 """What the dashboard's answers and the setup page's have in common."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Sequence
 from importlib import resources
 from pathlib import PurePath
+from urllib.parse import urlencode
 
 from aiohttp import web
 
-Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
-
+PAGE_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'"
+)
+NOBODY = "'none'"
 HEADERS = {
-    "Content-Security-Policy": (
-        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
-        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
-    ),
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
@@ -25,20 +25,17 @@ FLOOR_PLAN_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data
 STATIC_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
 
-def secured(handler: Handler) -> Handler:
-    """Puts the security headers on every answer, errors too."""
+def secure(response: web.StreamResponse, frame_ancestors: Sequence[str]) -> None:
+    """Put the security headers on an answer, or on an error."""
+    policy = f"{PAGE_POLICY}; frame-ancestors {' '.join(frame_ancestors) or NOBODY}"
+    for name, value in (HEADERS | {"Content-Security-Policy": policy}).items():
+        response.headers.setdefault(name, value)
 
-    async def handle(request: web.BaseRequest) -> web.StreamResponse:
-        try:
-            response = await handler(request)
-        except web.HTTPException as refusal:
-            refusal.headers.update(HEADERS)
-            raise
-        for name, value in HEADERS.items():
-            response.headers.setdefault(name, value)
-        return response
 
-    return handle
+def redirect(page: str, request: web.BaseRequest) -> web.HTTPFound:
+    """To a relative address, which holds under any path that a proxy puts in front. The token goes along."""
+    query = urlencode({"token": request.query["token"]}, errors="replace") if "token" in request.query else ""
+    return web.HTTPFound(f"{page}?{query}" if query else page)
 
 
 def picture(content: bytes, content_type: str) -> web.Response:

@@ -4,9 +4,12 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
+from typing import TypeVar
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
+
+T = TypeVar("T")
 
 MAX_CONNECTIONS = 128
 """A browser opens up to six."""
@@ -28,7 +31,7 @@ class Throttle:
         self._lock = asyncio.Lock()
         self._free_at = 0.0
 
-    async def run(self, build: Callable[[], bytes]) -> bytes:
+    async def run(self, build: Callable[[], T]) -> T:
         """Wait until the pause after the previous answer is over, then build."""
         async with self._lock:
             await asyncio.sleep(self._free_at - time.monotonic())

@@ -95,7 +95,7 @@ export interface Patch {
   floor: Floor;
 }
 
-// service/web/views.py and board.py
+// service/web/views.py
 
 export interface Zone {
   name: string;
@@ -176,6 +176,17 @@ export interface TargetsView {
   listed: TargetSummary[];
   selected: TargetDetail | null;
 }
+
+/** Also of service/setup/unknown.py. */
+export interface UnknownView {
+  sensors: { name: string; label: string }[];
+  devices: { id: string; label: string; nearest: Nearest }[];
+  moreDevices: number;
+  /** Whether the setup page is served too. */
+  canAdd: boolean;
+}
+
+export type Nearest = [sensor: string, metres: number] | null;
 
 // service/setup/draft.py
 
@@ -259,7 +270,6 @@ export interface DraftView {
   opening: string;
   revision: string;
   draft: Draft;
-  phoneUrl: string | null;
 }
 
 export type BrokerState = "idle" | "connecting" | "connected" | "failed";
@@ -272,8 +282,10 @@ export interface Device {
   ticked: boolean;
   /** Null if it has not been heard. */
   age: number | null;
+  /** It has not been heard for a while. */
+  away: boolean;
   sensors: number;
-  nearest: [sensor: string, metres: number] | null;
+  nearest: Nearest;
   place: string[] | null;
 }
 
@@ -282,6 +294,13 @@ export interface StateView {
   revision: string;
   file: string;
   saved: boolean;
+  /** The draft is one that an earlier run left unsaved. */
+  resumed: boolean;
+  draftTrouble: string;
+  /** Whether the daemon is in the same process, and takes up what is saved. */
+  isService: boolean;
+  hasDaemon: boolean;
+  phone: { address: string | null; isTemporary: boolean; byIngress: boolean };
   problem: string;
   warnings: string[];
   strength_radios: Radio[];
@@ -304,7 +323,7 @@ export interface StateView {
   presets: string[];
   detected: string[];
   refusals: string[];
-  sensors: { name: string; label: string; age: number }[];
+  sensors: { name: string; label: string; room: string; age: number }[];
   heardDevices: number;
   devices: Device[];
   marks: Mark[];
@@ -341,13 +360,22 @@ export interface SavedView {
   backup: string | null;
   unfiled: string | null;
   embedded: boolean;
-  restart: boolean;
   run: string;
+  service: Applied | null;
+}
+
+/** What the daemon made of a save. It is not done while it compiles. */
+export interface Applied {
+  isDone: boolean;
+  problem: string;
 }
 
 // service/web/routes.py and service/setup/routes.py
 
 export type Pace = "start" | "stop" | "undo" | "discard";
+
+/** What a save does if something else has written the file. */
+export type OnChange = "refuse" | "copy" | "overwrite";
 
 export interface Taught {
   summary: string;
@@ -360,6 +388,7 @@ export interface Gets {
   "ui/health": HealthView;
   "ui/targets": TargetsView;
   "ui/coverage": Patch[];
+  "ui/unknown": UnknownView;
   "api/draft": DraftView;
   "api/state": StateView;
   "api/lessons": LessonsView | null;
@@ -380,6 +409,10 @@ export interface Posts {
   teach: { body: Empty; answer: Taught };
   correct: { body: { device: string; room: string; floor: Floor }; answer: Taught };
   drop: { body: { index: number; name: string }; answer: null };
-  save: { body: { copy: boolean }; answer: SavedView };
+  save: { body: { onChange: OnChange }; answer: SavedView };
+  add: { body: { sensor: string; floor: Floor } | { device: string }; answer: Applied };
+  phones: { body: { allowed: boolean }; answer: null };
   reopen: { body: Empty; answer: null };
 }
+
+export type Post = <Name extends keyof Posts>(name: Name, body: Posts[Name]["body"]) => Promise<Posts[Name]["answer"]>;

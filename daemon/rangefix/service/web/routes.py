@@ -9,7 +9,6 @@ from aiohttp import hdrs, web
 from prometheus_client.exposition import choose_encoder
 
 from rangefix.service.web import views
-from rangefix.service.web.access import Access
 from rangefix.service.web.answers import StaticFiles, picture
 from rangefix.service.web.floor_plan import FloorPlans
 from rangefix.service.web.limits import Throttle
@@ -17,42 +16,27 @@ from rangefix.service.web.metrics import build_registry
 from rangefix.service.web.site_state import SiteState
 from rangefix.service.web.stats import StatsSource
 
-HEALTH_CHECKS = ("/healthz", "/readyz")
-"""They tell nothing of the site, and the programs that poll them seldom have a login."""
-
 
 class Routes:
-    """Checks a request, then answers it. Nothing here changes the daemon."""
+    """Answers a request that has been let in. Nothing here changes the daemon."""
 
-    def __init__(self, site_state: SiteState, source: StatsSource, access: Access, floor_plans: FloorPlans) -> None:
+    def __init__(self, site_state: SiteState, source: StatsSource, floor_plans: FloorPlans) -> None:
         self._site_state = site_state
         self._source = source
         self._files = StaticFiles("static")
         self._registry = build_registry(site_state, source)
         self._browsers = Throttle()
         self._scrapers = Throttle()
-        self.configure(access, floor_plans)
+        self.configure(floor_plans)
 
-    def configure(self, access: Access, floor_plans: FloorPlans) -> None:
+    def configure(self, floor_plans: FloorPlans) -> None:
         """Apply a config. The new revision makes open pages fetch the site again."""
-        self.access = access
         self.floor_plans = floor_plans
         self._revision = secrets.token_hex(8)
 
     async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
-        """Answer any request."""
-        self._admit(request)
-        return await self._answer(request)
-
-    def _admit(self, request: web.BaseRequest) -> None:
-        self.access.check_host(request)
-        self.access.check_origin(request)
-        if request.path not in HEALTH_CHECKS:
-            self.access.check_login(request)
         if request.method not in (hdrs.METH_GET, hdrs.METH_HEAD):
             raise web.HTTPMethodNotAllowed(request.method, [hdrs.METH_GET, hdrs.METH_HEAD])
-
-    async def _answer(self, request: web.BaseRequest) -> web.Response:
         site_state, source = self._site_state, self._source
         match request.path:
             case "/healthz":
@@ -73,6 +57,8 @@ class Routes:
             case "/ui/targets":
                 match, selected = request.query.get("match", ""), request.query.get("selected", "")
                 return await self._json(lambda: views.targets_view(site_state, source, time.time(), match, selected))
+            case "/ui/unknown":
+                return await self._json(lambda: views.unknown_view(source.stats().unknown_sensors))
             case "/ui/coverage":
                 sensor = request.query.get("sensor", "")
                 return await self._json(

@@ -1,7 +1,7 @@
 """What the web server reads from the daemon, when a browser or a scraper asks."""
 
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Literal, Protocol
 
 from msgspec import Struct, field
@@ -52,6 +52,8 @@ class DaemonStats(Struct, frozen=True, kw_only=True):
     """Messages waiting to go to the broker."""
     failures: Mapping[str, int] = {}
     """Trouble that the daemon ran on through, by operation: `save_state`, `reload`."""
+    unknown_sensors: Collection[str] = ()
+    """Those that were heard since the config was read, but are not in it."""
     latency: Latency = field(default_factory=Latency)
 
 

@@ -58,6 +58,12 @@ def health_view(site_state: SiteState, stats: DaemonStats, revision: str, now: f
     }
 
 
+def unknown_view(sensors: Iterable[str]) -> View:
+    """What is heard but not in the config. The setup page, where it is served, knows more and can add them."""
+    listed = [{"name": name, "label": ""} for name in nsmallest(MAX_LISTED, sensors)]
+    return {"sensors": listed, "devices": [], "moreDevices": 0, "canAdd": False}
+
+
 def targets_view(site_state: SiteState, source: StatsSource, now: float, match: str, selected: str) -> View:
     """The targets whose names hold `match`, and all that is known of the selected one."""
     names = list(islice(_matching(site_state, match), MAX_DRAWN + 1))

@@ -1,8 +1,7 @@
 // The draft, its history, and keeping it the same here and on the server.
 
-import { Refusal } from "../static/feed.js";
+import { get, post, Refusal } from "../static/feed.js";
 import { defined } from "../static/narrow.js";
-import { post, read } from "./api.js";
 
 /** @import { Draft, Point } from "../payloads.js" */
 /** @import { Drag } from "../static/types.js" */
@@ -18,8 +17,6 @@ export class Editor {
   draft = null;
   /** @type {string | null} */
   revision = null;
-  /** @type {string | null} */
-  phoneUrl = null;
   /** @type {Draft | null} */
   #kept = null;
   /** @type {string | null} */
@@ -58,12 +55,11 @@ export class Editor {
 
   /** Take the server's draft. Undo goes back past another page's change, but not past a new reading of the file. */
   async fetch() {
-    const { opening, revision, draft, phoneUrl } = await read("api/draft");
+    const { opening, revision, draft } = await get("api/draft");
     this.#past = opening === this.#opening ? [...this.#past, defined(this.#kept)] : [];
     this.#future = [];
     this.#opening = opening;
     this.revision = revision;
-    this.phoneUrl = phoneUrl;
     this.draft = this.#kept = this.#sent = draft;
     this.#onChange();
   }

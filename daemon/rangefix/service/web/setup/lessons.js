@@ -1,7 +1,7 @@
 // The lessons that the map holds, and how well each room is told apart.
 
 import { element } from "../static/dom.js";
-import { clock, duration, percent } from "../static/format.js";
+import { clock, duration, percent, sentence } from "../static/format.js";
 import { about, item, items, removeButton, subheading } from "./widgets.js";
 
 /** @import { LessonsView, RoomScore } from "../payloads.js" */
@@ -26,7 +26,7 @@ export function describeLessons({ lessons, rooms }) {
 
 /** @type {(score: RoomScore) => Element} */
 function roomRow({ zone, floor, seconds, right, advice }) {
-  const note = advice ? `${advice[0].toUpperCase()}${advice.slice(1)}.` : `Told apart, after ${duration(seconds)}.`;
+  const note = advice ? sentence(advice) : `Told apart, after ${duration(seconds)}.`;
   const tone = !advice ? "good" : seconds ? "warn" : "muted";
   return item(
     false,

@@ -2,17 +2,18 @@
 // What a step has is listed under Step in types.d.ts.
 
 import { byId, element, render } from "../static/dom.js";
-import { Refusal, repeat } from "../static/feed.js";
+import { address, get, post, Refusal, repeat } from "../static/feed.js";
 import { floorOrLowest, showFloors, whenFloorChosen } from "../static/floors.js";
+import { sentence } from "../static/format.js";
 import { listen } from "../static/gestures.js";
 import { SiteMap } from "../static/map.js";
 import { defined, instance } from "../static/narrow.js";
 import { showRooms } from "../static/show-rooms.js";
 import { followTheme } from "../static/theme.js";
 import { Tracks } from "../static/tracks.js";
-import { address, read } from "./api.js";
 import { Editor } from "./editor.js";
-import { placeOf } from "./marks.js";
+import { listenToKeyboard } from "./keyboard.js";
+import { drawRing, placeOf } from "./marks.js";
 import { saver } from "./saving.js";
 import { asSite, planOf } from "./site.js";
 import { brokerStep } from "./step-broker.js";
@@ -25,10 +26,11 @@ import { walkStep } from "./step-walk.js";
 import { button, listenToControls, refreshControls } from "./widgets.js";
 
 /** @import { BrokerState, Floor, Point } from "../payloads.js" */
-/** @import { Drag, Tone } from "../static/types.js" */
+/** @import { Drag, Hands, Tone } from "../static/types.js" */
 /** @import { Act, Attempt, Page, SetupState, Step } from "./types.js" */
 
 const NEWS_MS = 400;
+const KEYS_HINT = "Arrows move the cursor, finely with Shift. Enter clicks, or starts and ends a drag.";
 const IDLE_SECONDS = 60; // A sensor that has not been heard for this long is drawn as idle.
 
 /** @type {SetupState} */
@@ -43,21 +45,25 @@ const state = {
   selected: null,
   dotsOnly: true, // Error ellipses would hide what is being drawn.
   pointer: null,
+  usesKeys: false,
   match: "",
 };
 const editor = new Editor(showDraft, complain);
 /** @type {SiteMap} */
 const map = new SiteMap(state, {
   under: (...parts) => state.live && step.under?.(...parts),
-  over: (...parts) => state.live && step.over?.(...parts),
+  over(context, scene, labels) {
+    if (state.live) step.over?.(context, scene, labels);
+    if (state.usesKeys && state.pointer) drawRing(context, scene, state.pointer, 11);
+  },
 });
-const page = /** @type {Page} */ ({ state, editor, map, refresh, showFloor, hasStrength, lacksPlan, focus });
+const page = /** @type {Page} */ ({ state, editor, map, refresh, showFloor, hasStrength, lacksPlan, focus, focusMap });
 /** @type {Step[]} */
 const allSteps = [brokerStep, roomsStep, devicesStep, walkStep, planStep, drawStep, sensorsStep].map((make) =>
   make(page),
 );
 let steps = allSteps;
-const save = saver(editor, attempt);
+const save = saver(editor, attempt, () => Boolean(state.live?.isService));
 let step = steps.find(({ title }) => location.hash === `#${title.toLowerCase()}`) ?? steps[0];
 let complaint = "";
 /** @type {unknown} */
@@ -99,7 +105,7 @@ async function updateNews() {
   if (!editor.draft) await editor.fetch();
   if (failure) await editor.send();
   const revision = editor.isSent && editor.revision;
-  const live = await read("api/state", { match: state.match });
+  const live = await get("api/state", { match: state.match });
   if (revision === editor.revision && editor.isSent && live.revision !== revision) await editor.fetch();
   const [isFirst, hasNewBounds] = [!state.live, JSON.stringify(live.bounds) !== JSON.stringify(state.site?.bounds)];
   [state.live, failure] = [live, null];
@@ -122,7 +128,7 @@ function showDraft() {
 function showFloor(floor) {
   const plan = planOf(defined(editor.draft), floor);
   state.floor = floor;
-  state.floorPlan = plan && { src: address("picture", { id: plan.picture }), bounds: plan.bounds };
+  state.floorPlan = plan && { src: address("api/picture", { id: plan.picture }), bounds: plan.bounds };
   map.redraw();
   refresh();
 }
@@ -161,7 +167,8 @@ function refresh() {
   refreshControls(byId("panel"));
   render(
     byId("hint"),
-    step.hint?.() ||
+    (state.usesKeys && KEYS_HINT) ||
+      step.hint?.() ||
       (state.live.compiled ? null : "Live positions start once the solver is compiled, in about a minute."),
   );
   showFloors(state);
@@ -183,10 +190,17 @@ function showHeader() {
   const problem = isBegun && editor.isSent && live?.revision === editor.revision && live.problem;
   const lost =
     failure instanceof Refusal
-      ? "Open the address that rangefix setup printed."
-      : "rangefix setup cannot be reached. This page keeps trying.";
+      ? "Open the address that rangefix printed."
+      : "rangefix cannot be reached. This page keeps trying.";
+  const trouble = problem ? `This cannot be saved yet: ${problem}` : live?.draftTrouble && sentence(live.draftTrouble);
+  const dashboard = instance(byId("dashboard"), HTMLAnchorElement);
+  [dashboard.href, dashboard.hidden] = [address("./"), !live?.hasDaemon];
+  render(
+    byId("resumed"),
+    live?.resumed && [element("span", {}, "These changes were left unsaved."), button("Discard them", "discard")],
+  );
   render(byId("status"), word);
-  render(byId("trouble"), failure ? lost : complaint || (problem ? `This cannot be saved yet: ${problem}` : null));
+  render(byId("trouble"), failure ? lost : complaint || trouble || null);
   render(byId("save"), live?.saved && editor.isSent && live.revision === editor.revision ? "Saved" : "Save");
   byId("status").className = `pill ${tone}`;
   instance(byId("undo"), HTMLButtonElement).disabled = !editor.canUndo;
@@ -206,10 +220,13 @@ function focus(selector) {
   field.select();
 }
 
+function focusMap() {
+  if (document.activeElement?.matches(":focus-visible")) byId("viewport").focus();
+}
+
 /** @type {(error: unknown) => void} */
 function complain(error) {
-  const message = error instanceof Error ? error.message : String(error);
-  complaint = `${message.charAt(0).toUpperCase()}${message.slice(1)}`;
+  complaint = sentence(error instanceof Error ? error.message : String(error));
   refresh();
 }
 
@@ -243,7 +260,7 @@ function act(action, value, key) {
 /** @type {(x: number, y: number) => Drag<Point> | null} */
 function grab(x, y) {
   // A name that is being typed is kept first.
-  if (document.activeElement instanceof HTMLElement) document.activeElement.blur();
+  if (document.activeElement instanceof HTMLInputElement) document.activeElement.blur();
   const held = state.live && step.grab?.(placeOf(map.camera, x, y), map.pick(x, y, "sensor"));
   if (!held) return null;
   return {
@@ -256,7 +273,8 @@ function grab(x, y) {
   };
 }
 
-listen(map, {
+/** @type {Hands} */
+const hands = {
   grab,
   tap: (x, y) => attempt(() => step.tap?.(placeOf(map.camera, x, y), map.pick(x, y, "sensor"))),
   pointsAt(x, y) {
@@ -264,15 +282,22 @@ listen(map, {
     map.repaint();
     return false;
   },
+};
+listenToKeyboard(map, state, hands, () => {
+  let isTaken = false;
+  attempt(() => (isTaken = step.key?.("Enter") === true));
+  return isTaken;
 });
+listen(map, hands);
 // A tap would go on to a mouse press, which takes the focus from the field that the tap has just opened.
 byId("viewport").addEventListener("touchend", (event) => event.preventDefault());
 byId("viewport").addEventListener("pointerleave", () => {
-  state.pointer = null;
+  if (!state.usesKeys) state.pointer = null;
   map.repaint();
 });
 listenToControls(byId("steps"), (_action, _value, index) => open(steps[Number(index)]));
 listenToControls(byId("panel"), act);
+listenToControls(byId("resumed"), () => attempt(() => post("reopen", {}).then(() => editor.fetch())));
 whenFloorChosen((floor) => {
   step.leave?.();
   showFloor(floor);

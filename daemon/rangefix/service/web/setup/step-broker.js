@@ -1,8 +1,8 @@
 // The broker, and the format of what is heard on it.
 
 import { element } from "../static/dom.js";
+import { post } from "../static/feed.js";
 import { instance } from "../static/narrow.js";
-import { post } from "./api.js";
 import { field, flag, form, heading, line, plural, prose, subheading, submit, tick, warning } from "./widgets.js";
 
 /** @import { StateView } from "../payloads.js" */
@@ -32,7 +32,7 @@ export const brokerStep = ({ state, editor }) => {
       const ownBroker = element("input", { type: "checkbox", name: "embedded", ...flag("checked", broker.embedded) });
       return [
         heading("Connect to the broker"),
-        prose("Use the MQTT broker that your sensors publish to. This page only listens."),
+        prose("Use the MQTT broker that your sensors publish to."),
         form(
           "connect",
           field("Address", "url", { value: broker.url, required: "", autocapitalize: "off", spellcheck: false }),
@@ -44,7 +44,8 @@ export const brokerStep = ({ state, editor }) => {
               placeholder: broker.hasPassword ? "Unchanged" : "",
             }),
           ),
-          element("label", { class: "tick" }, ownBroker, "I have no broker: start one at this address"),
+          !state.live.phone.byIngress && // No sensor could reach one inside an app.
+            element("label", { class: "tick" }, ownBroker, "I have no broker: start one at this address"),
           line(submit("Connect", broker.state !== "connected")),
         ),
         element("div", { id: "heard", role: "status" }, outcome(state.live)),

@@ -1,25 +1,28 @@
 // Which devices to follow, and what to call them.
 
 import { element } from "../static/dom.js";
+import { post } from "../static/feed.js";
 import { duration, metres } from "../static/format.js";
 import { defined } from "../static/narrow.js";
-import { post } from "./api.js";
 import { freeName } from "./site.js";
-import { about, heading, input, item, items, plural, prose, subheading, tick } from "./widgets.js";
+import { about, button, heading, input, item, items, line, plural, prose, tick } from "./widgets.js";
 
 /** @import { Choice, Device } from "../payloads.js" */
 /** @import { DevicesActions, Page, Step } from "./types.js" */
 
-const AWAY_SECONDS = 60;
+const HELD_METRES = 0.7; // A device that is held against a BLE node reads less, and one in a pocket nearby more.
+const SORT_MS = 3000;
 const FEW = 8; // More devices than this get a search box.
 
 /** @type {(page: Page) => Step<DevicesActions>} */
 export const devicesStep = ({ state, editor }) => {
   /**
-   * A device keeps its row, so that a newcomer does not shift the list under a finger.
-   * @type {Map<string, number>}
+   * Each device's row. The rows are sorted again only while no hand is at them, so that none shifts under a finger.
+   * @type {string[]}
    */
-  const rows = new Map();
+  let order = [];
+  let sortedAt = -Infinity;
+  let isUnfolded = false;
   /** @type {Map<string, { ticked: boolean, name: string, revision: string | null }>} */
   const pending = new Map();
   let choosing = Promise.resolve();
@@ -47,7 +50,20 @@ export const devicesStep = ({ state, editor }) => {
   function row(device) {
     const { id, label, name, ticked } = { ...device, ...pending.get(device.id) };
     const called = input(`Name for ${label || id}`, name === id ? "" : name, "rename", id, { placeholder: "Name" });
-    return item(false, tick(about(label || id, noteOn(device)), ticked, "follow", id), ticked && called);
+    return item(isHeld(device), tick(about(label || id, noteOn(device)), ticked, "follow", id), ticked && called);
+  }
+
+  function sorted() {
+    const byId = new Map(state.live.devices.map((device) => [device.id, device]));
+    const isInUse =
+      document.querySelector("#devices :focus-visible") ||
+      (matchMedia("(hover: hover)").matches && document.querySelector("#devices:hover"));
+    if (!isInUse && performance.now() > sortedAt + SORT_MS) {
+      const devices = state.live.devices.toSorted((a, b) => Number(isHeld(b)) - Number(isHeld(a)));
+      [order, sortedAt] = [devices.map(({ id }) => id), performance.now()];
+    }
+    order = [...new Set([...order, ...byId.keys()])].filter((id) => byId.has(id));
+    return order.map((id) => defined(byId.get(id)));
   }
 
   return {
@@ -55,17 +71,18 @@ export const devicesStep = ({ state, editor }) => {
     isDone: () => editor.draft.targets.include.length > 0,
 
     view() {
-      const { devices, heardDevices } = state.live;
-      for (const { id } of devices) if (!rows.has(id)) rows.set(id, rows.size);
-      const isOpen = !editor.draft.targets.include.length;
+      const { heardDevices } = state.live;
+      const devices = sorted();
+      const folded = state.match ? [] : devices.filter(({ id, away, ticked }) => away && !ticked && !pending.has(id));
+      const shown = isUnfolded ? devices : devices.filter((device) => !folded.includes(device));
+      const rule = editor.draft.targets.include.length
+        ? "Only those that are ticked are followed."
+        : "Until you tick one, every passing device is followed.";
       const searching = heardDevices > FEW || state.match;
       return [
         heading("Choose the devices to follow"),
-        prose(
-          isOpen
-            ? "Until you tick one, every passing device is followed. Hold yours next to a sensor to tell it from the rest."
-            : "Only those that are ticked are followed.",
-        ),
+        tick("Announce their rooms to Home Assistant", editor.draft.homeassistant, "announce"),
+        prose(`${rule} Hold yours against a sensor, and it comes to the top.`),
         element(
           "div",
           searching ? {} : { hidden: "" },
@@ -74,14 +91,9 @@ export const devicesStep = ({ state, editor }) => {
             placeholder: `Find among ${plural(heardDevices, "device")}`,
           }),
         ),
-        element(
-          "div",
-          {},
-          items(devices.toSorted((a, b) => defined(rows.get(a.id)) - defined(rows.get(b.id))).map(row)) ||
-            prose("None has been heard yet."),
-        ),
-        subheading("Home Assistant"),
-        tick("Announce each device’s room, by MQTT discovery", editor.draft.homeassistant, "announce"),
+        element("div", { id: "devices" }, items(shown.map(row)) || prose("None is heard now.")),
+        folded.length > 0 &&
+          line(button(`${isUnfolded ? "Hide" : "Show"} ${plural(folded.length, "device")} no longer heard`, "unfold")),
       ];
     },
 
@@ -93,21 +105,29 @@ export const devicesStep = ({ state, editor }) => {
 
     actions: {
       follow(isOn, id) {
+        sortedAt = performance.now();
         const { label } = defined(state.live.devices.find((device) => device.id === id));
         const taken = [...Object.values(editor.draft.targets.names), ...[...pending.values()].map(({ name }) => name)];
         return choose(id, isOn ? "follow" : "drop", isOn && label ? freeName(label, taken) : "");
       },
       rename: (name, id) => choose(id, "follow", name),
+      unfold: () => (isUnfolded = !isUnfolded),
       search: (text) => (state.match = text),
       announce: (isOn) => editor.change((draft) => (draft.homeassistant = isOn)),
     },
   };
 };
 
+/** @type {(device: Device) => boolean} */
+const isHeld = ({ away, nearest }) => !away && nearest !== null && nearest[1] < HELD_METRES;
+
 /** @type {(device: Device) => string} */
-function noteOn({ id, label, age, nearest, place }) {
+function noteOn(device) {
+  const { id, label, age, away, nearest, place } = device;
   let news = age === null ? "not heard" : `last heard ${duration(age)} ago`;
-  if (age !== null && age < AWAY_SECONDS && nearest)
-    news = place?.length ? place.join(", ") : `${metres(nearest[1])} from ${nearest[0]}`;
+  if (!away && nearest) {
+    const where = place?.length ? place.join(", ") : `${metres(nearest[1])} from ${nearest[0]}`;
+    news = isHeld(device) ? `held to ${nearest[0]}` : where;
+  }
   return label ? `${news} · ${id}` : news;
 }

@@ -18,7 +18,7 @@ const HANDLE_PIXELS = 14;
 const LEAST_AREA = 0.05; // Square metres. Anything smaller was a slip of the hand.
 
 /** @type {(page: Page) => Step<DrawActions>} */
-export const drawStep = ({ state, editor, map, focus }) => {
+export const drawStep = ({ state, editor, map, focus, focusMap }) => {
   /** @type {keyof typeof TOOLS} */
   let tool = "rectangle";
   /** @type {Point[]} */
@@ -171,9 +171,12 @@ export const drawStep = ({ state, editor, map, focus }) => {
     },
 
     key(key) {
-      if (key === "Enter" && corners.length > 2) add(corners);
+      // With the keyboard's cursor Enter adds a corner, and finishes when it is pressed again in the same place.
+      const finishes = key === "Enter" && corners.length > 2 && !state.usesKeys;
+      if (finishes) add(corners);
       else if (key === "Backspace" && corners.length) corners.pop();
       else if (key === "Delete" && chosenRoom()) remove(chosen);
+      return finishes;
     },
 
     under: drawOtherFloor,
@@ -199,8 +202,14 @@ export const drawStep = ({ state, editor, map, focus }) => {
     },
 
     actions: {
-      use: (_, other) => ([tool, corners] = [other, []]),
-      want: (_, index) => (wanted = Number(index)),
+      use(_, other) {
+        [tool, corners] = [other, []];
+        focusMap();
+      },
+      want(_, index) {
+        wanted = Number(index);
+        focusMap();
+      },
       rename: (name, index) => name && editor.change((draft) => renameRoom(draft, Number(index), name)),
       remove: (_, index) => remove(Number(index)),
     },

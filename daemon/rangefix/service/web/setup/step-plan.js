@@ -1,9 +1,10 @@
 // Floors, each one's picture, and the picture's scale.
 
 import { element } from "../static/dom.js";
+import { address, post } from "../static/feed.js";
+import { onFloor } from "../static/floors.js";
 import { metres } from "../static/format.js";
 import { defined } from "../static/narrow.js";
-import { address, post } from "./api.js";
 import { drawHandle, drawLine, drawOtherFloor, pixelOf } from "./marks.js";
 import {
   addFloor,
@@ -20,6 +21,7 @@ import {
 import {
   button,
   field,
+  flag,
   form,
   heading,
   input,
@@ -40,11 +42,13 @@ const MOST_MEBIBYTES = 10;
 const LOWEST_STOREY = 1.5;
 
 /** @type {(page: Page) => Step<PlanActions>} */
-export const planStep = ({ state, editor, map, showFloor, focus }) => {
+export const planStep = ({ state, editor, map, showFloor, focus, focusMap }) => {
   /** @type {"scale" | "move" | null} */
   let tool = null;
   /** @type {Point[]} */
   let ends = [];
+  /** A picture that came after the rooms or sensors, which were not drawn on it and should keep their size. */
+  let laidOverDrawing = "";
   const plan = () => planOf(editor.draft, state.floor);
 
   /** @type {(next: typeof tool) => void} */
@@ -52,19 +56,26 @@ export const planStep = ({ state, editor, map, showFloor, focus }) => {
     [tool, ends] = [next, []];
   }
 
-  function scaleForm() {
+  function hasDrawing() {
     const { rooms, sensors } = editor.draft;
-    const hasDrawing =
-      rooms.some((room) => room.floor === state.floor && room.polygon.length) ||
-      sensors.some(({ z }) => floorAt(editor.draft, z) === state.floor);
-    const box = element("input", { type: "checkbox", name: "all" });
+    return (
+      rooms.some((room) => onFloor(room, state.floor) && room.polygon.length) ||
+      sensors.some(({ z }) => floorAt(editor.draft, z) === state.floor)
+    );
+  }
+
+  function scaleForm() {
+    const follows = plan()?.picture !== laidOverDrawing;
+    const box = element("input", { type: "checkbox", name: "all", ...flag("checked", follows) });
     return form(
       "scale",
       line(
         field("How long is that line, in metres?", "metres", { inputmode: "decimal", required: "" }),
         submit("Set the scale"),
       ),
-      hasDrawing && element("label", { class: "tick" }, box, "Stretch this floor’s rooms and sensors too"),
+      hasDrawing() && element("label", { class: "tick" }, box, "Stretch this floor’s rooms and sensors too"),
+      state.live.lessons > 0 &&
+        prose("Lessons keep their old places, so teach again if the scale changes much.", "warn"),
     );
   }
 
@@ -163,7 +174,10 @@ export const planStep = ({ state, editor, map, showFloor, focus }) => {
     },
 
     actions: {
-      use: (_, next) => use(tool === next ? null : next),
+      use(_, next) {
+        use(tool === next ? null : next);
+        if (tool) focusMap();
+      },
 
       async load(file) {
         if (!file) return;
@@ -171,7 +185,7 @@ export const planStep = ({ state, editor, map, showFloor, focus }) => {
           throw new Error(`That picture is over ${MOST_MEBIBYTES} MiB. Scale it down.`);
         const floor = state.floor;
         const { picture } = await post("picture", file);
-        const image = Object.assign(new Image(), { src: address("picture", { id: picture }) });
+        const image = Object.assign(new Image(), { src: address("api/picture", { id: picture }) });
         await image.decode().catch(() => Promise.reject(new Error("That picture is damaged.")));
         const shape = image.naturalHeight / image.naturalWidth || 1;
         // The plans of one building mostly share a sheet, and so a scale.
@@ -183,6 +197,7 @@ export const planStep = ({ state, editor, map, showFloor, focus }) => {
           [FIRST_WIDTH, millimetres(FIRST_WIDTH * shape)],
         ];
         editor.change((draft) => setPlan(draft, floor, { picture, bounds }));
+        if (hasDrawing()) laidOverDrawing = picture;
         use(like ? null : "scale");
         map.fit();
       },
@@ -243,7 +258,8 @@ function stretch(draft, floor, factor, withDrawing) {
   setPlan(draft, floor, { picture, bounds: mapPair(bounds, (corner) => stretched(corner, millimetres)) });
   if (!withDrawing) return;
   for (const room of draft.rooms) {
-    if (room.floor === floor) room.polygon = room.polygon.map((corner) => stretched(corner, centimetres));
+    if (room.floor === floor || draft.floors.length < 2)
+      room.polygon = room.polygon.map((corner) => stretched(corner, centimetres));
   }
   for (const sensor of draft.sensors) {
     if (floorAt(draft, sensor.z) === floor) [sensor.x, sensor.y] = stretched([sensor.x, sensor.y], centimetres);

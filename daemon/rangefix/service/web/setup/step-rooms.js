@@ -32,14 +32,8 @@ export const roomsStep = ({ state, editor }) => {
   const isFromPlan = () => editor.draft.sensors.length > 0 && !editor.draft.homes.length;
   const lowest = () => rising(editor.draft)[0]?.name ?? null;
 
-  /**
-   * ESPresense's nodes are named for their rooms.
-   * @type {(name: string) => string}
-   */
-  function offered(name) {
-    const label = state.live.sensors.find((sensor) => sensor.name === name)?.label.trim();
-    return (label || name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ")).slice(0, 128);
-  }
+  /** @type {(name: string) => string} */
+  const offered = (name) => state.live.sensors.find((sensor) => sensor.name === name)?.room ?? name;
 
   /** @type {(label: string, floor: Floor, action: string, key: string) => Content} */
   const floorChoice = (label, floor, action, key) =>

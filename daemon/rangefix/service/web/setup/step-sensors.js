@@ -1,11 +1,11 @@
 // Putting the sensors on the map.
 
 import { byId, closest, element, nameOf } from "../static/dom.js";
+import { get } from "../static/feed.js";
 import { duration } from "../static/format.js";
 import { defined } from "../static/narrow.js";
 import { isSelected } from "../static/selection.js";
 import { SENSOR_STATES, symbol } from "../static/symbols.js";
-import { read } from "./api.js";
 import { describeCoverage, drawBestPlace, drawCoverage } from "./coverage.js";
 import { drawHandle, pixelOf, placeOf } from "./marks.js";
 import { baseOf, centimetres, contains, setHome, zOn } from "./site.js";
@@ -35,9 +35,9 @@ import {
 const MOUNTED = { ble: 1.2, other: 2.2 };
 
 /** @type {(page: Page) => Step<SensorsActions>} */
-export const sensorsStep = ({ state, editor, map, refresh }) => {
+export const sensorsStep = ({ state, editor, map, refresh, focusMap }) => {
   /** @type {string | null} */
-  let holding = null;
+  let holding = new URLSearchParams(location.search).get("place"); // The dashboard's link hands one over.
   /** @type {(CoverageView & { floor: Floor }) | null} */
   let coverage = null;
   let coverageOf = "";
@@ -142,11 +142,12 @@ export const sensorsStep = ({ state, editor, map, refresh }) => {
     },
 
     async update(isShown) {
+      if (holding !== null && state.site.sensors.has(holding)) holding = null;
       const { floor } = state;
       const wanted = JSON.stringify([state.live.revision, floor]);
       if (!isShown || wanted === coverageOf) return;
       coverageOf = wanted;
-      const found = await read("api/coverage", { floor: floor ?? "" }).catch(() => {
+      const found = await get("api/coverage", { floor: floor ?? "" }).catch(() => {
         coverageOf = "";
         return null;
       });
@@ -184,12 +185,16 @@ export const sensorsStep = ({ state, editor, map, refresh }) => {
     },
 
     actions: {
-      hold: (_, name) => (holding = holding === name || state.site.sensors.has(name) ? null : name),
+      hold(_, name) {
+        holding = holding === name || state.site.sensors.has(name) ? null : name;
+        if (holding !== null) focusMap();
+      },
 
       holdNew({ id }, fields) {
         if (state.site.sensors.has(id.trim())) throw new Error("That sensor is already placed.");
         holding = id.trim() || null;
         fields.reset();
+        focusMap();
       },
 
       raise(height, name) {

@@ -1,24 +1,26 @@
 // A walk around the site. Signal strength is taught by it, and timed radios are surveyed from it.
 
 import { element, nameOf } from "../static/dom.js";
+import { get, post } from "../static/feed.js";
 import { onFloor } from "../static/floors.js";
 import { duration, metres } from "../static/format.js";
 import { defined } from "../static/narrow.js";
-import { address, post, read } from "./api.js";
 import { describeLessons } from "./lessons.js";
 import { drawArea, drawHandle, drawLine, drawRing } from "./marks.js";
+import { describePhone } from "./phone.js";
 import { centimetres, isDrawn, mapPair } from "./site.js";
 import { about, button, heading, item, items, line, plural, prose, subheading, tick, warning } from "./widgets.js";
 
-/** @import { Floor, LessonsView, Point, Room, Sensor, Surveyed, Taught } from "../payloads.js" */
+/** @import { Floor, LessonsView, Point, Post, Room, Sensor, Surveyed, Taught } from "../payloads.js" */
 /** @import { Content } from "../static/types.js" */
-/** @import { Page, Post, Step, WalkActions } from "./types.js" */
+/** @import { Page, Step, WalkActions } from "./types.js" */
 
 /** @type {(page: Page) => Step<WalkActions>} */
 export const walkStep = ({ state, editor, refresh, hasStrength: teaches, lacksPlan }) => {
   /** @type {string | null} */
   let carried = null;
   let working = false;
+  let phoneHost = "";
   /** @type {Taught | null} */
   let taught = null;
   /** @type {LessonsView | null} */
@@ -110,7 +112,7 @@ export const walkStep = ({ state, editor, refresh, hasStrength: teaches, lacksPl
       element(
         "div",
         taught ? {} : { hidden: "" },
-        taught && prose(`Learned from ${taught.summary}. Save to keep it.`, "good"),
+        taught && prose(`Learned from ${taught.summary}. Save to use it.`, "good"),
         taught?.warnings.map((text) => warning(text)),
       ),
       element("div", { id: "correcting" }, !walk.on && editor.draft.rooms.length > 0 && correcting()),
@@ -174,18 +176,6 @@ export const walkStep = ({ state, editor, refresh, hasStrength: teaches, lacksPl
     ];
   }
 
-  function phone() {
-    if (!editor.phoneUrl)
-      return element(
-        "p",
-        { class: "aside muted" },
-        "To do this on a phone, save, and start again with ",
-        element("kbd", {}, "--listen 0.0.0.0:8788"),
-      );
-    const code = element("img", { src: address("phone"), alt: "This page’s address, as a QR code" });
-    return element("div", { class: "phone" }, code, prose("Scan this to carry on from your phone."));
-  }
-
   return {
     title: "Walk",
     isDone: () => state.live.lessons > 0,
@@ -208,7 +198,7 @@ export const walkStep = ({ state, editor, refresh, hasStrength: teaches, lacksPl
         working && element("progress", teaches() ? {} : { value: walk.progress }),
         walk.ranges > 0 &&
           line(prose(`${plural(walk.ranges, "range")} recorded.`), button("Discard", "pace", { key: "discard" })),
-        phone(),
+        element("div", { id: "phone" }, describePhone(state.live.phone, phoneHost)),
       ];
     },
 
@@ -216,7 +206,7 @@ export const walkStep = ({ state, editor, refresh, hasStrength: teaches, lacksPl
       const wanted = JSON.stringify([state.live.revision, state.live.mapChanges, state.live.compiled]);
       if (!isShown || wanted === lessonsOf) return;
       lessonsOf = wanted;
-      const view = await read("api/lessons").catch(() => {
+      const view = await get("api/lessons").catch(() => {
         lessonsOf = "";
         return null;
       });
@@ -254,6 +244,8 @@ export const walkStep = ({ state, editor, refresh, hasStrength: teaches, lacksPl
       teach: async () => (taught = await work("teach", {})),
       pin: (isOn, name) => (isOn ? pins.add(name) : pins.delete(name)),
       accept: (isOn, name) => (isOn ? rejected.delete(name) : rejected.add(name)),
+      phones: (_, key) => post("phones", { allowed: key === "allow" }),
+      phoneHost: (host) => (phoneHost = host),
       reject: () => (found = null),
 
       async drop(_, index) {

@@ -1,6 +1,6 @@
 // What the setup page's modules hand each other.
 
-import type { Draft, Floor, Pace, Point, Posts, Sensor, StateView } from "../payloads.js";
+import type { Draft, Floor, Pace, Point, Sensor, StateView } from "../payloads.js";
 import type { SiteMap } from "../static/map.js";
 import type { Content, Drag, Layers, MapSite, MapState, Picked } from "../static/types.js";
 import type { Editor } from "./editor.js";
@@ -16,8 +16,9 @@ export interface DraftSite extends MapSite {
 export interface SetupState extends MapState {
   live: StateView | null;
   site: DraftSite | null;
-  /** Where on the site the mouse is. */
+  /** Where on the site the mouse is, or the keyboard's cursor. */
   pointer: Point | null;
+  usesKeys: boolean;
   /** What the devices are searched for. */
   match: string;
 }
@@ -34,6 +35,8 @@ export interface Page {
   /** Whether sensors have rooms, and some have no place. */
   lacksPlan: () => boolean;
   focus: (selector: string) => void;
+  /** Hand the keyboard to the map, if that is what the user is working with. */
+  focusMap: () => void;
 }
 
 export interface Step<Actions = Record<string, (value: never, key: never) => unknown>> extends Layers {
@@ -49,7 +52,8 @@ export interface Step<Actions = Record<string, (value: never, key: never) => unk
   /** Called after each news from the server, whether the step is open or not. */
   update?: (isShown: boolean) => void;
   leave?: () => void;
-  key?: (key: string) => void;
+  /** Returns true if it has used an Enter, which otherwise acts as a click on the map. */
+  key?: (key: string) => unknown;
   tap?: (point: Point, picked: Picked | null) => unknown;
   grab?: (start: Point, picked: Picked | null) => Drag<[Point]> | null;
 }
@@ -100,7 +104,7 @@ export type DrawActions = {
 
 export type SensorsActions = { hold: OnPress; holdNew: OnSubmit<{ id: string }>; raise: OnNumber; remove: OnPress };
 
-export type DevicesActions = { follow: OnTick; rename: OnText; search: OnText; announce: OnTick };
+export type DevicesActions = { follow: OnTick; rename: OnText; search: OnText; announce: OnTick; unfold: OnPress };
 
 export type WalkActions = {
   carry: OnText;
@@ -114,12 +118,12 @@ export type WalkActions = {
   reject: OnPress;
   survey: OnPress;
   apply: OnPress;
+  phones: OnPress<"allow" | "">;
+  phoneHost: OnText;
 };
 
 /** Hears of any control. A form is its own key. */
 export type Act = (action: string, value: unknown, key: string | HTMLFormElement | undefined) => void;
-
-export type Post = <Name extends keyof Posts>(name: Name, body: Posts[Name]["body"]) => Promise<Posts[Name]["answer"]>;
 
 /** Changes a draft in place. */
 export type Alter = (draft: Draft) => void;

@@ -1,6 +1,7 @@
 // The panel's controls. One with an `action` calls that of the step, with its value and its `key`.
 
 import { closest, element, nameOf } from "../static/dom.js";
+import { sentence } from "../static/format.js";
 import { instance } from "../static/narrow.js";
 
 /** @import { Attributes, Content, Tone } from "../static/types.js" */
@@ -21,11 +22,8 @@ export const subheading = (text) => element("h3", {}, text);
 /** @type {(text: Content, tone?: Tone | "") => Element} */
 export const prose = (text, tone = "muted") => element("p", { class: tone }, text);
 
-/**
- * Of the server's, which start in lower case and have no full stop.
- * @type {(text: string, tone?: Tone) => Element}
- */
-export const warning = (text, tone = "warn") => prose(`${text[0].toUpperCase()}${text.slice(1)}.`, tone);
+/** @type {(text: string, tone?: Tone) => Element} */
+export const warning = (text, tone = "warn") => prose(sentence(text), tone);
 
 /** @type {(...parts: Content[]) => Element} */
 export const line = (...parts) => element("div", { class: "line" }, parts);
@@ -38,7 +36,7 @@ export const item = (isChosen, ...parts) => element("li", { class: isChosen ? "c
 
 /** @type {(name: string, note: string) => Element} */
 export const about = (name, note) =>
-  element("span", { class: "about" }, nameOf(name), element("small", { title: note }, note));
+  element("span", { class: "about" }, nameOf(name), element("small", {}, note));
 
 /** @type {(text: Content, action: string, options?: ButtonOptions) => Element} */
 export function button(text, action, { key, primary, pressed, disabled, look = "" } = {}) {

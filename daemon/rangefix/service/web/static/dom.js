@@ -71,7 +71,7 @@ function patch(node, model) {
 }
 
 /**
- * A user's name for something, cut short if need be.
+ * A user's name for something. A long one wraps.
  * @type {(name: string) => Element}
  */
-export const nameOf = (name) => element("span", { class: "name", title: name }, name);
+export const nameOf = (name) => element("span", { class: "name" }, name);

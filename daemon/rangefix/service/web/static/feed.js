@@ -1,10 +1,12 @@
 // Asks the daemon for each update, and only after the last has been shown.
 // So the daemon holds nothing for a page, and a slow page just sees fewer updates.
 
-/** @import { Gets } from "../payloads.js" */
+/** @import { Gets, Post } from "../payloads.js" */
 
 const TIMEOUT_MS = 6000;
 const RETRY_MS = 1500;
+
+const token = new URLSearchParams(location.search).get("token");
 
 /** An answer with an error's status, as opposed to no answer at all. */
 export class Refusal extends Error {
@@ -18,12 +20,34 @@ export class Refusal extends Error {
   }
 }
 
+/**
+ * A relative address, so that it holds behind a proxy. It carries the token of the page's own, if that has one.
+ * @type {(path: string, query?: Record<string, string>) => string}
+ */
+export function address(path, query = {}) {
+  const search = String(new URLSearchParams(token ? { ...query, token } : query));
+  return search ? `${path}?${search}` : path;
+}
+
 /** @type {<Path extends keyof Gets>(path: Path, query?: Record<string, string>) => Promise<Gets[Path]>} */
 export async function get(path, query) {
-  const address = query ? `${path}?${new URLSearchParams(query)}` : path;
-  const response = await fetch(address, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+  const response = await fetch(address(path, query), { signal: AbortSignal.timeout(TIMEOUT_MS) });
   if (!response.ok) throw new Refusal(response.statusText, response.status);
   return response.json();
+}
+
+/**
+ * Send a file as it is, and anything else as JSON. Throws a Refusal with the server's reason.
+ * @type {Post}
+ */
+export async function post(name, body) {
+  const response = await fetch(address(`api/${name}`), {
+    method: "POST",
+    body: body instanceof Blob ? body : JSON.stringify(body),
+  });
+  if (response.ok) return response.json();
+  const isOurs = response.headers.get("Content-Type")?.startsWith("application/json");
+  throw new Refusal(isOurs ? (await response.json()).error : await response.text(), response.status);
 }
 
 /**

@@ -52,3 +52,9 @@ export function clock(seconds) {
   const today = date.toDateString() === new Date().toDateString();
   return today ? date.toLocaleTimeString() : date.toLocaleString();
 }
+
+/**
+ * Of a message of the server's, which may start in lower case and have no full stop.
+ * @type {(text: string) => string}
+ */
+export const sentence = (text) => `${text.charAt(0).toUpperCase()}${text.slice(1).replace(/\.?\s*$/, "")}.`;

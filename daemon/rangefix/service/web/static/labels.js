@@ -3,7 +3,7 @@
 /** @import { Camera } from "./camera.js" */
 /** @import { Box, Context, Label, Scene, Tone } from "./types.js" */
 
-const LONGEST = 28; // Characters.
+const LONGEST = 48; // Characters, which is a phone's width. The lists give a longer name whole.
 const HEIGHT = 14;
 const SYMBOL_RADIUS = 7;
 

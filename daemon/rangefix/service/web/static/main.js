@@ -1,7 +1,7 @@
 // Holds what the daemon last said, and hands it to the map and the panels.
 
 import { byId, closest } from "./dom.js";
-import { get, repeat } from "./feed.js";
+import { address, get, repeat } from "./feed.js";
 import { floorOrLowest, showFloors, whenFloorChosen } from "./floors.js";
 import { listen } from "./gestures.js";
 import { SiteMap } from "./map.js";
@@ -17,6 +17,7 @@ import { showTargets } from "./show-targets.js";
 import { SENSOR_STATES, symbol } from "./symbols.js";
 import { followTheme } from "./theme.js";
 import { Tracks } from "./tracks.js";
+import { listenToUnknown, updateUnknown } from "./unknown.js";
 
 /** @import { Floor } from "../payloads.js" */
 /** @import { Picked, State } from "./types.js" */
@@ -25,6 +26,7 @@ const TARGETS_MS = 125;
 const PANELS_MS = 400; // Figures that change any faster cannot be read.
 const HEALTH_MS = 1000;
 const PATCHES_MS = 3000;
+const UNKNOWN_MS = 3000;
 const RATE_SAMPLES = 6;
 
 /**
@@ -69,6 +71,11 @@ async function updateSite() {
   state.site = { ...site, sensors: new Map(site.sensors.map((sensor) => [sensor.name, sensor])) };
   showFloor(floorOrLowest(site, state.floor));
   map.refit();
+  await updateUnknownOfSite();
+}
+
+async function updateUnknownOfSite() {
+  if (state.site) await updateUnknown(state.site);
 }
 
 /** @type {(floor: Floor) => void} */
@@ -77,7 +84,7 @@ function showFloor(floor) {
   const plans = new Map(state.site.floorPlans);
   const owner = floor !== null && plans.has(floor) ? floor : "";
   const bounds = plans.get(owner);
-  const src = `ui/floor-plan?${new URLSearchParams({ floor: owner, revision: state.site.revision })}`;
+  const src = address("ui/floor-plan", { floor: owner, revision: state.site.revision });
   state.floor = floor;
   state.floorPlan = bounds ? { src, bounds } : null;
   showFloorButtons();
@@ -190,7 +197,9 @@ addEventListener("hashchange", () => select(readSelection()));
 whenFloorChosen(showFloor);
 listen(map, { tap: (x, y) => select(map.pick(x, y)), pointsAt: (x, y) => map.pick(x, y) !== null });
 followTheme(byId("theme"), (palette) => map.setPalette(palette));
+listenToUnknown(() => updateUnknownOfSite().catch(fail));
 showLegend();
 repeat(updateHealth, HEALTH_MS, fail);
 repeat(updatePatches, PATCHES_MS, fail);
+repeat(updateUnknownOfSite, UNKNOWN_MS, fail);
 repeat(updateTargets, TARGETS_MS, fail);

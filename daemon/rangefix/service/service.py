@@ -1,0 +1,166 @@
+"""The process's life: the pages, the embedded broker, systemd's watchdog and reloads, around one daemon."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable, Coroutine, Sequence
+from pathlib import Path
+from typing import Any
+
+import structlog
+from msgspec.structs import replace
+
+from rangefix.config import Config, load
+from rangefix.config.http import HttpSettings
+from rangefix.config.loader import Document
+from rangefix.config.overrides import Overrides
+from rangefix.engine.events import LikelyRoom, Patch, RangeDetail
+from rangefix.engine.settings import Site
+from rangefix.errors import InputError, ServiceError, first_cause
+from rangefix.service.broker import EmbeddedBroker
+from rangefix.service.daemon import Daemon, check_config
+from rangefix.service.notify import Notifier
+from rangefix.service.roles import Role
+from rangefix.service.store import retained_path
+from rangefix.service.threads import in_thread
+from rangefix.service.web import Web
+from rangefix.service.web.dashboard import Editor
+from rangefix.service.web.stats import DaemonStats
+
+NOT_SET_UP = "waiting to be set up"
+
+log = structlog.get_logger()
+
+
+class Service:
+    """It has no daemon until `apply` is given a config. Any task that fails ends `run` with its error."""
+
+    def __init__(
+        self,
+        path: Path,
+        settings: Config | Document,
+        overrides: Overrides,
+        broker: EmbeddedBroker | None = None,
+        editor: Editor | None = None,
+        ingress: str | None = None,
+        role: str | None = None,
+    ) -> None:
+        self.stopping = asyncio.Event()
+        self.jobs: list[Callable[[], Coroutine[Any, Any, None]]] = []
+        """They run beside the daemon, once the pages are served."""
+        self.may_start = asyncio.Event()
+        """The daemon waits while this is clear."""
+        self.may_start.set()
+        self.daemon: Daemon | None = None
+        self.problem = ""
+        """Why the config was not taken up, when it was last read."""
+        self._path, self._overrides, self._role = path, overrides, role
+        self._broker = broker or EmbeddedBroker(retained_path(settings))
+        self.web = Web(self._http(settings), Site({}), self, editor, ingress)
+        self._notifier, self._failures = Notifier(), Counter[str]()
+        self._has_daemon, self._reload_wanted, self._reloaded = asyncio.Event(), asyncio.Event(), asyncio.Event()
+
+    async def run(self) -> None:
+        """Serve until `stopping` is set."""
+        try:
+            await self.web.start()
+            async with asyncio.TaskGroup() as tasks:
+                jobs = (self._run_daemon, self._keep_reloading, self._feed_watchdog, *self.jobs)
+                work = [tasks.create_task(job()) for job in jobs]
+                await self.stopping.wait()
+                self._notifier.send("STOPPING=1")
+                if self.daemon:
+                    await self.daemon.shut_down()
+                for task in work:
+                    task.cancel()
+        except ExceptionGroup as group:
+            raise first_cause(group) from None
+        finally:
+            await self.web.stop()
+            self._broker.close()
+
+    async def apply(self, config: Config) -> Daemon:
+        """Start the daemon with this config, or have it take that up. If this raises, nothing has changed."""
+        check_config(config, self._role)
+        await self._broker.serve("config", config.mqtt if config.mqtt.embedded else None)
+        if self.daemon:
+            await self.daemon.apply(config, self._show)
+            log.info("reloaded", sensors=len(config.engine.site.sensors))
+        else:
+            self.daemon = Daemon(config, self._role, self._notifier, self._failures)
+            self.daemon.observers.append(self.web.observe)
+            self._show(config)
+            self._has_daemon.set()
+        for warning in config.warnings:
+            log.warning(warning)
+        return self.daemon
+
+    def ask_for_reload(self) -> asyncio.Event:
+        """The event is set once the file has been read again."""
+        self._reload_wanted.set()
+        return self._reloaded
+
+    async def reload(self) -> None:
+        """Read the config, and set `problem`. During a start, this waits until the daemon is ready."""
+        running = self.daemon
+        if running:
+            await running.started.wait()
+            self._notifier.reloading()
+        outcome = "the config was not reloaded; the old one stands" if running else "the config cannot be used"
+        try:
+            await self.apply(await in_thread(lambda: load(self._path, self._overrides)))
+            self.problem = ""
+        except (InputError, ServiceError) as error:
+            self.problem = str(error)
+            self._failures["reload"] += 1
+            log.error(outcome, cause=self.problem)
+        self._notifier.problem(self.problem and f"{outcome}: {self.problem}")
+        if running:
+            self._notifier.ready()
+
+    def stats(self) -> DaemonStats:
+        return self.daemon.stats() if self.daemon else DaemonStats(connected=False, unready=NOT_SET_UP)
+
+    def coverage_of(self, sensor: str) -> Sequence[Patch]:
+        return role.coverage_of(sensor) if (role := self._running_role) else ()
+
+    def ranges_of(self, target: str) -> Sequence[RangeDetail]:
+        return role.ranges_of(target) if (role := self._running_role) else ()
+
+    def rooms_of(self, target: str) -> Sequence[LikelyRoom]:
+        return role.rooms_of(target) if (role := self._running_role) else ()
+
+    @property
+    def _running_role(self) -> Role | None:
+        return self.daemon.role if self.daemon else None
+
+    async def _run_daemon(self) -> None:
+        if self.daemon is None:
+            log.info(NOT_SET_UP, dashboard=self.web.url)
+            self._notifier.status(NOT_SET_UP)
+            self._notifier.ready()
+        await self._has_daemon.wait()
+        await self.may_start.wait()
+        assert self.daemon
+        self.daemon.dashboard = self.web.url
+        await self.daemon.work()
+
+    async def _keep_reloading(self) -> None:
+        while await self._reload_wanted.wait():
+            self._reload_wanted.clear()
+            done, self._reloaded = self._reloaded, asyncio.Event()
+            await self.reload()
+            done.set()
+
+    async def _feed_watchdog(self) -> None:
+        while seconds := self._notifier.watchdog_seconds:
+            self._notifier.send("WATCHDOG=1")
+            await asyncio.sleep(seconds / 3)
+
+    def _show(self, config: Config) -> None:
+        self.web.reconfigure(config.engine.site, self._http(config))
+
+    def _http(self, settings: Config | Document) -> HttpSettings:
+        worker = settings.cluster.workers.get(self._role or "")
+        if worker and self._overrides.listen is None:
+            return replace(settings.http, listen=worker.listen)
+        return settings.http
