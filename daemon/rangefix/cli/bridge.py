@@ -15,6 +15,7 @@ import structlog
 
 from rangefix.cli.common import load_config, on_stop, serve
 from rangefix.config.mqtt import MqttSettings
+from rangefix.config.overrides import Overrides
 from rangefix.engine.reports import MAX_ID, Report
 from rangefix.engine.settings import Point
 from rangefix.errors import InputError, ServiceError, first_cause
@@ -53,7 +54,11 @@ def main(args: argparse.Namespace) -> int:
         raise InputError(f"--target takes 1 to {MAX_ID} characters")
     logs.configure()
     config = load_config(args) if args.config else None
-    mqtt, sensors = (config.mqtt, config.engine.site.sensors) if config else (MqttSettings(), {})
+    mqtt, sensors = (
+        (config.mqtt, config.engine.site.sensors)
+        if config
+        else (MqttSettings(Overrides().url or MqttSettings().url), {})
+    )
     return serve(_Bridge(mqtt, sensors, args.format, args.target).run())
 
 

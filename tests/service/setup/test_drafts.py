@@ -70,3 +70,13 @@ def test_the_page_says_so_if_a_draft_cannot_be_kept(tmp_path):
     with Setup(tmp_path) as setup:
         assert setup.edit(homeassistant=True).status == 200
         assert "cannot be kept" in setup.ask("/api/state").data["draftTrouble"]
+
+
+def test_a_draft_goes_on_at_the_broker_that_the_environment_now_names(tmp_path, broker):
+    with OneService(tmp_path) as service:
+        service.edit(**homes(*NODES))
+    with OneService(tmp_path, env={"RANGEFIX_MQTT_URL": broker.url}) as service:
+        wait_for(lambda: service.ask("/api/state").data["broker"]["state"] == "connected")
+        service.ask("/api/save", {})
+        assert service.expect_log('"connected"')["broker"] == broker.url
+    assert "url" not in (tmp_path / "rangefix.toml").read_text()

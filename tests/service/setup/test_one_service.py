@@ -77,7 +77,10 @@ def test_an_exposed_address_needs_the_token_for_viewing_too(tmp_path, broker):
     with OneService(tmp_path, "--listen", "0.0.0.0:0") as service:
         for path in ("/", "/ui/targets", "/ui/unknown", "/metrics", "/static/../ui/targets"):
             assert service.ask(path, query="").status in (401, 404)
-        assert (service.ask("/ui/targets").status, service.ask("/healthz", query="").status) == (200, 200)
+        assert (service.ask("/ui/targets", Host="nas:8787").status, service.ask("/healthz", query="").status) == (
+            200,
+            200,
+        )
 
 
 def test_without_the_flag_nothing_over_http_changes_the_config(tmp_path, broker, client):

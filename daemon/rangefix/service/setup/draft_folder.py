@@ -7,6 +7,7 @@ from pathlib import Path
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from rangefix.engine.reports import Report
 from rangefix.files.atomic import free_path, replace_file
@@ -27,6 +28,10 @@ class Work(Struct, frozen=True):
     draft: Draft
     login: Login
     taught_map: str | None = None
+
+    def following(self, before: Login, after: Login) -> "Work":
+        """With the config's own login replaced by the one that it has now. One that the user typed stays."""
+        return replace(self, login=after) if self.login == before else self
 
 
 class Kept(Struct, frozen=True):

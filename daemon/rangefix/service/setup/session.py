@@ -144,8 +144,7 @@ class Session:
         async with self._editing:
             before = self.file.login
             self.file.follow_overrides()
-            if self.saved.login == before:
-                self.saved = replace(self.saved, login=self.file.login)
+            self.saved = self.saved.following(before, self.file.login)
             if self.login == before:
                 self.login = self.file.login
                 await self._listen()
@@ -208,8 +207,10 @@ class Session:
             await self._evaluate_draft()
 
     def _open(self, file: SiteFile, kept: Kept | None = None) -> None:
-        self.file, self.saved = file, kept.saved if kept else Work(file.draft, file.login)
-        work = kept.work if kept else self.saved
+        self.file = file
+        self.saved = work = Work(file.draft, file.login)
+        if kept:
+            self.saved, work = (each.following(kept.basis.login, file.login) for each in (kept.saved, kept.work))
         self.draft, self.login, self.is_resumed = work.draft, work.login, kept is not None
         self.opening = self.revision = secrets.token_hex(8)
         self.teacher = Teacher(file.path.with_name(work.taught_map) if work.taught_map else None)

@@ -57,6 +57,8 @@ class Basis(Struct, frozen=True):
     text: bytes
     digest: str | None
     """Of the file as it was last read or written. None if there was none."""
+    login: Login
+    """What the text and the overrides came to. Another run's overrides may name another broker."""
 
 
 class SiteFile:
@@ -93,7 +95,7 @@ class SiteFile:
 
     @property
     def basis(self) -> Basis:
-        return Basis(self._text_read.encode(errors="surrogateescape"), self._digest)
+        return Basis(self._text_read.encode(errors="surrogateescape"), self._digest, self.login)
 
     def follow_overrides(self) -> None:
         self.document = parse(self._text_read, self.path, self.overrides)[0]

@@ -43,6 +43,8 @@ class Access:
         self.token = _token(secret, password) if secret and password else secret
         self._username, self._password = settings.username, password or secret
         self.frame_ancestors = ("'self'",) if ingress else settings.frame_ancestors
+        # A page that points its own name at this address has no login. A container cannot know its host's name.
+        self._takes_any_name = secret is not None and not self._is_open
         self._proxies = {name.lower().rstrip(".") for name in settings.hosts}
         self._names = {"localhost", bound_host, *self._proxies}
         if self._exposed:
@@ -52,7 +54,8 @@ class Access:
     def check_source(self, request: web.BaseRequest) -> None:
         """Of every request. Ingress has a secret path and a strict cookie, which keep other sites out."""
         if self._ingress is None:
-            self._check_host(request)
+            if not self._takes_any_name:
+                self._check_host(request)
             self._check_origin(request)
         elif request.remote != self._ingress and request.path not in HEALTH_CHECKS:
             raise web.HTTPForbidden(text="Open rangefix from Home Assistant's sidebar.\n")
