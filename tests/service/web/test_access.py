@@ -53,6 +53,7 @@ def test_only_our_own_origin_is_served(served):
     others = ["https://other.example", "null", "http://127.0.0.1:1", "http://[", ""]
     statuses = [served.get("/ui/targets", Origin=origin).status for origin in ours + others]
     assert statuses == [200] * len(ours) + [403] * len(others)
+    assert served.get("/static/main.js", Origin=others[0]).status == 200  # Or a page behind a proxy could not say why.
 
 
 def test_on_a_network_the_machine_s_name_and_addresses_are_ours():

@@ -92,11 +92,13 @@ class Access:
     def _check_origin(self, request: web.BaseRequest) -> None:
         """Refuse a request made by another site's page. A proxy may have rewritten Host, but not Origin."""
         origin = request.headers.get(hdrs.ORIGIN)
-        if origin is None or _hostname(origin) in self._proxies:
+        if origin is None or _hostname(origin) in self._proxies or request.path.startswith(ASSETS):
             return
         host = request.headers.get(hdrs.HOST, "").lower()
         if origin.lower() not in (f"http://{host}", f"https://{host}"):
-            raise web.HTTPForbidden(text="Requests from other sites are not allowed.\n")
+            raise web.HTTPForbidden(
+                text="Requests from other sites are not allowed. If this is your proxy, add its name to http.hosts.\n"
+            )
 
 
 def local_name() -> str:

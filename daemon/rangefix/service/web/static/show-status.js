@@ -36,7 +36,7 @@ function diagnose({ failure, health, targets, site }) {
     const cause = health.unready || "the broker is not connected";
     const advice = `No ranges are being solved: ${cause}.`;
     return {
-      word: health.connected ? "Not ready" : "No broker",
+      word: !health.connected && cause.includes("broker") ? "No broker" : "Not ready",
       tone: "warn",
       title: "The daemon is not ready",
       advice,
