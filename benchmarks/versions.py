@@ -23,33 +23,35 @@ def run(quick, peer):
     versions = Version(), Version(peer)
     heading("Against the peer, with auto, calibration and alerts on", "Work", "This version", "Peer", "Ratio")
     turns = 4 if quick else 40
-    _row("One call of `locate`, µs", _in_turn(versions, turns, locate_work, 0))
-    _row("Likewise, with an outlier among its 8 ranges", _in_turn(versions, turns, locate_work, 1))
-    _row("The engine's CPU for a report and its fix, µs", _in_turn(versions, turns, engine_work, TARGETS, 20))
-    _row("The engine's CPU for a BLE report in a home, µs", _in_turn(versions, turns, strength_work, 3, 4, 2, 30))
-    _row("Likewise in an office of 60 nodes, µs", _in_turn(versions, turns, strength_work, 1, 10, 6, 300))
+    compare("One call of `locate`, µs", in_turn(versions, turns, locate_work, 0))
+    compare("Likewise, with an outlier among its 8 ranges", in_turn(versions, turns, locate_work, 1))
+    compare("The engine's CPU for a report and its fix, µs", in_turn(versions, turns, engine_work, TARGETS, 20))
+    compare("The engine's CPU for a BLE report in a home, µs", in_turn(versions, turns, strength_work, 3, 4, 2, 30))
+    compare("Likewise in an office of 60 nodes, µs", in_turn(versions, turns, strength_work, 1, 10, 6, 300))
     for rate in RATES:
-        _row(f"The daemon's CPU for a fix at {rate:,} a second, µs", _daemon_costs(versions, rate, 2 if quick else 8))
+        compare(
+            f"The daemon's CPU for a fix at {rate:,} a second, µs", _daemon_costs(versions, rate, 2 if quick else 8)
+        )
     for rate in RATES:
         runs = range(1 if quick else 3)  # One stall of the machine decides a single run's p99.
         delays = [[latency(rate, 2.0 if quick else 24.0, version=each)[1] for each in versions] for _ in runs]
-        _row(f"From report to fix at {rate:,} a second, p99 in ms", np.median(delays, axis=0))
+        compare(f"From report to fix at {rate:,} a second, p99 in ms", np.median(delays, axis=0))
     few, many = (1000, 2000) if quick else (1000, 10_000)
     further = [1e3 * (memory_with(many, each) - memory_with(few, each)) / (many - few) for each in versions]
-    _row("Memory for each further target, kB", further)
+    compare("Memory for each further target, kB", further)
     if not quick:
         with ThreadPoolExecutor() as pool:  # At once, so that both meet the machine's changes of speed.
             seconds, megabytes = zip(*pool.map(_first_start, versions), strict=True)
-        _row("CPU from an empty cache to the first fix, s", seconds)
-        _row("Peak memory of that start, MB", megabytes)
+        compare("CPU from an empty cache to the first fix, s", seconds)
+        compare("Peak memory of that start, MB", megabytes)
 
 
-def _row(label, figures):
+def compare(label, figures):
     ours, theirs = map(float, figures)
     row(label, ours, theirs, f"{ours / theirs:.2f}")
 
 
-def _in_turn(versions, turns, work, *numbers):
+def in_turn(versions, turns, work, *numbers):
     """Mean µs. The versions take turns, so that both meet the machine's changes of speed. The first half warms up."""
     with ExitStack() as stack:
         timers = [stack.enter_context(each.timing(work, *numbers)) for each in versions]
