@@ -141,3 +141,8 @@ def test_the_bridge_needs_no_config_for_a_broker_at_the_usual_address(broker):
     words = [sys.executable, "-c", moved, "bridge", "--format", "lec"]
     result = subprocess.run(words, input=LEC, capture_output=True, text=True, check=True)
     assert "0A01 = [0.0, 0.0, 2.0]\n0A02 = [4.0, 0.0, 2.0]\nPublished 1 report" in result.stderr
+
+
+def test_the_bridge_takes_its_broker_from_the_environment(broker):
+    result = rangefix("bridge", "--format", "lec", input=LEC, env={"RANGEFIX_MQTT_URL": broker.url})
+    assert "Published 1 report" in result.stderr

@@ -54,11 +54,8 @@ def main(args: argparse.Namespace) -> int:
         raise InputError(f"--target takes 1 to {MAX_ID} characters")
     logs.configure()
     config = load_config(args) if args.config else None
-    mqtt, sensors = (
-        (config.mqtt, config.engine.site.sensors)
-        if config
-        else (MqttSettings(Overrides().url or MqttSettings().url), {})
-    )
+    usual = MqttSettings(url) if (url := Overrides().url) else MqttSettings()
+    mqtt, sensors = (config.mqtt, config.engine.site.sensors) if config else (usual, {})
     return serve(_Bridge(mqtt, sensors, args.format, args.target).run())
 
 
