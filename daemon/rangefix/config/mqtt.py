@@ -12,6 +12,8 @@ from rangefix.engine.settings import Section
 
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 MAX_NODES = 64
+LOGIN_KEYS = ("username", "password_file", "password_env")
+"""Those that a login in the URL takes the place of."""
 
 
 class Endpoint(Struct, frozen=True):

@@ -4,11 +4,10 @@ import os
 from dataclasses import dataclass, field
 from typing import Any
 
-from rangefix.config.mqtt import parse_url
+from rangefix.config.mqtt import LOGIN_KEYS, parse_url
 from rangefix.errors import InputError
 
 URL_VARIABLE = "RANGEFIX_MQTT_URL"
-LOGIN_KEYS = ("username", "password_file", "password_env")
 
 
 @dataclass

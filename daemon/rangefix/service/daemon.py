@@ -48,10 +48,12 @@ log = structlog.get_logger()
 
 
 class Daemon:
-    """`role` is None, a worker's name, or `monitor`. Any task that fails ends `work` with its error."""
+    """`role` is None, a worker's name, or `monitor`. Any task that fails ends `work` with its error.
+
+    Each config that it is given must have passed `check_config`.
+    """
 
     def __init__(self, config: Config, role: str | None, notifier: Notifier, failures: Counter[str]) -> None:
-        check_config(config, role)
         self.started, self.serving = asyncio.Event(), asyncio.Event()
         """Set once it can give fixes, and once it has first connected."""
         self.compiler = Compiler(Milestones(self._log_progress), self._notify_progress)

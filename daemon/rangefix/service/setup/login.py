@@ -5,7 +5,7 @@ from typing import Annotated
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-from rangefix.config.mqtt import Endpoint, MqttSettings, parse_url, url_with_login
+from rangefix.config.mqtt import LOGIN_KEYS, Endpoint, MqttSettings, parse_url, url_with_login
 from rangefix.config.overrides import URL_VARIABLE, Overrides
 from rangefix.errors import InputError
 from rangefix.files.toml_edit import TomlEditor
@@ -73,7 +73,7 @@ def settings_for(login: Login, stored: MqttSettings) -> MqttSettings:
     if login.password is None:
         return stored
     url = url_with_login(login.url, login.username, login.password)
-    dropped = ("username", "password_file", "password_env", *(() if login.endpoint.tls else TLS_KEYS))
+    dropped = (*LOGIN_KEYS, *(() if login.endpoint.tls else TLS_KEYS))
     return replace(stored, url=url, **dict.fromkeys(dropped))
 
 

@@ -97,11 +97,11 @@ def _devices(session: Session, match: str, now: float) -> Iterator[View]:
             devices.setdefault(pattern, Device(heard=-math.inf))
     wanted = match.casefold()
     found = [each for each, device in devices.items() if wanted in _searchable(each, device)]
+    away = {each for each in found if now - devices[each].heard > AWAY_SECONDS}
 
     def order(target: str) -> tuple[bool, bool, float]:
-        is_away = now - devices[target].heard > AWAY_SECONDS
-        rank = -devices[target].heard if is_away else by_nearness(devices[target])
-        return not is_asked_for(roster, target), is_away, rank
+        rank = -devices[target].heard if target in away else by_nearness(devices[target])
+        return not is_asked_for(roster, target), target in away, rank
 
     for target in nsmallest(MAX_LISTED, found, order):
         device, name = devices[target], roster.name_of(target)
@@ -113,7 +113,7 @@ def _devices(session: Session, match: str, now: float) -> Iterator[View]:
             "ticked": is_asked_for(roster, target),
             "age": now - device.heard,
             "sensors": len(device.ranges),
-            "away": now - device.heard > AWAY_SECONDS,
+            "away": target in away,
             "nearest": device.nearest(),
             "place": fix and [each for each in (fix.zone, fix.floor) if each],
         }

@@ -94,6 +94,12 @@ export class Editor {
     };
   }
 
+  /** Give up the draft for the file as it now is. */
+  async reopen() {
+    await post("reopen", {});
+    await this.fetch();
+  }
+
   abandon() {
     this.draft = this.#kept;
     this.#onChange();

@@ -2,7 +2,7 @@
 // What a step has is listed under Step in types.d.ts.
 
 import { byId, element, render } from "../static/dom.js";
-import { address, get, post, Refusal, repeat } from "../static/feed.js";
+import { address, get, Refusal, repeat } from "../static/feed.js";
 import { floorOrLowest, showFloors, whenFloorChosen } from "../static/floors.js";
 import { sentence } from "../static/format.js";
 import { listen } from "../static/gestures.js";
@@ -297,7 +297,7 @@ byId("viewport").addEventListener("pointerleave", () => {
 });
 listenToControls(byId("steps"), (_action, _value, index) => open(steps[Number(index)]));
 listenToControls(byId("panel"), act);
-listenToControls(byId("resumed"), () => attempt(() => post("reopen", {}).then(() => editor.fetch())));
+listenToControls(byId("resumed"), () => attempt(() => editor.reopen()));
 whenFloorChosen((floor) => {
   step.leave?.();
   showFloor(floor);

@@ -54,7 +54,7 @@ export function saver(editor, attempt, isService) {
   listenToControls(dialog, (action) => {
     dialog.close();
     if (action === "copy" || action === "overwrite") attempt(() => save(action));
-    if (action === "reopen") attempt(() => post("reopen", {}).then(() => editor.fetch()));
+    if (action === "reopen") attempt(() => editor.reopen());
   });
   return save;
 }
