@@ -138,3 +138,28 @@ def test_a_plan_is_added_and_taken_away_while_it_runs_and_crossings_still_altern
     crossings = result.of(Crossing)
     assert [each.event for each in crossings] == ["enter", "leave"] * (len(crossings) // 2) + ["enter"]
     assert [each.zone for each in crossings if each.time > 10] == ["room1-2"] * 4
+
+
+@pytest.mark.simulation
+@either
+def test_a_phone_that_rests_by_a_wall_stays_in_its_room_across_an_outage(tmp_path, plan):
+    settings, place = configured(tmp_path, HOUSE, plan).engine, stand((HOUSE.xs[1], HOUSE.ys[1] / 2, 1.0))
+    for seed in range(4):
+        for zone in ("room0-0", "room0-1"):
+            engine = Engine(settings)
+            engine.resume_rooms({"phone": (zone, "floor0")})
+            events = list(drive(engine, later(HOUSE.reports({"phone": place}, Signal(), 4, seed), 100)))
+            engine.note_connection(False, 105.0)
+            events += engine.advance(106.0)
+            engine.note_connection(True, 200.0)
+            events += drive(engine, later(HOUSE.reports({"phone": place}, Signal(), 8, seed + 9), 200))
+            assert [room.zone for room in Run(engine, events).of(Room)] == [zone]
+
+
+@pytest.mark.simulation
+def test_with_no_plan_fast_proxies_and_slow_nodes_serve_one_site(tmp_path):
+    path, proxies = HOUSE.visits(np.random.default_rng(1), 900, 60), list(HOUSE.nodes)[::2]
+    fast, slow = (HOUSE.reports({"phone": path}, Signal(period=period), 900, 1) for period in (0.4, 5.0))
+    reports = [*(r for r in fast if r.sensors[0] in proxies), *(r for r in slow if r.sensors[0] not in proxies)]
+    result = run(configured(tmp_path, HOUSE, False).engine, sorted(reports, key=lambda report: report.time))
+    assert (share_right(result, HOUSE, path, 900) > 0.75, len(result.of(Room)) < 35) == (True, True)

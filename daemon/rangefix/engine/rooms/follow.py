@@ -1,5 +1,8 @@
 """The room model's cycle for one scan, and its loop on a site with no plan, which has no grid."""
 
+import math
+
+from rangefix.engine.hearing.listening import listened_to_since
 from rangefix.engine.hearing.sensitivity import note_reading
 from rangefix.engine.measurement import strength
 from rangefix.engine.records import NONE, Scan, State
@@ -35,10 +38,19 @@ def note_readings(state: State, scan: Scan) -> None:
 @kernel
 def take_snapshot(state: State, rooms: Rooms, scan: Scan) -> None:
     occupant = rooms.occupants[scan.target]
+    _note_outage(state, occupant, scan)
     share = note_time(occupant, scan)
     weigh_rooms(state, rooms, scan, occupant)
     choose(rooms, occupant, share)
     _learn_gain(rooms, occupant)
+
+
+@kernel
+def _note_outage(state: State, occupant: Occupant, scan: Scan) -> None:
+    """After a long gap a target may be anywhere. But if nothing could have heard it, it resumes as after a restart."""
+    lately = scan.time - strength.AWAY_SECONDS
+    if occupant.room != NONE and occupant.time < lately < listened_to_since(state, state.targets[scan.target]):
+        occupant.time, occupant.resumed = -math.inf, True
 
 
 @kernel

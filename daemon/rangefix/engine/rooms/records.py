@@ -25,7 +25,7 @@ class Occupant(Record):
     time: Seconds  # Of the last snapshot, or −inf.
     start_time: Seconds  # Since when it has been heard with no long gap.
     entry_time: Seconds  # Into its room.
-    resumed: Flag  # Its room is from before a restart.
+    resumed: Flag  # Its room is from before a restart or an outage.
     gain_due: Flag  # Its gain has yet to be learned from this stay.
     gain: Number  # In its readings, against the fingerprints,
     gain_variance: Number  # and the variance of that.

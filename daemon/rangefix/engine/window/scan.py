@@ -22,6 +22,7 @@ MOST_POOL_SECONDS = 16.0  # and short enough to be of one place.
 # A faint link may pause regularly by chance. To show turns it takes this many, as many again for each link that never
 # pauses, and one link in this many.
 LEAST_TURNS = 3
+SLOW_SENSOR_ROUNDS = 3.0  # The loudest link loses few reports. With a period of this many rounds, its sensor is slow.
 HOLD_PERIODS = 4.0  # Adverts are often missed, so a reading stays for this many rounds, or the first window's length.
 
 
@@ -63,14 +64,30 @@ def _write_range(state: State, target: Target, link: Link, row: ScanRange) -> No
 
 @kernel
 def _round_period(state: State, target: Target) -> float:
-    """How often a sensor that hears the target well reports it: the links' periods, weighted by their rates squared."""
-    rates = squares = 0.0
+    """How often a sensor that hears the target well reports it: the links' periods, weighted by their rates squared.
+
+    Where sensors report at different rates and the loudest is a slow one, a round must wait for it.
+    """
+    rates = squares = loudest_period = 0.0
+    loudest = math.inf
     for place in range(target.link_count):
         link = link_at(state, target, place)
         if link.radio == target.radio and link.period > 0.0 and link.count > 2:
             rate = 1.0 / max(link.period, FADING_SECONDS)
             rates, squares = rates + rate, squares + rate * rate
-    return rates / squares if rates > 0.0 else target.period
+            newest = double(sample_at(state, link, 0).range)
+            if newest < loudest and is_live(state, target, link):
+                loudest, loudest_period = newest, min(link.period, _shorter_gap(state, link))
+    if rates == 0.0:
+        return target.period
+    return loudest_period if loudest_period > SLOW_SENSOR_ROUNDS * rates / squares else rates / squares
+
+
+@kernel
+def _shorter_gap(state: State, link: Link) -> float:
+    """Of its last two. Its period may be that of a time when it was faint, and lost most reports."""
+    before = lead(link, sample_at(state, link, 1), link.time)
+    return min(-before, before - lead(link, sample_at(state, link, 2), link.time))
 
 
 @kernel
