@@ -27,11 +27,13 @@ from rangefix.service.store import FORMAT, Saved, Store
 from rangefix.wire import serial
 from rangefix.wire.decode import Decoder, Refused
 from rangefix.wire.encode import Encoder, is_finite
+from rangefix.wire.homeassistant_spaces import space_ids
 from rangefix.wire.limits import MAX_LENGTH
+from rangefix.wire.occupancy import spaces_of
 from rangefix.wire.packets import ProtocolError, Splitter, publish_packet
 from rangefix.wire.recording import read_reports
 from tests.support.scenes import settings_for
-from tests.support.sites import HALL, ROOM, write_config
+from tests.support.sites import DESCRIPTION, HALL, ROOM, write_config
 
 RELEASED_STATE = Path(__file__).parents[2] / "tests/service/state-format-1.json"
 
@@ -226,6 +228,22 @@ def state_files(folder):
     return parse, [RELEASED_STATE.read_bytes(), current, journal]
 
 
+def descriptions(folder):
+    """What the Home Assistant integration says of a home, laid over a config that has a room of its own."""
+    tail = 'sensors.node = { zone = "kitchen" }'
+    config = write_config(folder, {}, homeassistant__enabled=True, tail=tail)
+    (folder / "state").mkdir(exist_ok=True)
+
+    def parse(data):
+        (folder / "state" / "integration.json").write_bytes(data)
+        with suppress(InputError):
+            site = load(config).engine.site
+            assert site.rooms.keys() == site.sensors.keys() >= {"node"}
+            assert len(set(space_ids(spaces_of(site), {}).values())) == len(spaces_of(site))
+
+    return parse, [json.dumps(DESCRIPTION).encode()]
+
+
 PARSERS = {
     "payloads": payloads,
     "serial": serial_lines,
@@ -234,4 +252,5 @@ PARSERS = {
     "mqtt": mqtt_packets,
     "state": state_files,
     "map": map_files,
+    "description": descriptions,
 }

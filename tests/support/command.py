@@ -112,13 +112,14 @@ class Process:
 class Daemon(Process):
     """`rangefix run`. Entering waits until it is connected, unless told otherwise."""
 
-    def __init__(self, config, *words, connects=True, compiles=False, **options):
+    def __init__(self, config, *words, connects=True, compiles=False, awaits=None, **options):
         super().__init__("run", "--config", config, *words, **options)
         self._connects, self._first = connects and not compiles, "compiling the solver" if compiles else '"ready"'
+        self._first = awaits or self._first
 
     def __enter__(self):
         try:
-            self.url = self.expect_log(self._first)["dashboard"]
+            self.url = self.expect_log(self._first).get("dashboard")
             if self._connects:
                 self.expect_log('"connected"')
         except BaseException:

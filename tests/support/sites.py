@@ -9,6 +9,21 @@ HALL = {
     for number, (x, y) in enumerate([(0, 0), (10, 0), (20, 0), (20, 12), (10, 12), (0, 12), (0, 6)], 1)
 }
 TARGETS = {"cart": (4.0, 5.0, 1.0), "crate": (15.0, 3.0, 1.0), "robot": (11.0, 9.0, 1.0)}
+DESCRIPTION = {
+    "format": 1,
+    "floors": [{"name": "Upstairs", "level": 1}, {"name": "Ground", "level": 0}, {"name": "Cellar", "level": -1}],
+    "areas": [
+        {"id": "kitchen", "name": "Kitchen", "floor": "Ground"},
+        {"id": "bed", "name": "Bedroom", "floor": "Upstairs"},
+        {"id": "bath", "name": "Bathroom", "floor": "Upstairs"},
+    ],
+    "scanners": [{"id": "p1", "name": "One", "area": "kitchen"}, {"id": "p2", "name": "Two", "area": "bed"}],
+    "devices": [
+        {"id": "F4:00:00:00:00:01", "name": "watch", "person": "Kim"},
+        {"id": "private:1", "name": "phone", "person": "Kim"},
+    ],
+}
+"""Of a home, as the Home Assistant integration sends it."""
 
 
 def write_config(folder, sensors=HALL, **keys):

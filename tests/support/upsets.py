@@ -133,6 +133,12 @@ class Trial(ExitStack):
         yield "discovery prefixes", {levels[0] for levels in configs}, {self._discovery} - {None}
         problems = {levels[3] for levels in configs if levels[1] == "binary_sensor"}
         yield "problem sensors", problems, set(self._sensors if self._discovery else ())
+        rooms = {
+            (each.body["zone"], name) for t, each in late.items() if "occupancy/zones" in t for name in each.body["who"]
+        }
+        yield "occupancy", (rooms, read("occupancy/zones", "zone")), (due, {(zone,) for zone in self._zones})
+        devices = [levels for levels in configs if levels[1] == "device"]
+        yield "rooms' devices", len(devices), len(self._zones) + 1 if self._discovery and self._zones else 0
         states = {
             topic.split("/")[-1]: each.body["state"] for topic, each in late.items() if "assistant/sensors/" in topic
         }

@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     document, warnings = parse(read(args.config), args.config)
-    if args.live and not (document.sensors or document.site.sensors_file):
+    if args.live and not document.has_sensors:
         serve(_listen(document, Settings(Site({}, radio=implied_radio(document.sources))), args.seconds))
     config = resolve(document, warnings, args.config)
     check_plot(args, config)

@@ -7,7 +7,7 @@ import signal
 import structlog
 
 from rangefix.cli.common import add_config, address, on_stop, serve
-from rangefix.config import load
+from rangefix.config.loader import parse, read
 from rangefix.config.overrides import Overrides
 from rangefix.errors import InputError, ServiceError
 from rangefix.service import logs
@@ -46,11 +46,11 @@ async def _run(args: argparse.Namespace, overrides: Overrides) -> None:
 
         service = await service_with_setup(args.config, overrides)
     else:
-        config = load(args.config, overrides)
-        from rangefix.service.service import Service  # Slow, so a bad config is reported first.
+        document, warnings = parse(read(args.config), args.config, overrides)
+        from rangefix.service.service import Service  # Slow, so a bad file is reported first.
 
-        service = Service(config.path, config, overrides, role=args.role)
-        await service.apply(config)
+        service = Service(args.config, document, overrides, role=args.role)
+        await service.take_up(document, warnings)
     service.stopping = stopping
     asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, service.ask_for_reload)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])  # It has been held since the command began.

@@ -13,19 +13,24 @@ from msgspec import Meta, Struct, field
 from rangefix.config.cluster import ClusterSettings
 from rangefix.config.homeassistant import HomeAssistantSettings
 from rangefix.config.http import HttpSettings
+from rangefix.config.integration.description import Description, Files, Scanner
+from rangefix.config.integration.overlay import Layout, with_devices, with_scanners
 from rangefix.config.layout import MAX_FLOORS, MAX_ZONES, FloorSettings, SensorEntry, SiteSettings, ZoneSettings
 from rangefix.config.mqtt import MqttSettings
 from rangefix.config.overrides import Overrides
-from rangefix.config.site import resolve_site
+from rangefix.config.people import People, check_people
+from rangefix.config.site import listed, resolve_site
 from rangefix.config.sources import Source, TargetRules, implied_radio
 from rangefix.config.state import StateSettings
-from rangefix.config.taught import read_map
+from rangefix.config.taught import Lesson, read_map, room_lessons
 from rangefix.config.validation import Invalid, convert, nearest, subkey
+from rangefix.engine.radio.kinds import RSSI_RADIO, is_strength
 from rangefix.engine.settings import (
     AlertSettings,
     CalibrationSettings,
     Section,
     Settings,
+    Site,
     SolverSettings,
     TrackingSettings,
     WindowSettings,
@@ -62,6 +67,9 @@ class Document(Section, frozen=True):
     alerts: AlertSettings = field(default_factory=AlertSettings)
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
     targets: TargetRules = field(default_factory=TargetRules)
+    people: Annotated[
+        People, Meta(description='The devices of each person who has several: `kim = ["phone", "watch"]`.')
+    ] = field(default_factory=dict)
     http: HttpSettings = field(default_factory=HttpSettings)
     state: StateSettings = field(default_factory=StateSettings)
     sources: Annotated[tuple[Source, ...], Meta(max_length=MAX_SOURCES)] = ()
@@ -76,6 +84,20 @@ class Document(Section, frozen=True):
             raise ValueError(
                 "[[sources]] cannot be used with [cluster]: only the native topics are partitioned by target"
             )
+        if self.cluster.workers and self.people:
+            raise ValueError("[people] cannot be used with [cluster]: a person's devices may be on different workers")
+
+    @property
+    def has_sensors(self) -> bool:
+        return bool(self.sensors or self.site.sensors_file)
+
+    @property
+    def hears_passers_by(self) -> bool:
+        return any(is_strength(source.radio) for source in self.sources)
+
+
+class NoScanners(InputError):
+    """The config has no sensors of its own, and Home Assistant has yet to tell of one."""
 
 
 class Config(Struct, frozen=True):
@@ -93,6 +115,17 @@ class Config(Struct, frozen=True):
     sensors_file: Path | None = None
     warnings: tuple[str, ...] = ()
     """What was assumed, for the user to see."""
+    people: People = {}
+    described: Description | None = None
+    """What the Home Assistant integration last said. The other fields include it."""
+
+    @property
+    def scanners(self) -> tuple[Scanner, ...]:
+        return self.described.scanners if self.described else ()
+
+
+def uses_integration(settings: Document | Config) -> bool:
+    return settings.homeassistant.enabled and settings.homeassistant.integration and not settings.cluster.workers
 
 
 def load(path: str | PathLike[str], overrides: Overrides | None = None) -> Config:
@@ -121,8 +154,19 @@ def parse(text: str, path: Path, overrides: Overrides | None = None) -> tuple[Do
 def resolve(document: Document, warned: Sequence[str], path: Path) -> Config:
     """The config that a parsed file stands for."""
     warnings = list(warned)
+    warn, files = warnings.append, Files.of(document.state, document.mqtt.prefix)
+    described = files.read_description(warn) if uses_integration(document) else None
+    lessons = files.read_lessons(warn) if uses_integration(document) else []
+    targets, people = document.targets, document.people
+    if described:
+        targets, people = with_devices(targets, people, described)
     with _blaming(path):
-        engine = _engine_settings(document, warnings.append)
+        site = _site(document, described, lessons, path, warn)
+        engine = _engine_settings(document, site, targets, lessons, warn)
+        people = check_people(people, engine.named)
+    _warn_of_passers_by(document, warn)
+    if people and not site.zones:
+        warn("[people] has no effect, since the site has no zones")
     return Config(
         path=path.absolute(),
         engine=engine,
@@ -130,11 +174,13 @@ def resolve(document: Document, warned: Sequence[str], path: Path) -> Config:
         http=document.http,
         state=document.state,
         sources=document.sources,
-        targets=document.targets,
+        targets=targets,
         homeassistant=document.homeassistant,
         cluster=document.cluster,
         sensors_file=document.site.sensors_file,
         warnings=tuple(warnings),
+        people=people,
+        described=described,
     )
 
 
@@ -148,16 +194,44 @@ def _blaming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: it is nested too deeply") from None
 
 
-def _engine_settings(document: Document, warn: Warn) -> Settings:
-    radio = implied_radio(document.sources)
-    site = resolve_site(document.site, document.sensors, document.zones, warn, radio, document.floors)
+def _site(document: Document, described: Description | None, lessons: list[Lesson], path: Path, warn: Warn) -> Site:
+    """A scanner cannot join a plan, since its place is unknown."""
+    layout, radio = Layout(document.sensors, document.zones, document.floors), implied_radio(document.sources)
+    if described and document.has_sensors:
+        own = resolve_site(document.site, layout.sensors, layout.zones, lambda _: None, radio, layout.floors)
+        scanners = {canonical(each.id) for each in described.scanners}
+        if own.has_plan:
+            if unplaced := sorted(scanners - own.sensors.keys()):
+                warn(f"these scanners are left out until they have a place on the plan: {listed(unplaced)}")
+            radio = radio or (RSSI_RADIO if not document.sources and own.sensors.keys() <= scanners else None)
+            described = None
+    if described:
+        taught = {stretch.zone for lesson in lessons for stretch in lesson.stretches if stretch.zone}
+        layout = with_scanners(layout, described, taught, warn)
+    if uses_integration(document) and not (layout.sensors or document.has_sensors):
+        raise NoScanners(f"{path}: it has no [sensors], and Home Assistant has told of no scanner with an area")
+    return resolve_site(document.site, layout.sensors, layout.zones, warn, radio, layout.floors)
+
+
+def _warn_of_passers_by(document: Document, warn: Warn) -> None:
+    if document.homeassistant.enabled and document.hears_passers_by and not document.targets.include:
+        warn(
+            "no device is chosen, so every passing one gets entities in Home Assistant and counts as someone in a "
+            "room: list yours in targets.include, or tick them on the setup page"
+        )
+
+
+def _engine_settings(
+    document: Document, site: Site, targets: TargetRules, more_lessons: list[Lesson], warn: Warn
+) -> Settings:
     for name in document.calibration.offsets:
         if name not in site.sensors:
             cause = f"there is no such sensor; the nearest is {shown(nearest(name, site.sensors)[1])}"
             raise Invalid(subkey("calibration.offsets", name), cause)
     calibration = document.calibration
     taught, lessons = read_map(calibration.map, site, warn) if calibration.map else (None, ())
-    named = frozenset(map(canonical, document.targets.names.values()))
+    lessons += room_lessons(more_lessons, site)
+    named = frozenset(map(canonical, targets.names.values()))
     return Settings(
         site, document.window, document.solver, calibration, document.alerts, document.tracking, taught, named, lessons
     )

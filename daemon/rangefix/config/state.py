@@ -1,5 +1,6 @@
 """The `[state]` table."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -14,3 +15,12 @@ class StateSettings(Section, frozen=True):
     directory: Annotated[
         Path | None, Meta(description="Default: systemd's StateDirectory, else the XDG state folder.")
     ] = None
+
+
+def state_folder(settings: StateSettings) -> Path:
+    if settings.directory:
+        return settings.directory
+    if given := os.environ.get("STATE_DIRECTORY"):
+        return Path(given.split(":")[0])
+    base = Path(os.environ.get("XDG_STATE_HOME", ""))
+    return (base if base.is_absolute() else Path(os.path.expanduser("~/.local/state"))) / "rangefix"  # noqa: PTH111 (never raises)

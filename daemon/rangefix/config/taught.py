@@ -62,8 +62,9 @@ class _Map(_Header):
 def read_map(path: Path, site: Site, warn: Warn) -> tuple[TaughtMap | None, tuple[RoomLesson, ...]]:
     """What the lessons say of places and of rooms, by the sensors that still fit. Raises `Invalid` if it is no map."""
     lessons = read_lessons(path)
-    fitting = [{name for name, was in each.sensors.items() if _fits(name, was, site)} for each in lessons]
-    named, used = dict.fromkeys(name for each in lessons for name in each.sensors), set().union(*fitting)
+    of_rooms = room_lessons(lessons, site)
+    fitting = [each.sensors for each in of_rooms]
+    named, used = dict.fromkeys(name for each in lessons for name in each.sensors), frozenset[str]().union(*fitting)
     rooms = dict.fromkeys(stretch.zone for each in lessons for stretch in each.stretches if stretch.zone)
     changes = {
         "moved": [name for name in named if name in site.sensors and name not in used],
@@ -77,16 +78,24 @@ def read_map(path: Path, site: Site, warn: Warn) -> tuple[TaughtMap | None, tupl
         warn(f"the map {path} teaches zones that are not in the config, which are left out: {listed(gone)}")
     if not site.has_plan and any(not any(stretch.zone for stretch in each.stretches) for each in lessons):
         warn(f"the map {path} has lessons of positions, which are not used until the site has a plan")
-    pairs = list(zip(lessons, fitting, strict=True))
-    return _places(pairs), tuple(RoomLesson(frozenset(names), each.stretches) for each, names in pairs)
+    return _places(list(zip(lessons, fitting, strict=True))), of_rooms
 
 
-def read_lessons(path: Path) -> list[Lesson]:
+def room_lessons(lessons: list[Lesson], site: Site) -> tuple[RoomLesson, ...]:
+    return tuple(
+        RoomLesson(frozenset(name for name, was in each.sensors.items() if _fits(name, was, site)), each.stretches)
+        for each in lessons
+    )
+
+
+def read_lessons(path: Path, *, may_be_absent: bool = False) -> list[Lesson]:
     """From a map of any format. Raises `Invalid`."""
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1).removeprefix(codecs.BOM_UTF8)
     except OSError as error:
+        if may_be_absent and isinstance(error, FileNotFoundError | NotADirectoryError):
+            return []
         raise Invalid(KEY, f"cannot read {path}: {error.strerror}; `rangefix teach` writes it") from None
     if len(content) > MAX_BYTES:
         raise Invalid(KEY, f"{path} is larger than {MAX_BYTES >> 20} MiB")
@@ -131,7 +140,7 @@ def _fits(name: str, was: LessonSensor, site: Site) -> bool:
     return was.zone in (None, site.zones[site.rooms[name]].name)
 
 
-def _places(lessons: list[tuple[Lesson, set[str]]]) -> TaughtMap | None:
+def _places(lessons: list[tuple[Lesson, frozenset[str]]]) -> TaughtMap | None:
     """Those of all the lessons, end to end, with the readings of the sensors that fit each."""
     places: list[Point] = []
     sensors: dict[str, TaughtSensor] = {}

@@ -94,6 +94,10 @@ class Engine:
         return len(self._register.slots)
 
     @property
+    def targets(self) -> Collection[str]:
+        return self._register.slots.keys()
+
+    @property
     def unknown_sensors(self) -> Collection[str]:
         """Those that have reported under the present settings, but are not in the site."""
         return self._unknown
@@ -217,14 +221,25 @@ class Engine:
 
     def note_status(self, sensor: str, online: bool, now: float) -> None:
         """Take a source's own word on whether a sensor is connected."""
+        if (row := self._tables.index.get(sensor)) is not None:
+            self._monitor.note_status(sensor, online)
+            since = min(float(self._tables.state.sensors[row].online_since), now)
+            self.note_listening(sensor, since if online else math.inf, now)
+
+    def note_listening(self, sensor: str, since: float, now: float) -> None:
+        """Say since when a sensor's reports would all have arrived, or inf. That is no word on its health."""
         if (row := self._tables.index.get(sensor)) is None:
             return
-        self._monitor.note_status(sensor, online)
-        if not online:
+        if since == math.inf:
             self._run(now)  # What it reported before this does not show that it is back.
         record = self._tables.state.sensors[row]
-        record.online_since = min(record.online_since, now) if online else math.inf
-        record.heard *= online
+        record.online_since = since
+        record.heard *= since < math.inf
+
+    def listening_since(self) -> float:
+        """Since when at least half of the sensors have been listening, or inf."""
+        since = np.sort(self._tables.state.sensors[Sensor.online_since])
+        return max(float(self._tables.site.connected_since), float(since[(len(since) - 1) // 2]))
 
     def note_connection(self, connected: bool, now: float) -> None:
         """Say whether reports can arrive at all."""
@@ -240,6 +255,10 @@ class Engine:
 
     def holds(self, target: str) -> bool:
         return target in self._register.slots
+
+    def is_present(self, target: str) -> bool:
+        """Whether it is held, and not lost."""
+        return self._register.slots.get(target, -1) in self._register.present()
 
     def ranges_of(self, target: str) -> list[RangeDetail]:
         slot, state = self._register.slots.get(target), self._tables.state
@@ -257,6 +276,13 @@ class Engine:
         """Give the zone and floor that targets had in an earlier run. They stay until the signal says otherwise."""
         if self._strength:
             self._strength.resumed |= rooms
+
+    def forget(self, targets: Collection[str], now: float) -> list[Event]:
+        """Have these targets lost and forgotten at once."""
+        if slots := [self._register.slots[name] for name in targets if name in self._register.slots]:
+            self._register.expire(slots)
+            self._sweep(now)
+        return self._take_events()
 
     def _configure(self) -> None:
         memory, settings = self.export(), self._implied.applied(self._settings)
@@ -359,7 +385,7 @@ class Engine:
         for event in self._register.sweep(now):
             self._events.append(event)
             if isinstance(event, Forgotten) or (isinstance(event, Presence) and event.state == "lost"):
-                self._events += self._places.forget(event.target, now)
+                self._events += self._places.forget(event.target, now, self._register.last_heard(event.target))
                 self._clocks.forget(event.target)
             if self._strength and isinstance(event, Forgotten):
                 self._strength.forget(event.target)

@@ -109,6 +109,8 @@ class Room(Struct, frozen=True, omit_defaults=True):
     zone_probability: Annotated[float, Meta(description="That `zone` was right at that time; 0 when it is lost.")]
     floor: Annotated[str | None, Meta(description="On a site with floors. When it is lost, its last.")] = None
     last_zone: Annotated[str | None, Meta(description="Only when it is lost: where it was.")] = None
+    last_seen: Annotated[float | None, Meta(description="Only when it is lost: when it was last heard.")] = None
+    device: Annotated[str | None, Meta(description="Only for a person: the device that tells where they are.")] = None
 
 
 class Forgotten(Struct, frozen=True):

@@ -127,8 +127,8 @@ class Daemon:
         if self._role != MONITOR:
             await self.compiler.prepare(needs_strength(config, saved.memory))
         role = role_for(config, saved.memory, self._role)
-        publisher = Publisher(config, self._role, self._outbox, self._journal_state)
-        publisher.resume(role, saved.unsent)
+        publisher = Publisher(config, self._role, role, self._outbox, self._journal_state)
+        publisher.resume(saved.unsent)
         self._processor = processor = Processor(role, self._inbox, self._outbox, publisher)
         self._session = session = Session(config, processor, self._inbox, self._outbox, self._notify_status)
         processor.observers += self.observers

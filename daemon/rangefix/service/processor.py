@@ -132,7 +132,7 @@ class Processor:
                 continue
             if self.publisher.wants(topic):
                 self._own += 1
-                if adopted := self.publisher.receive(topic, payload, retained, self.role):
+                if adopted := self.publisher.receive(topic, payload, retained):
                     self.alerted.set()
                     self._notify_observers(adopted)
                 continue

@@ -1,5 +1,6 @@
 """What a daemon does with its messages: track targets, alone or as a worker, or watch a cluster's sensors."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
@@ -16,6 +17,8 @@ from rangefix.engine.health.evidence import Evidence
 from rangefix.engine.health.monitor import TICK, Monitor
 from rangefix.engine.memory import Memory
 from rangefix.service.compiler import BY_STRENGTH, needs_strength
+from rangefix.service.integration.scanners import Scanners
+from rangefix.service.occupancy.recent import RecentReports
 from rangefix.wire import topics
 from rangefix.wire.decode import Decoder, Refused
 from rangefix.wire.encode import Message
@@ -42,11 +45,14 @@ class Role(Protocol):
     filters: list[str]
     optional_filters: list[str]
     """It works without these, so a login need have no right to them."""
+    recent: RecentReports
 
     @property
     def tally(self) -> Counter[str]: ...
     @property
     def target_count(self) -> int: ...
+    @property
+    def targets(self) -> Collection[str]: ...
     @property
     def unknown_sensors(self) -> Collection[str]: ...
     @property
@@ -54,6 +60,8 @@ class Role(Protocol):
     def take(self, deliveries: list[Delivery], now: float) -> Rejected: ...
     def advance(self, now: float, has_time: Callable[[], bool] | None = None) -> list[Event]: ...
     def note_connection(self, connected: bool, now: float) -> None: ...
+    def listening_since(self) -> float: ...
+    def forget(self, targets: Collection[str], now: float) -> list[Event]: ...
     def next_due(self) -> float: ...
     def reload(self, config: Config, now: float) -> list[Event]: ...
     def shift_clock(self, seconds: float) -> None: ...
@@ -61,6 +69,7 @@ class Role(Protocol):
     def firing(self) -> list[Alert]: ...
     def adopt(self, alert: Alert) -> None: ...
     def holds(self, target: str) -> bool: ...
+    def is_present(self, target: str) -> bool: ...
     def ranges_of(self, target: str) -> Sequence[RangeDetail]: ...
     def rooms_of(self, target: str) -> Sequence[LikelyRoom]: ...
     def resume_rooms(self, rooms: Mapping[str, tuple[str, str | None]]) -> None: ...
@@ -80,30 +89,39 @@ class Tracker(Engine):
         super().__init__(config.engine, memory)
         self.uncompiled = frozenset[str]() if needs_strength(config, memory) else BY_STRENGTH
         """The radios whose reports would have the event loop wait for the compiler."""
-        self._worker = worker
-        self._listen(config)
+        self.recent = RecentReports()
+        self._worker, self._scanners = worker, Scanners(self)
+        self._listen(config, -math.inf)
 
     def take(self, deliveries: list[Delivery], now: float) -> Rejected:
-        decode, submit, rejected = self._decoder.decode, self.submit, []
+        decode, submit, kept, rejected = self._decoder.decode, self.submit, self.recent.kept, []
         for delivery in deliveries:
             try:
                 if (report := decode(*delivery)).radio in self.uncompiled:
                     rejected.append((delivery, UNCOMPILED))
                 else:
                     submit(report, now)
+                    if report.target in kept:
+                        self.recent.add(report, now)
             except Refused as refusal:
-                if status := self._statuses.read(*delivery[:2]):
-                    self.note_status(*status, now)
-                    rejected.append((delivery, Refused("skipped", "a sensor's status")))
-                    continue
                 if refusal.peer:
                     self.note_peer(refusal.peer)
-                rejected.append((delivery, refusal.with_traceback(None)))
+                rejected.append((delivery, (self._take_status(delivery, now) or refusal).with_traceback(None)))
         return rejected
 
+    def advance(self, now: float, has_time: Callable[[], bool] | None = None) -> list[Event]:
+        if now >= self._scanners.due:
+            self._scanners.time_out(now)
+        return super().advance(now, has_time)
+
     def reload(self, config: Config, now: float) -> list[Event]:
-        self._listen(config)
-        return self.reconfigure(config.engine, now)
+        events = self.reconfigure(config.engine, now)
+        self._listen(config, now)
+        return events
+
+    def shift_clock(self, seconds: float) -> None:
+        super().shift_clock(seconds)
+        self._scanners.shift_clock(seconds)
 
     def retained_states(self, now: float) -> list[Event]:
         self.repeat_presence()
@@ -112,10 +130,26 @@ class Tracker(Engine):
     def monitor_messages(self) -> list[Message]:
         return []
 
-    def _listen(self, config: Config) -> None:
+    def _take_status(self, delivery: Delivery, now: float) -> Refused | None:
+        """None if the message is no word on which sensors are connected."""
+        topic, payload, retained = delivery
+        if status := self._statuses.read(topic, payload):
+            self.note_status(*status, now)
+        elif topic == self._scanners.topic and not retained:
+            try:
+                self._scanners.take(payload, now)
+            except Refused as refusal:
+                return refusal
+        else:
+            return None
+        return Refused("skipped", "a sensor's status")
+
+    def _listen(self, config: Config, now: float) -> None:
         self._decoder = decoder_for(config, self._worker)
         self._statuses = Statuses(config.sources)
-        self.filters, self.optional_filters = self._decoder.filters, self._statuses.filters
+        self._scanners.reconfigure(config, now)
+        self.filters = self._decoder.filters
+        self.optional_filters = [*self._statuses.filters, *filter(None, [self._scanners.topic])]
 
 
 class Worker(Tracker):
@@ -141,11 +175,11 @@ class Worker(Tracker):
     def reload(self, config: Config, now: float) -> list[Event]:
         """Targets whose partition has gone to another worker leave at once, before that one has them enter."""
         events, kept = super().reload(config, now), set(config.cluster.workers[self._name].partitions)
-        moved = [slot for name, slot in self._register.slots.items() if self._partition_of.get(name) not in kept]
-        if moved:
-            self._register.expire(moved)
-            self._sweep(now)
-        return self._for_publishing(events + self._take_events())
+        moved = [name for name in self._register.slots if self._partition_of.get(name) not in kept]
+        return self._for_publishing(events) + self.forget(moved, now)
+
+    def forget(self, targets: Collection[str], now: float) -> list[Event]:
+        return self._for_publishing(super().forget(targets, now))
 
     def retained_states(self, now: float) -> list[Event]:
         return self._for_publishing(super().retained_states(now))
@@ -189,7 +223,8 @@ class ClusterMonitor(Monitor):
         self.optional_filters: list[str] = []
         self.tally: Counter[str] = Counter()
         self.target_count = 0
-        self.unknown_sensors = ()
+        self.targets = self.unknown_sensors = ()
+        self.recent = RecentReports()
         self.patience = 0.0
         self._due = 0.0
         self._forwarded: list[Event] = []
@@ -214,6 +249,12 @@ class ClusterMonitor(Monitor):
     def note_connection(self, connected: bool, now: float) -> None:
         """It needs no telling: with no evidence, nothing changes."""
 
+    def listening_since(self) -> float:
+        return -math.inf
+
+    def forget(self, targets: Collection[str], now: float) -> list[Event]:
+        return []
+
     def next_due(self) -> float:
         return self._due
 
@@ -228,6 +269,9 @@ class ClusterMonitor(Monitor):
         return Memory(alerts=self.firing(), ledger=self.ledger())
 
     def holds(self, target: str) -> bool:
+        return False
+
+    def is_present(self, target: str) -> bool:
         return False
 
     def ranges_of(self, target: str) -> Sequence[RangeDetail]:

@@ -9,15 +9,18 @@ from typing import Any
 import structlog
 from msgspec.structs import replace
 
-from rangefix.config import Config, load
+from rangefix.config import Config
 from rangefix.config.http import HttpSettings
-from rangefix.config.loader import Document
+from rangefix.config.integration.description import Files
+from rangefix.config.loader import Document, NoScanners, parse, read, resolve, uses_integration
 from rangefix.config.overrides import Overrides
 from rangefix.engine.events import LikelyRoom, Patch, RangeDetail
 from rangefix.engine.settings import Site
 from rangefix.errors import InputError, ServiceError, first_cause
 from rangefix.service.broker import EmbeddedBroker
+from rangefix.service.credentials import check_credentials
 from rangefix.service.daemon import Daemon, check_config
+from rangefix.service.integration.follower import Follower
 from rangefix.service.notify import Notifier
 from rangefix.service.roles import Role
 from rangefix.service.store import retained_path
@@ -57,6 +60,9 @@ class Service:
         self._broker = broker or EmbeddedBroker(retained_path(settings))
         self.web = Web(self._http(settings), Site({}), self, editor, ingress)
         self._notifier, self._failures = Notifier(), Counter[str]()
+        self.follower = Follower(self)
+        self.before_taking_up: Callable[[], Coroutine[Any, Any, None]] | None = None
+        """It is called when the integration has changed the state folder."""
         self._has_daemon, self._reload_wanted, self._reloaded = asyncio.Event(), asyncio.Event(), asyncio.Event()
 
     async def run(self) -> None:
@@ -64,7 +70,7 @@ class Service:
         try:
             await self.web.start()
             async with asyncio.TaskGroup() as tasks:
-                jobs = (self._run_daemon, self._keep_reloading, self._feed_watchdog, *self.jobs)
+                jobs = (self._run_daemon, self._keep_reloading, self._feed_watchdog, self.follower.run, *self.jobs)
                 work = [tasks.create_task(job()) for job in jobs]
                 await self.stopping.wait()
                 self._notifier.send("STOPPING=1")
@@ -90,9 +96,28 @@ class Service:
             self.daemon.observers.append(self.web.observe)
             self._show(config)
             self._has_daemon.set()
+        self._follow_integration(self.daemon.config)
         for warning in config.warnings:
             log.warning(warning)
         return self.daemon
+
+    async def take_up(self, document: Document, warnings: Sequence[str]) -> None:
+        """Apply a parsed config. One that has no sensors yet is left to wait for Home Assistant's scanners."""
+        try:
+            await self.apply(await in_thread(lambda: resolve(document, warnings, self._path)))
+        except NoScanners:
+            if self.daemon:
+                raise
+            check_credentials(document.mqtt)
+            await self._broker.serve("config", document.mqtt if document.mqtt.embedded else None)
+            self._follow_integration(document)
+            log.info("waiting for Home Assistant to tell of a scanner that has an area")
+
+    async def take_up_state(self) -> None:
+        if self.before_taking_up:
+            await self.before_taking_up()
+        if self._path.exists():
+            await self.ask_for_reload().wait()
 
     def ask_for_reload(self) -> asyncio.Event:
         """The event is set once the file has been read again."""
@@ -107,7 +132,7 @@ class Service:
             self._notifier.reloading()
         outcome = "the config was not reloaded; the old one stands" if running else "the config cannot be used"
         try:
-            await self.apply(await in_thread(lambda: load(self._path, self._overrides)))
+            await self.take_up(*await in_thread(lambda: parse(read(self._path), self._path, self._overrides)))
             self.problem = ""
         except (InputError, ServiceError) as error:
             self.problem = str(error)
@@ -155,6 +180,10 @@ class Service:
         while seconds := self._notifier.watchdog_seconds:
             self._notifier.send("WATCHDOG=1")
             await asyncio.sleep(seconds / 3)
+
+    def _follow_integration(self, settings: Config | Document) -> None:
+        is_used = uses_integration(settings)
+        self.follower.follow((settings.mqtt, Files.of(settings.state, settings.mqtt.prefix)) if is_used else None)
 
     def _show(self, config: Config) -> None:
         self.web.reconfigure(config.engine.site, self._http(config))

@@ -40,7 +40,7 @@ class Session:
         self._echo = Echo(self._publisher.online)
         self._timers: list[asyncio.TimerHandle] = []
         self._subscribing = asyncio.Lock()
-        self._may_subscribe_to_extras = True
+        self._forbidden_extras: set[int] = set()
 
     @property
     def trouble(self) -> str:
@@ -78,7 +78,6 @@ class Session:
     def on_disconnect(self) -> None:
         for timer in self._timers:
             timer.cancel()
-        self._publisher.on_disconnect()
         self._processor.role.note_connection(False, self._processor.now())
         if self.connection:
             self._on_status("waiting for the broker")
@@ -89,7 +88,7 @@ class Session:
         async with self._subscribing:
             ranges, others = set(processor.role.filters), {*publisher.filters, *processor.role.optional_filters}
             events = processor.role.reload(config, processor.now())
-            publisher.reconfigure(config, processor.role.firing())
+            events += publisher.reconfigure(config, processor.now())
             self._config = config
             processor.emit(events)
             if connection := self.connection:
@@ -113,13 +112,13 @@ class Session:
 
     async def _subscribe_to_extras(self, connection: Connection) -> list[str]:
         """Some brokers hang up on a subscription that they forbid. These are not worth a second connection."""
-        if not self._may_subscribe_to_extras:
-            return []
-        self._may_subscribe_to_extras = False
-        filters = self._publisher.discovery.former_filters
-        await connection.subscribe([*filters, *self._processor.role.optional_filters])
-        self._may_subscribe_to_extras = True
-        return filters
+        former, audited = self._publisher.discovery.former_filters, self._publisher.optional_audit_filters
+        for group, filters in enumerate(([*former, *self._processor.role.optional_filters], audited)):
+            if group not in self._forbidden_extras:
+                self._forbidden_extras.add(group)
+                await connection.subscribe(filters)
+                self._forbidden_extras.remove(group)
+        return [*former, *audited]
 
     def _end_audit(self, connection: Connection, audited: list[str], due: float | None = None) -> None:
         due = due or time.monotonic()

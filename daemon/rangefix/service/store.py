@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from rangefix.config import Config
 from rangefix.config.loader import Document
-from rangefix.config.state import StateSettings
+from rangefix.config.state import state_folder
 from rangefix.engine.events import Alert
 from rangefix.engine.memory import Memory, RadioMemory
 from rangefix.engine.radio.kinds import INFERRED
@@ -40,15 +40,6 @@ class _SharedOfFormat1(Struct):
     """Format 1 knew of one radio, whose keys stood in `memory` itself."""
 
     memory: RadioMemory = field(default_factory=RadioMemory)
-
-
-def state_folder(settings: StateSettings) -> Path:
-    if settings.directory:
-        return settings.directory
-    if given := os.environ.get("STATE_DIRECTORY"):
-        return Path(given.split(":")[0])
-    base = Path(os.environ.get("XDG_STATE_HOME", ""))
-    return (base if base.is_absolute() else Path(os.path.expanduser("~/.local/state"))) / "rangefix"  # noqa: PTH111 (never raises)
 
 
 def state_path(config: Config | Document, role: str | None = None) -> Path:

@@ -12,6 +12,7 @@ from msgspec import Struct, structs
 from rangefix.engine.events import Alert, Crossing, Event, Fix, Forgotten, Presence, Room, SensorHealth
 from rangefix.engine.reports import Report, rssi_of
 from rangefix.wire import topics
+from rangefix.wire.occupancy import Occupancy
 
 Record = TypeVar("Record", bound=Struct)
 
@@ -63,11 +64,15 @@ class Encoder:
                 topic = topics.crossing(prefix, event.zone, event.target)
                 return self._message(topic, event, qos=1, retain=False)
             case Room():
-                return self._message(topics.room(prefix, event.target), event, qos=1, retain=True)
+                topic = (topics.room if event.device is None else topics.person)(prefix, event.target)
+                return self._message(topic, event, qos=1, retain=True)
             case Forgotten():
                 return Message(topics.presence(prefix, event.target), b"", qos=1, retain=True)
             case _:
                 return None
+
+    def encode_occupancy(self, topic: str, occupancy: Occupancy) -> Message:
+        return self._message(topic, occupancy, qos=1, retain=True)
 
     def encode_report(self, report: Report, qos: int = 0) -> Message:
         """A report as a device would send it."""

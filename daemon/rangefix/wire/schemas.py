@@ -6,10 +6,12 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta, Struct
 
+from rangefix.config.integration.description import Description
 from rangefix.config.loader import Document
 from rangefix.engine.events import Alert, Crossing, Fix, Presence, Room, SensorHealth
 from rangefix.engine.reports import MAX_ID, RSSI_SPAN
 from rangefix.wire.limits import MAX_LENGTH, MAX_SAMPLES
+from rangefix.wire.occupancy import Occupancy
 
 DIALECT = "https://json-schema.org/draft/2020-12/schema"
 
@@ -60,6 +62,8 @@ SHAPES = {
     "target": Presence,
     "crossing": Crossing,
     "room": Room,
+    "occupancy": Occupancy,
+    "description": Description,
 }
 
 

@@ -1,6 +1,7 @@
 """Which targets are wanted, and what they are called."""
 
 import fnmatch
+import hashlib
 import re
 from collections.abc import Iterable
 
@@ -9,6 +10,9 @@ from rangefix.files.text import canonical
 
 MAX_REMEMBERED = 16_384
 """Verdicts kept, so that a long list of patterns is not tried on every message."""
+SECRET_KEY = re.compile(r"(?i)(irk(?::|%3A))([0-9a-f]{8,})")
+"""ESPresense puts a phone's identity resolving key in its id. This also matches one that is cut short."""
+_ESCAPED = re.compile(r"\[([*?[])\]")
 
 
 class Patterns:
@@ -59,3 +63,23 @@ class Roster:
         if (index := self._named.first(target)) is not None:
             return self._names[index]
         return target if self._open or target in self._include else None
+
+
+def renamed(old: TargetRules, new: TargetRules, targets: Iterable[str]) -> dict[str, str]:
+    """The new name of each of these targets, and of those that the old rules named or listed, that has one."""
+    before, after = Roster(old), Roster(new)
+    # A pattern matches itself, so it can stand for the ids that it was written for.
+    ids = (_ESCAPED.sub(r"\1", pattern) for pattern in (*old.names, *old.include))
+    names_before, names_after = ({*map(canonical, rules.names.values())} for rules in (old, new))
+    changes: dict[str, str] = {}
+    for each in (*ids, *targets):
+        was, now = before.name_of(each), after.name_of(each)
+        is_new = now in names_after and now not in names_before and now not in changes.values()
+        if was and now and was != now and is_new and was not in names_after:
+            changes.setdefault(was, now)
+    return changes
+
+
+def public_name(target: str) -> str:
+    """What to show of an id. Anyone who has a phone's key can track the phone, so a digest stands for it."""
+    return SECRET_KEY.sub(lambda key: f"phone {hashlib.sha256(key[2].lower().encode()).hexdigest()[:6]}", target)

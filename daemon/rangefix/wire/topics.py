@@ -55,6 +55,15 @@ def room(prefix: str, target: str) -> str:
     return f"{prefix}/rooms/{escape(target)}"
 
 
+def person(prefix: str, name: str) -> str:
+    return f"{prefix}/people/{escape(name)}"
+
+
+def occupancy(prefix: str, path: str) -> str:
+    """`path` is one that `occupancy.spaces_of` gives."""
+    return f"{prefix}/occupancy/{path}"
+
+
 def crossing(prefix: str, zone: str, target: str) -> str:
     return f"{prefix}/zones/{escape(zone)}/{escape(target)}"
 

@@ -26,7 +26,10 @@ def set_up_rooms(page):
     press(page, "Next: Rooms")
     press(page, "Use their names as rooms")
     press(page, "Next: Devices")
+    page.get_by_role("checkbox", name="Announce their rooms").check()
+    expect(page.locator("#asking")).to_contain_text(re.compile("No device is ticked.*Announce them all"))
     page.get_by_role("checkbox", name="Anna's phone").check()
+    expect(page.locator("#asking")).to_be_empty()
     expect(room_on(page, "Office")).to_contain_text("Anna's phone", timeout=COMPILE_SECONDS * 1e3)
     press(page, "Save")
     expect(page.locator("dialog")).to_contain_text("It is in use now")
@@ -51,6 +54,7 @@ def test_from_an_empty_folder_and_one_command_to_a_right_room_then_a_node_and_a_
         photograph(page, "desk-saved")
         open_dashboard(page)
         client.expect("rangefix/rooms/+", target="Anna's phone", zone="Office")
+        client.expect_raw("rangefix/homeassistant/rooms/+", b"Office")
 
         house.nodes["garage"] = (16.0, 2.0, 1.2)
         house.places["watch:ben"], house.names["watch:ben"] = (16.3, 2.0, 1.0), WATCH

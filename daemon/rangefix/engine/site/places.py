@@ -62,10 +62,11 @@ class Places:
         if self._zones:
             self._zones.shift_clock(seconds)
 
-    def forget(self, target: str, time: float) -> list[Crossing | Room]:
+    def forget(self, target: str, time: float, last_seen: float | None = None) -> list[Crossing | Room]:
         """Drop a lost target, which leaves all its zones."""
         self._floors.pop(target, None)
-        return [*(self._zones.forget(target, time) if self._zones else []), *self._rooms.forget(target, time)]
+        crossings = self._zones.forget(target, time) if self._zones else []
+        return [*crossings, *self._rooms.forget(target, time, last_seen)]
 
     def reconfigure(self, site: Site, time: float) -> list[Crossing | Room]:
         """Take up a changed site. Targets leave the zones that are gone."""

@@ -22,11 +22,11 @@ class RoomChanges:
         left, self.rooms[room.target] = self.rooms.get(room.target), room
         return [*self._crossing(left, "leave", room.time), *self._crossing(room, "enter", room.time), room]
 
-    def forget(self, target: str, time: float) -> list[Crossing | Room]:
+    def forget(self, target: str, time: float, last_seen: float | None = None) -> list[Crossing | Room]:
         """The target is lost."""
         if (left := self.rooms.pop(target, None)) is None:
             return []
-        return [*self._crossing(left, "leave", time), lost(left, time)]
+        return [*self._crossing(left, "leave", time), lost(left, time, last_seen)]
 
     def _crossing(self, room: Room | None, event: Literal["enter", "leave"], time: float) -> list[Crossing]:
         if not (room and room.zone and self.crosses):
@@ -34,5 +34,14 @@ class RoomChanges:
         return [Crossing(room.target, room.zone, event, time, room.floor)]
 
 
-def lost(room: Room, time: float) -> Room:
-    return replace(room, time=time, zone="", zone_probability=0.0, last_zone=room.zone)
+def lost(room: Room, time: float, last_seen: float | None = None) -> Room:
+    return replace(room, time=time, zone="", zone_probability=0.0, last_zone=room.zone, last_seen=last_seen)
+
+
+def is_lost(room: Room) -> bool:
+    return room.last_zone is not None
+
+
+def last_seen(room: Room) -> float:
+    """Of a target that is lost. One that went while the daemon was stopped has only the time that this was found."""
+    return room.last_seen or room.time

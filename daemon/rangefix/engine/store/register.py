@@ -52,6 +52,10 @@ class Register:
     def held(self) -> Integers:
         return np.flatnonzero(self._published != FREE)
 
+    def last_heard(self, name: str) -> float | None:
+        """None once it is forgotten."""
+        return float(self._tables.state.targets[self.slots[name]].arrived) if name in self.slots else None
+
     def sweep(self, now: float) -> list[Presence | Forgotten | Notice]:
         """What has changed since the last sweep."""
         slots = self.held()

@@ -2,10 +2,21 @@
 
 from pathlib import Path
 
-from rangefix.engine.events import Alert, Crossing
+from msgspec import Struct, field
+
+from rangefix.config.sources import TargetRules
+from rangefix.engine.events import Alert, Crossing, Room
 from rangefix.service.line_file import Line, LineFile
 
 FORMAT = 1
+
+
+class Naming(Struct, frozen=True):
+    """What targets were last called."""
+
+    rules: TargetRules = field(default_factory=TargetRules)
+    keys: dict[str, str] = {}
+    """By name, what the ids of a target's entities are made of, if that is not the name."""
 
 
 class Entry(Line, frozen=True):
@@ -18,6 +29,9 @@ class Entry(Line, frozen=True):
     discovery_prefix: str = ""
     partitions: frozenset[int] | None = None
     """Those that a worker serves from here on."""
+    room: Room | None = None
+    """Where a person or a chosen target is, or was last."""
+    naming: Naming | None = None
 
 
 class Journal(LineFile[Entry]):

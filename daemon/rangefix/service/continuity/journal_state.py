@@ -2,13 +2,19 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from typing import TypeVar
 
-from rangefix.engine.events import Alert, Crossing
-from rangefix.service.continuity.journal import Entry, Journal
+from rangefix.engine.events import Alert, Crossing, Room
+from rangefix.service.continuity.journal import Entry, Journal, Naming
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
 
 MAX_ALERTS = 40_000
 """Twice what the largest site can have. Past it, the alert that changed longest ago is dropped."""
 MAX_PREFIXES = 8
+MAX_ROOMS = 10_000
+"""Past it, the target whose room changed longest ago is dropped."""
 
 DurableEvent = Alert | Crossing
 """An event that must reach the broker, even across a restart."""
@@ -27,6 +33,8 @@ class JournalState:
         self.unsent: dict[int, DurableEvent] = {}
         self.discovery_prefixes: list[str] = []
         self.partitions = frozenset[int]()
+        self.rooms: dict[str, Room] = {}
+        self.naming = Naming()
         self._journal = journal
         self._number = 0
         for entry in journal.read():
@@ -54,6 +62,19 @@ class JournalState:
         if partitions != self.partitions:
             self._write([Entry(partitions=partitions)])
 
+    def add_rooms(self, rooms: Iterable[Room]) -> None:
+        self._write([Entry(room=room) for room in rooms])
+
+    def keep_rooms(self, targets: Iterable[str]) -> None:
+        """Those of all other targets are gone from the file once it is compacted."""
+        kept = {target: self.rooms[target] for target in targets}
+        self._changed |= len(kept) < len(self.rooms)
+        self.rooms = kept
+
+    def set_naming(self, naming: Naming) -> None:
+        if naming != self.naming:
+            self._write([Entry(naming=naming)])
+
     def compact(self) -> None:
         """Rewrite the journal without its history, and with whatever could not be added. Raises `OSError`."""
         if self._changed:
@@ -77,10 +98,10 @@ class JournalState:
 
     def _apply(self, entry: Entry) -> None:
         if alert := entry.alert:
-            self.alerts.pop((alert.sensor, alert.kind), None)
-            self.alerts[alert.sensor, alert.kind] = alert
-            if len(self.alerts) > MAX_ALERTS:
-                del self.alerts[next(iter(self.alerts))]
+            _put_last(self.alerts, (alert.sensor, alert.kind), alert, MAX_ALERTS)
+        if room := entry.room:
+            _put_last(self.rooms, room.target, room, MAX_ROOMS)
+        self.naming = entry.naming or self.naming
         if crossing := entry.crossing:
             areas = self.inside.setdefault(crossing.target, {})
             areas[area_of(crossing)] = crossing
@@ -105,10 +126,20 @@ class JournalState:
         yield from (Entry(discovery_prefix=prefix) for prefix in self.discovery_prefixes)
         if self.partitions:
             yield Entry(partitions=self.partitions)
+        yield from (Entry(room=room) for room in self.rooms.values())
+        if self.naming != Naming():
+            yield Entry(naming=self.naming)
 
 
 def area_of(crossing: Crossing) -> Area:
     return crossing.zone, crossing.floor
+
+
+def _put_last(table: dict[Key, Value], key: Key, value: Value, limit: int) -> None:
+    table.pop(key, None)
+    table[key] = value
+    if len(table) > limit:
+        del table[next(iter(table))]
 
 
 def _entry(event: DurableEvent, number: int) -> Entry:

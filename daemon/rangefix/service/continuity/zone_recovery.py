@@ -1,21 +1,19 @@
 """Keeps each target's `enter` and `leave` alternating across a restart, after which the engine knows of no target."""
 
-import math
-import time
-
 from msgspec.structs import replace
 
 from rangefix.engine.events import Crossing, Event, Fix, Forgotten, Presence, Room
 from rangefix.engine.site.rooms import lost
+from rangefix.service.continuity.grace import Grace, Listened, without_break
 from rangefix.service.continuity.journal_state import Area, JournalState, area_of
 
 
 class ZoneRecovery:
     """A target from an earlier run stays in its zones until it is placed again, or has gone unheard for too long."""
 
-    def __init__(self, journal_state: JournalState) -> None:
+    def __init__(self, journal_state: JournalState, listened: Listened = without_break) -> None:
         self._unplaced = {target: dict(areas) for target, areas in journal_state.inside.items()}
-        self._deadline = math.inf
+        self._grace = Grace(listened)
 
     def rooms(self) -> dict[str, Room]:
         """Where each target that is not placed yet was: in the zone that it entered last."""
@@ -23,11 +21,7 @@ class ZoneRecovery:
 
     def start_timeout(self, seconds: float) -> None:
         """Call on connecting. Targets that then send no range for this long are taken to have left."""
-        self._deadline = time.monotonic() + seconds
-
-    def cancel_timeout(self) -> None:
-        """Call on disconnecting, since no range can arrive until the next connection."""
-        self._deadline = math.inf
+        self._grace.start(seconds)
 
     def leave_all(self, now: float) -> list[Crossing]:
         """The `leave` of every target that is not placed yet, for when some may have gone to another worker."""
@@ -38,7 +32,7 @@ class ZoneRecovery:
         """The events without each `enter` that was published already, and with each missed `leave` and loss."""
         if not self._unplaced:
             return events
-        placed = {} if time.monotonic() < self._deadline else dict.fromkeys(self._unplaced, now)
+        placed = dict.fromkeys(self._unplaced, now) if self._grace.is_over else {}
         for event in reversed(events):
             if (found := _placing(event, now)) and found[0] in self._unplaced:
                 placed[found[0]] = found[1]

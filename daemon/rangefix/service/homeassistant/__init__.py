@@ -1,37 +1,21 @@
 """Keeps Home Assistant's entities in step with the engine. Each call returns the messages to publish."""
 
-import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-
-import structlog
+from collections.abc import Iterable, Mapping, Sequence
 
 from rangefix.config import Config
-from rangefix.engine.events import Alert, Event, Fix, Forgotten, Presence, Room
-from rangefix.wire.encode import Message, is_finite
-from rangefix.wire.homeassistant import AWAY, HOME, Discovery, Entity, target_kinds
-from rangefix.wire.targets import Roster
+from rangefix.engine.events import Alert, Event
+from rangefix.files.text import canonical
+from rangefix.service.continuity.grace import without_break
+from rangefix.service.continuity.journal import Journal
+from rangefix.service.continuity.journal_state import JournalState
+from rangefix.service.continuity.names import Names
+from rangefix.service.homeassistant.spaces import SpaceEntities
+from rangefix.service.homeassistant.targets import MAX_TRACKERS, Knowledge, TargetEntities
+from rangefix.wire.encode import Message
+from rangefix.wire.homeassistant import Discovery, Entity
+from rangefix.wire.occupancy import Occupancy
 
-MAX_TRACKERS = 1000
-"""Further targets get none, unless `[targets]` names them: Home Assistant keeps every entity in a registry."""
-RESTART_GRACE = 30.0
-"""Least seconds that a tracker from an earlier run keeps its state, so a restart sets off no automation."""
-
-log = structlog.get_logger()
-
-
-@dataclass(slots=True)
-class _Tracker:
-    present: bool
-    fix: Fix | Room | None
-    """With no plan, its room stands for it."""
-    sent: float
-    states: list[Message]
-    """Those of its entities, as last published."""
-
-    @property
-    def place(self) -> str:
-        return ((self.fix and self.fix.zone) or HOME) if self.present else AWAY
+__all__ = ["MAX_TRACKERS", "HomeAssistant", "Knowledge"]
 
 
 class HomeAssistant:
@@ -44,30 +28,18 @@ class HomeAssistant:
         *,
         targets: bool = True,
         sensors: bool = True,
-        clock: Callable[[], float] = time.monotonic,
+        knowledge: Knowledge | None = None,
     ) -> None:
-        self._serves_targets = targets
+        knowledge = knowledge or Knowledge(Names(JournalState(Journal(None))), {}, without_break)
         self._serves_sensors = sensors
-        self._clock = clock
         self._discovery = Discovery(config.mqtt.prefix, config.homeassistant.discovery_prefix, status_topic)
-        self.filters = [self._discovery.birth_topic, *(f"{each}+/config" for each in self._discovery.folders)]
-        self._trackers: dict[str, _Tracker] = {}
+        self._targets = TargetEntities(self._discovery, knowledge, is_served=targets)
+        self._spaces = SpaceEntities(self._discovery)
+        self._folders = (*self._discovery.folders, self._spaces.folder)
+        self.filters = [self._discovery.birth_topic, *(f"{each}+/config" for each in self._folders)]
         self._firing: dict[tuple[str, str], Alert] = {}
-        self._left_over: set[str] = set()
-        self.earlier: dict[str, Room] = {}
-        """From before a restart. A target keeps that room from when it is heard until it is placed."""
-        self._grace_ends = 0.0
-        self._warned = False
-        self._apply(config)
-
-    def _apply(self, config: Config) -> None:
-        enabled = config.homeassistant.enabled
-        self._tracks = enabled and self._serves_targets
-        self._sensors = list(config.engine.site.sensors) if enabled and self._serves_sensors else []
-        self._site, self._kinds = config.engine.site, target_kinds(config.engine.site)
-        self._interval = config.homeassistant.interval
-        self._grace = max(RESTART_GRACE, config.engine.tracking.lost_after)
-        self._roster, self._named = Roster(config.targets), config.engine.named
+        self._sensors: dict[str, Entity] = {}
+        self.reconfigure(config, {})
 
     def announce(self, firing: Iterable[Alert]) -> list[Message]:
         """Every entity and its state, for a new connection."""
@@ -75,98 +47,40 @@ class HomeAssistant:
         return self._everything()
 
     def wants(self, topic: str) -> bool:
-        return topic == self._discovery.birth_topic or topic.startswith(self._discovery.folders)
+        return topic == self._discovery.birth_topic or topic.startswith(self._folders)
 
     def receive(self, topic: str, payload: bytes) -> list[Message]:
         """Answer Home Assistant's birth message, and deal with the configs that an earlier run left."""
         if topic == self._discovery.birth_topic:
             return self._everything() if payload == b"online" else []
-        entity = self._discovery.entity_in(topic, payload)
-        if entity is None:
+        if topic.startswith(self._spaces.folder):
+            return self._spaces.receive(topic, payload)
+        if (entity := self._discovery.entity_in(topic, payload)) is None:
             return []
-        if not self._belongs(entity):
-            return self._discovery.removal(entity)
-        unheard = entity.kind == "tracker" and entity.name not in self._trackers
-        if unheard and len(self._left_over) < MAX_TRACKERS:
-            self._left_over.add(entity.name)
-            self._grace_ends = self._clock() + self._grace
-        return []
-
-    def observe(self, events: Iterable[Event]) -> list[Message]:
-        now = self._clock()
-        messages: list[Message] = []
-        for event in events:
-            match event:
-                case Fix():
-                    messages += self._on_fix(event, now)
-                case Room():
-                    messages += self._on_room(event, now)
-                case Presence():
-                    messages += self._on_presence(event, now)
-                case Forgotten():
-                    messages += self._release(event.target, now) if event.target in self._trackers else []
-                case Alert():
-                    messages += self._on_alert(event)
-        if self._left_over and now >= self._grace_ends:
-            for target in sorted(self._left_over):
-                messages += self._release(target, now)
-            self._left_over.clear()
-        return messages
-
-    def reconfigure(self, config: Config) -> list[Message]:
-        """Remove the entities that the new config has no place for, and announce the rest."""
-        before = [Entity("problem", sensor) for sensor in self._sensors]
-        before += [entity for target in (*self._trackers, *self._left_over) for entity in self._entities(target)]
-        self._apply(config)
-        gone = [entity for entity in before if not self._belongs(entity)]
-        return [message for entity in gone for message in self._remove(entity)] + self._everything()
-
-    def _belongs(self, entity: Entity) -> bool:
         if entity.kind == "problem":
-            return entity.name in self._sensors
-        return self._tracks and entity.kind in self._kinds and self._roster.name_of(entity.name) == entity.name
+            return [] if entity.name in self._sensors else self._discovery.removal(entity)
+        return self._targets.receive(entity)
+
+    def observe(self, events: Sequence[Event], occupancies: Iterable[Occupancy] = ()) -> list[Message]:
+        problems = [message for event in events if type(event) is Alert for message in self._on_alert(event)]
+        return [*self._targets.observe(events), *self._spaces.observe(occupancies), *problems]
+
+    def reconfigure(self, config: Config, renamings: Mapping[str, str]) -> list[Message]:
+        """Remove the entities that the new config has no place for, and announce the rest."""
+        self._site, before = config.engine.site, self._sensors
+        sensors = self._site.sensors if config.homeassistant.enabled and self._serves_sensors else ()
+        self._sensors = {name: Entity("problem", name, name) for name in sensors}
+        self._labels = {canonical(each.id): each.name for each in config.scanners}
+        gone = (entity for name, entity in before.items() if name not in self._sensors)
+        removals = [message for entity in gone for message in self._discovery.removal(entity)]
+        removals += self._targets.reconfigure(config, renamings) + self._spaces.reconfigure(config)
+        return removals + self._everything()
 
     def _everything(self) -> list[Message]:
         messages = []
-        for sensor in self._sensors:
-            messages += [self._discovery.config(Entity("problem", sensor), self._site), self._problem(sensor)]
-        for target, tracker in self._trackers.items():
-            tracker.states = []
-            messages += self._configs(target) + self._updates(target, tracker)
-        return messages
-
-    def _entities(self, target: str) -> list[Entity]:
-        return [Entity(kind, target) for kind in self._kinds]
-
-    def _configs(self, target: str) -> list[Message]:
-        return [self._discovery.config(entity, self._site) for entity in self._entities(target)]
-
-    def _updates(self, target: str, tracker: _Tracker) -> list[Message]:
-        """The target's attributes, and the states that have changed."""
-        before, present = tracker.states, tracker.present
-        tracker.states = [self._discovery.state(entity, present, tracker.fix) for entity in self._entities(target)]
-        details = self._discovery.details(target, tracker.place, tracker.fix, self._site.origin is not None)
-        return [details, *(state for state in tracker.states if state not in before)]
-
-    def _on_fix(self, fix: Fix, now: float) -> list[Message]:
-        tracker = self._trackers.get(fix.target)
-        last = tracker.fix if tracker and now - tracker.sent < self._interval else None
-        if isinstance(last, Fix) and (last.zone, last.floor) == (fix.zone, fix.floor):
-            return []
-        return self._move(fix.target, True, fix, now) if is_finite(fix) else []
-
-    def _on_room(self, room: Room, now: float) -> list[Message]:
-        self.earlier.pop(room.target, None)
-        is_news = room.last_zone is None and not self._site.has_plan
-        return self._move(room.target, True, room, now) if is_news else []
-
-    def _on_presence(self, presence: Presence, now: float) -> list[Message]:
-        tracker, earlier = self._trackers.get(presence.target), self.earlier.pop(presence.target, None)
-        if presence.state == "lost":
-            return self._move(presence.target, False, None, now) if tracker else []
-        if tracker and tracker.present:
-            return []
-        return self._move(presence.target, True, earlier, now)
+        for name, entity in self._sensors.items():
+            messages += [self._discovery.config(entity, self._site, self._labels.get(name)), self._problem(name)]
+        return messages + self._targets.everything() + self._spaces.everything()
 
     def _on_alert(self, alert: Alert) -> list[Message]:
         if alert.state == "firing":
@@ -177,45 +91,3 @@ class HomeAssistant:
 
     def _problem(self, sensor: str) -> Message:
         return self._discovery.problem(sensor, [each for each in self._firing.values() if each.sensor == sensor])
-
-    def _move(self, target: str, present: bool, fix: Fix | Room | None, now: float) -> list[Message]:
-        messages = []
-        if target not in self._trackers:
-            if not self._belongs(Entity("tracker", target)):
-                return []
-            messages = self._evict_unlisted()
-            if not (target in self._named or self._has_room()):
-                return messages
-            self._left_over.discard(target)
-            messages += self._configs(target)
-        states = self._trackers[target].states if target in self._trackers else []
-        tracker = self._trackers[target] = _Tracker(present, fix, now, states)
-        return messages + self._updates(target, tracker)
-
-    def _evict_unlisted(self) -> list[Message]:
-        """At the limit, remove the entities of one absent target that the config does not ask for."""
-        if len(self._trackers) < MAX_TRACKERS:
-            return []
-        away = (target for target, tracker in self._trackers.items() if not tracker.present)
-        unlisted = next((target for target in away if not self._roster.asks_for(target)), None)
-        return [] if unlisted is None else self._release(unlisted, self._clock())
-
-    def _has_room(self) -> bool:
-        full = len(self._trackers) >= MAX_TRACKERS
-        if full and not self._warned:
-            self._warned = True
-            log.warning("further targets get no Home Assistant tracker; narrow [targets]", limit=MAX_TRACKERS)
-        return not full
-
-    def _release(self, target: str, now: float) -> list[Message]:
-        """Mark a target as away if the config asks for it, and otherwise remove its entities."""
-        if not self._roster.asks_for(target):
-            return [message for entity in self._entities(target) for message in self._remove(entity)]
-        tracker = self._trackers.get(target)
-        return [] if tracker and not tracker.present else self._move(target, False, None, now)
-
-    def _remove(self, entity: Entity) -> list[Message]:
-        if entity.kind == "tracker":
-            self._trackers.pop(entity.name, None)
-            self._left_over.discard(entity.name)
-        return self._discovery.removal(entity)

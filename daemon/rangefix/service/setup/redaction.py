@@ -7,8 +7,9 @@ import hmac
 import re
 import secrets
 
-KEY = re.compile(rb"(?i)(irk(?::|%3A))([0-9a-f]{8,})")
-"""It also matches a key that is cut short, as in a message or a pattern."""
+from rangefix.wire.targets import SECRET_KEY
+
+KEY = re.compile(SECRET_KEY.pattern.encode())
 PLACEHOLDER = re.compile(rb"(?i)(irk(?::|%3A))(hidden-[0-9a-f]{8})")
 MOST_KEYS = 20_000
 

@@ -27,6 +27,8 @@ def rewrite(editor: TomlEditor, old: Draft, new: Draft, pictures: Pictures) -> N
         _targets(editor, old.targets, new.targets)
     if new.homeassistant != old.homeassistant:
         editor.set(("homeassistant", "enabled"), new.homeassistant)
+        if not (new.sensors or new.homes):  # Then its Bluetooth proxies are the sensors.
+            _allow_for_pauses(editor)
     if _plans_of(new) != _plans_of(old):
         _plans(editor, new, pictures)
     if new.floors != old.floors or (new.sensors and new.sensors != old.sensors):  # A plan needs their heights.
@@ -46,7 +48,12 @@ def _sources(editor: TomlEditor, old: Sequence[str], new: Sequence[str]) -> None
     kept: list[Change] = [(at, {}) for at, each in enumerate(sources) if each.get("format") in (None, *new)]
     added = [name for name in new if name not in old]
     editor.set_tables(["sources"], kept + [(None, {"format": name}) for name in added])
-    if any(is_strength(PRESET_RADIOS.get(name)) for name in added) and editor.get("tracking", "lost_after") is None:
+    if any(is_strength(PRESET_RADIOS.get(name)) for name in added):
+        _allow_for_pauses(editor)
+
+
+def _allow_for_pauses(editor: TomlEditor) -> None:
+    if editor.get("tracking", "lost_after") is None:
         editor.set(("tracking", "lost_after"), BLE_LOST_AFTER)
 
 

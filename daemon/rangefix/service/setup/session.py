@@ -11,6 +11,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from rangefix.config import Config
+from rangefix.config.mqtt import MqttSettings
 from rangefix.config.overrides import Overrides
 from rangefix.engine.calibration.survey import Surveyed, survey
 from rangefix.errors import InputError
@@ -54,6 +55,7 @@ class Session:
         """Steps of the survey that is running."""
         self.draft_trouble = ""
         """Why unsaved work could not be read or kept."""
+        self.on_listen: Callable[[MqttSettings], None] = lambda _: None
         self._open(SiteFile(path, overrides))
         self.on_disk = self.file.document
         """As it was at the start. A draft that is resumed may be of an older text."""
@@ -149,6 +151,16 @@ class Session:
                 self.login = self.file.login
                 await self._listen()
 
+    async def follow_integration(self) -> None:
+        """Home Assistant has described the home. If there is no config, that turns it on, and is saved if it can be."""
+        if not self.file.exists and self.file.names_broker:
+            with suppress(InputError):
+                await self.save_only(lambda draft: replace(draft, homeassistant=True))
+        async with self._editing:
+            if not (self.file.exists or self.file.names_broker or self.draft.homeassistant):
+                self.draft, self.revision = replace(self.draft, homeassistant=True), secrets.token_hex(8)
+            await self._evaluate_draft()
+
     async def keep(self) -> None:
         """Put on disk whatever a kill would lose."""
         async with self._editing:
@@ -217,8 +229,11 @@ class Session:
         if work.taught_map == self.saved.taught_map:
             self.teacher.note_saved()
         self.outcome = file.outcome(work.draft, work.login, work.taught_map)
-        self.roster = Roster(work.draft.targets)
+        self.roster = self._roster()
         self.preview.configure(self.outcome.config)
+
+    def _roster(self) -> Roster:
+        return Roster(self.outcome.config.targets if self.outcome.config else self.draft.targets)
 
     def _resume(self) -> None:
         """Go on with what an earlier run left unsaved."""
@@ -247,6 +262,7 @@ class Session:
         if self.login.url != self._heard_at:
             self.hearing, self._heard_at = Hearing.of(self.outcome.document), self.login.url
         await self._evaluate_draft()
+        self.on_listen(settings)
         await self.listener.connect(settings, self.hearing, embedded=self.login.embedded)
 
     async def _evaluate_draft(self) -> None:
@@ -254,7 +270,7 @@ class Session:
         self.outcome = await in_thread(partial(self.file.outcome, work.draft, work.login, work.taught_map))
         document = self.outcome.document
         self.hearing.configure(document.mqtt.prefix, document.sources)
-        self.roster = Roster(self.draft.targets)
+        self.roster = self._roster()
         self.preview.configure(self.outcome.config)
 
     def _deliver(self, deliveries: list[Delivery]) -> None:

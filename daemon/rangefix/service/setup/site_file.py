@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from tomlkit.exceptions import TOMLKitError
 
 from rangefix.config import Config
-from rangefix.config.loader import MAX_CONFIG_LENGTH, Document, parse, read, resolve
+from rangefix.config.loader import MAX_CONFIG_LENGTH, Document, NoScanners, parse, read, resolve, uses_integration
 from rangefix.config.overrides import Overrides
 from rangefix.errors import InputError
 from rangefix.files.atomic import free_path, numbered, replace_file
@@ -109,11 +109,17 @@ class SiteFile:
         try:
             text = self._text(draft, login, taught_map)
             document, warnings = parse(text, self.path, self.overrides)
-            if not (draft.sensors or draft.homes):
-                return Outcome(text, document, None, "No sensor has a room or a place yet")
+            if not (draft.sensors or draft.homes or uses_integration(document)):
+                raise NoScanners
             config = resolve(document, warnings, self.path)
-            _check_round_trip(config, draft)
+            if not config.described:
+                _check_round_trip(config, draft)
+            elif draft.sensors or draft.homes:
+                alone = replace(document, homeassistant=replace(document.homeassistant, integration=False))
+                _check_round_trip(resolve(alone, (), self.path), draft)
             return Outcome(text, document, config, "")
+        except NoScanners:
+            return Outcome(text, document, None, "No sensor has a room or a place yet")
         except InputError as error:
             return Outcome(text, document, None, str(error).removeprefix(f"{self.path}: "))
 

@@ -12,7 +12,6 @@ from rangefix.engine.calibration.survey import STEPS
 from rangefix.engine.radio.kinds import RADIOS, is_strength
 from rangefix.service.setup.draft import is_asked_for
 from rangefix.service.setup.login import has_password
-from rangefix.service.setup.redaction import KEY
 from rangefix.service.setup.session import Session
 from rangefix.service.setup.teacher import lessons_in
 from rangefix.service.setup.unknown import by_nearness, room_for
@@ -22,6 +21,7 @@ from rangefix.study import layout
 from rangefix.study.coverage import coverage
 from rangefix.study.hearing import Device
 from rangefix.study.lessons import score_rooms, summary_of
+from rangefix.wire.targets import SECRET_KEY
 
 MAX_LISTED = 200
 """Of sensors and of devices. A search reaches further devices."""
@@ -54,6 +54,7 @@ def state_view(session: Session, match: str) -> View:
         "lessons": len(config.engine.lessons) if config else 0,
         "mapChanges": session.teacher.changes,
         "heardStrength": hearing.has_strength,
+        "hearsPassersBy": document.hears_passers_by,
         "compiled": session.preview.compiled.is_set(),
         "broker": {
             "url": login.url,
@@ -76,6 +77,7 @@ def state_view(session: Session, match: str) -> View:
             }
             for name in nsmallest(MAX_LISTED, hearing.sensors)
         ],
+        "described": _described(config) if config and config.described else None,
         "heardDevices": len(hearing.devices),
         "devices": list(_devices(session, match, now)),
         "marks": marks(session.preview.site_state),
@@ -86,6 +88,16 @@ def state_view(session: Session, match: str) -> View:
             "lessons": walk.lessons,
             "progress": session.surveyed / STEPS,
         },
+    }
+
+
+def _described(config: Config) -> View:
+    """With no plan: the site as it is with Home Assistant's scanners and areas."""
+    site, rooms = config.engine.site, config.engine.site.rooms
+    return {
+        "homes": {each.id: site.zones[rooms[each.id]].name for each in config.scanners if each.id in rooms},
+        "rooms": [{"name": zone.name, "floor": zone.floor} for zone in site.zones if rooms],
+        "floors": [floor.name for floor in site.floors if rooms],
     }
 
 
@@ -121,7 +133,7 @@ def _devices(session: Session, match: str, now: float) -> Iterator[View]:
 
 def _searchable(target: str, device: Device) -> str:
     """Searching a key a letter at a time would spell it out."""
-    return f"{KEY.sub(b'irk:', target.encode()).decode()} {device.name}".casefold()
+    return f"{SECRET_KEY.sub('irk:', target)} {device.name}".casefold()
 
 
 def phone_view(server: Server) -> View:

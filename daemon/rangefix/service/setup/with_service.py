@@ -7,14 +7,17 @@ from pathlib import Path
 import structlog
 from aiohttp import hdrs, web
 
+from rangefix.config.integration.description import Files
+from rangefix.config.loader import uses_integration
+from rangefix.config.mqtt import MqttSettings
 from rangefix.config.overrides import Overrides
+from rangefix.config.state import state_folder
 from rangefix.errors import InputError
 from rangefix.files.atomic import replace_file
 from rangefix.service.service import Service
 from rangefix.service.setup.routes import SetupRoutes
 from rangefix.service.setup.session import Session
 from rangefix.service.setup.unknown import unknown_view
-from rangefix.service.store import state_folder
 from rangefix.service.supervisor import Supervisor, ingress_address
 from rangefix.service.waiting import is_set_within
 from rangefix.service.web.access import TOKEN_CHARACTERS, Access
@@ -36,7 +39,7 @@ async def service_with_setup(path: Path, overrides: Overrides) -> Service:
     await supervisor.ask()
     editor = _Editor(path, overrides)
     service, document = editor.service, editor.session.on_disk
-    if document.sensors or document.site.sensors_file:
+    if document.has_sensors or uses_integration(document):
         await service.reload()
     if service.daemon is None:  # The page compiles the solver, and the daemon will find it in the cache.
         service.may_start.clear()
@@ -59,6 +62,7 @@ class _Editor:
         self.secret = _stored_secret(state_folder(document.state) / TOKEN_FILE)
         self.service = Service(session.file.path, document, overrides, session.broker, self, ingress_address())
         self._routes, self._viewers = SetupRoutes(session, self), Throttle()
+        self.service.before_taking_up, session.on_listen = session.follow_integration, self._look_for_integration
 
     @property
     def has_daemon(self) -> bool:
@@ -74,6 +78,11 @@ class _Editor:
     async def start_when_compiled(self) -> None:
         await self.session.preview.compiled.wait()
         self.service.may_start.set()
+
+    def _look_for_integration(self, mqtt: MqttSettings) -> None:
+        """With no config yet, the integration may be all that the site needs."""
+        if not self.session.file.exists:
+            self.service.follower.follow((mqtt, Files.of(self.session.on_disk.state, mqtt.prefix)))
 
     async def follow_overrides(self) -> None:
         await self.session.follow_overrides()

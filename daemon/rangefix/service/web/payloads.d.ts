@@ -310,6 +310,7 @@ export interface StateView {
   lessons: number;
   mapChanges: number;
   heardStrength: boolean;
+  hearsPassersBy: boolean;
   compiled: boolean;
   broker: {
     url: string;
@@ -324,6 +325,8 @@ export interface StateView {
   detected: string[];
   refusals: string[];
   sensors: { name: string; label: string; room: string; age: number }[];
+  /** The site with Home Assistant's scanners and areas. Its parts are empty on a site with a plan. */
+  described: { homes: Partial<Record<string, string>>; rooms: { name: string; floor: Floor }[]; floors: string[] } | null;
   heardDevices: number;
   devices: Device[];
   marks: Mark[];

@@ -5,7 +5,7 @@ import { post } from "../static/feed.js";
 import { duration, metres } from "../static/format.js";
 import { defined } from "../static/narrow.js";
 import { freeName } from "./site.js";
-import { about, button, heading, input, item, items, line, plural, prose, tick } from "./widgets.js";
+import { about, button, heading, input, item, items, line, plural, prose, tick, warning } from "./widgets.js";
 
 /** @import { Choice, Device } from "../payloads.js" */
 /** @import { DevicesActions, Page, Step } from "./types.js" */
@@ -23,6 +23,7 @@ export const devicesStep = ({ state, editor }) => {
   let order = [];
   let sortedAt = -Infinity;
   let isUnfolded = false;
+  let isAsking = false;
   /** @type {Map<string, { ticked: boolean, name: string, revision: string | null }>} */
   const pending = new Map();
   let choosing = Promise.resolve();
@@ -53,6 +54,22 @@ export const devicesStep = ({ state, editor }) => {
     return item(isHeld(device), tick(about(label || id, noteOn(device)), ticked, "follow", id), ticked && called);
   }
 
+  /** BLE nodes hear every device that passes, and each would get entities. */
+  const isOpen = () => !editor.draft.targets.include.length && state.live.hearsPassersBy;
+
+  /** @type {(isOn: boolean) => void} */
+  function announce(isOn) {
+    isAsking = false;
+    editor.change((draft) => (draft.homeassistant = isOn));
+  }
+
+  const question = () =>
+    isOpen() &&
+    (isAsking || editor.draft.homeassistant) && [
+      warning("No device is ticked, so every passing one would get entities. Tick yours first"),
+      isAsking && line(button("Announce them all", "announceAll")),
+    ];
+
   function sorted() {
     const byId = new Map(state.live.devices.map((device) => [device.id, device]));
     const isInUse =
@@ -68,7 +85,7 @@ export const devicesStep = ({ state, editor }) => {
 
   return {
     title: "Devices",
-    isDone: () => editor.draft.targets.include.length > 0,
+    isDone: () => editor.draft.targets.include.length > 0 || state.live.devices.some(({ ticked }) => ticked),
 
     view() {
       const { heardDevices } = state.live;
@@ -81,7 +98,8 @@ export const devicesStep = ({ state, editor }) => {
       const searching = heardDevices > FEW || state.match;
       return [
         heading("Choose the devices to follow"),
-        tick("Announce their rooms to Home Assistant", editor.draft.homeassistant, "announce"),
+        tick("Announce their rooms to Home Assistant", editor.draft.homeassistant || isAsking, "announce"),
+        element("div", { id: "asking" }, question()),
         prose(`${rule} Hold yours against a sensor, and it comes to the top.`),
         element(
           "div",
@@ -98,6 +116,7 @@ export const devicesStep = ({ state, editor }) => {
     },
 
     update() {
+      if (isAsking && !isOpen()) announce(true);
       for (const [device, { revision }] of pending) {
         if (revision !== null && editor.isSent && state.live.revision === editor.revision) pending.delete(device);
       }
@@ -113,7 +132,11 @@ export const devicesStep = ({ state, editor }) => {
       rename: (name, id) => choose(id, "follow", name),
       unfold: () => (isUnfolded = !isUnfolded),
       search: (text) => (state.match = text),
-      announce: (isOn) => editor.change((draft) => (draft.homeassistant = isOn)),
+      announceAll: () => announce(true),
+      announce(isOn) {
+        if (isOn && isOpen()) isAsking = true;
+        else announce(isOn);
+      },
     },
   };
 };

@@ -28,7 +28,9 @@ export const roomsStep = ({ state, editor }) => {
   /** @type {(name: string) => import("../payloads.js").Home | undefined} */
   const homeOf = (name) => editor.draft.homes.find((home) => home.name === name);
   const names = () => [...new Set([...editor.draft.homes, ...state.live.sensors].map(({ name }) => name))].sort();
-  const homeless = () => names().filter((name) => !homeOf(name) && !state.site.sensors.has(name));
+  /** @type {(name: string) => string | undefined} */
+  const areaOf = (name) => state.live.described?.homes[name];
+  const homeless = () => names().filter((name) => !homeOf(name) && !areaOf(name) && !state.site.sensors.has(name));
   const isFromPlan = () => editor.draft.sensors.length > 0 && !editor.draft.homes.length;
   const lowest = () => rising(editor.draft)[0]?.name ?? null;
 
@@ -47,6 +49,7 @@ export const roomsStep = ({ state, editor }) => {
   /** @type {(name: string) => Element} */
   function sensorRow(name) {
     const home = homeOf(name);
+    if (!home && areaOf(name)) return item(false, about(name, `in ${areaOf(name)}, by its area in Home Assistant`));
     return item(
       false,
       about(name, state.live.sensors.some((sensor) => sensor.name === name) ? "" : "not heard"),
@@ -77,7 +80,7 @@ export const roomsStep = ({ state, editor }) => {
 
   return {
     title: "Rooms",
-    isDone: () => isFromPlan() || (editor.draft.homes.length > 0 && !homeless().length),
+    isDone: () => isFromPlan() || (names().length > 0 && !homeless().length),
 
     view() {
       if (isFromPlan())

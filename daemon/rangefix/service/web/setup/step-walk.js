@@ -14,6 +14,7 @@ import { about, button, heading, item, items, line, plural, prose, subheading, t
 /** @import { Floor, LessonsView, Point, Post, Room, Sensor, Surveyed, Taught } from "../payloads.js" */
 /** @import { Content } from "../static/types.js" */
 /** @import { Page, Step, WalkActions } from "./types.js" */
+/** @typedef {Pick<Room, "name" | "floor">} Named */
 
 /** @type {(page: Page) => Step<WalkActions>} */
 export const walkStep = ({ state, editor, refresh, hasStrength: teaches, lacksPlan }) => {
@@ -55,13 +56,17 @@ export const walkStep = ({ state, editor, refresh, hasStrength: teaches, lacksPl
    */
   const roomOf = (key) => JSON.parse(key);
 
-  /** @type {(button: (room: Room, floor: Floor, key: string) => Element) => Content} */
+  /** @type {() => { rooms: Named[], floors: string[] }} */
+  const layout = () =>
+    state.live.described?.rooms.length ? state.live.described : { rooms: editor.draft.rooms, floors: state.site.floors };
+
+  /** @type {(button: (room: Named, floor: Floor, key: string) => Element) => Content} */
   const roomButtons = (button) =>
-    (state.site.floors.length ? state.site.floors.toReversed() : [null]).map((floor) =>
+    (layout().floors.length ? layout().floors.toReversed() : [null]).map((floor) =>
       line(
         floor && element("small", {}, floor),
-        editor.draft.rooms
-          .filter((room) => onFloor(room, floor))
+        layout()
+          .rooms.filter((room) => onFloor(room, floor))
           .map((room) => button(room, floor, JSON.stringify({ room: room.name, floor }))),
       ),
     );
@@ -81,7 +86,7 @@ export const walkStep = ({ state, editor, refresh, hasStrength: teaches, lacksPl
 
   function teaching() {
     const { walk } = state.live;
-    /** @type {(room: Room, floor: Floor, key: string) => Element} */
+    /** @type {(room: Named, floor: Floor, key: string) => Element} */
     function roomButton({ name }, floor, key) {
       const own = walk.lessons.filter((each) => each.room === name && each.floor === floor);
       const seconds = own.reduce((sum, each) => sum + Math.min(each.end, state.live.now) - each.start, 0);
@@ -115,7 +120,7 @@ export const walkStep = ({ state, editor, refresh, hasStrength: teaches, lacksPl
         taught && prose(`Learned from ${taught.summary}. Save to use it.`, "good"),
         taught?.warnings.map((text) => warning(text)),
       ),
-      element("div", { id: "correcting" }, !walk.on && editor.draft.rooms.length > 0 && correcting()),
+      element("div", { id: "correcting" }, !walk.on && layout().rooms.length > 0 && correcting()),
       element("div", { id: "lessons" }, lessons && describeLessons(lessons)),
     ];
   }

@@ -104,7 +104,14 @@ export type DrawActions = {
 
 export type SensorsActions = { hold: OnPress; holdNew: OnSubmit<{ id: string }>; raise: OnNumber; remove: OnPress };
 
-export type DevicesActions = { follow: OnTick; rename: OnText; search: OnText; announce: OnTick; unfold: OnPress };
+export type DevicesActions = {
+  follow: OnTick;
+  rename: OnText;
+  search: OnText;
+  announce: OnTick;
+  announceAll: OnPress;
+  unfold: OnPress;
+};
 
 export type WalkActions = {
   carry: OnText;
