@@ -10,6 +10,7 @@ NAMES = (
     "simulation",
     "ble",
     "rooms",
+    "integration",
     "fusion",
     "hybrid",
     "height",

@@ -1,21 +1,17 @@
-"""A running Home Assistant core, Mosquitto and the daemon: what a user sees of a phone that moves about a house."""
+"""A running Home Assistant core, Mosquitto and the daemon: what a user sees of a phone that ESPresense nodes hear."""
 
-import json
 import math
-import subprocess
-import threading
+import time
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 
 import pytest
 
-from tests.support.client import Client, Repeating
+from tests.support.client import Client, Repeating, retained
 from tests.support.command import Daemon
+from tests.support.homeassistant import HomeAssistant, needs_home_assistant
 from tests.support.sites import write_config
 from tests.support.waiting import wait_for
 
-ROOT = Path(__file__).parents[2]
-PYTHON = ROOT / ".cache" / "homeassistant" / "bin" / "python"
 TRACKER, ROOM, FLOOR = "device_tracker.rangefix_kim", "sensor.rangefix_kim_room", "sensor.rangefix_kim_floor"
 NODES = {"kitchen": (1, 1, 1), "lounge": (9, 3, 1), "bed": (1, 3, 3.8), "study": (9, 1, 3.8)}
 HOUSE = """
@@ -31,50 +27,11 @@ zones = [
 [targets.names]
 "phone:*" = "kim"
 """
-
-
-class HomeAssistant:
-    """A context manager. `states` has each entity's state and attributes."""
-
-    def __init__(self, folder, broker):
-        folder.mkdir(exist_ok=True)
-        (folder / "configuration.yaml").write_text("")
-        self.states, self._log = {}, folder / "log"
-        words = [PYTHON, "-I", ROOT / "tests" / "support" / "homeassistant_core.py", folder, str(broker.port)]
-        with self._log.open("w") as log:
-            self._process = subprocess.Popen(
-                words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, text=True
-            )
-        self._reader = threading.Thread(target=self._read)
-        self._reader.start()
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, kind, *_):
-        with self._process:
-            try:
-                self._process.stdin.close()
-                self._process.wait(60)
-            finally:
-                self._process.kill()
-                self._reader.join()
-        assert kind or "components.mqtt" not in self._log.read_text(), self._log.read_text()
-
-    def _read(self):
-        for line in self._process.stdout:
-            entity, state, attributes = json.loads(line)
-            self.states[entity] = state, attributes
-
-    def set(self, entity, state, **attributes):
-        print(json.dumps([entity, state, attributes]), file=self._process.stdin, flush=True)
-
-    def expect(self, wanted):
-        def found():
-            assert self._process.poll() is None, self._log.read_text()
-            return all(self.states.get(entity, [None])[0] == state for entity, state in wanted.items())
-
-        wait_for(found, lambda: f"{wanted} in {self.states}\n{self._log.read_text()}", 200)
+CONFIGURATION = """
+person: [{ id: kim, name: Kim, device_trackers: [device_tracker.rangefix_kim, device_tracker.gps] }]
+automation:
+  - { alias: Left, triggers: [{ trigger: zone, entity_id: person.kim, zone: zone.home, event: leave }], actions: [] }
+"""
 
 
 @contextmanager
@@ -91,29 +48,52 @@ def phone(broker, place):
 
 
 @pytest.mark.timeout(900)
-@pytest.mark.skipif(not PYTHON.exists(), reason="Home Assistant is not installed; run scripts/install-homeassistant")
-def test_the_states_read_right_follow_a_move_and_survive_restarts(tmp_path, broker):
+@needs_home_assistant
+def test_the_states_read_right_follow_a_move_and_survive_restarts_and_a_new_name(tmp_path, broker):
     keys = {"mqtt__url": broker.url, "homeassistant__enabled": True, "tracking__lost_after": 3, "solver__sigma": None}
     config, place = write_config(tmp_path, NODES, **keys), [(2, 2, 1)]
     config.write_text(config.read_text() + HOUSE, "utf-8")
     upstairs = {TRACKER: "home", ROOM: "Kim's {{ study }}", FLOOR: "upstairs"}
+    home = HomeAssistant(tmp_path / "home", broker, CONFIGURATION)
+    at_home = {"source_type": "gps", "latitude": 52.0, "longitude": 4.0, "in_zones": ["zone.home"]}
     with phone(broker, place), ExitStack() as running:
-        with HomeAssistant(tmp_path / "home", broker) as home:
+        with home:
+            home.ask("set", "device_tracker.gps", "home", at_home)
+            home.expect({"zone.home": "1"})
+            counted = time.time()
             with Daemon(config):
                 home.expect({TRACKER: "home", ROOM: "Küche", FLOOR: "ground", "person.kim": "home"})
-                home.expect({"binary_sensor.rangefix_kitchen": "off"})
+                home.expect({"binary_sensor.rangefix_kitchen": "off", "sensor.rangefix_kuche_who": "kim"})
                 wait_for(lambda: "x" in home.states[TRACKER][1] and "latitude" in home.states[ROOM][1])
                 assert "latitude" not in home.states[TRACKER][1]
+                assert home.states["person.kim"][1]["source"] == TRACKER
                 assert 0.5 < home.states[ROOM][1]["zone_probability"] <= 1
                 place[0] = (8, 2, 3.8)
-                home.expect(upstairs)
+                home.expect(upstairs | {"sensor.rangefix_upstairs_count": "1", "sensor.rangefix_ground_count": "0"})
             home.expect(dict.fromkeys(upstairs, "unavailable"))
-            running.enter_context(Daemon(config))
+            daemon = running.enter_context(Daemon(config))
             home.expect(upstairs)
 
-        with HomeAssistant(tmp_path / "home", broker) as home:
+            entities = set(home.states)
+            config.write_text(config.read_text().replace('= "kim"', '= "Kimberly"'), "utf-8")
+            daemon.reload()
+            wait_for(lambda: home.states[ROOM][1]["friendly_name"] == "rangefix Kimberly room")
+            wait_for(lambda: not retained(broker.port, "rangefix/homeassistant/+/kim"), "the old topics to be cleared")
+            home.expect(upstairs | {"sensor.rangefix_site_who": "Kimberly"})
+            assert (set(home.states), home.seen("sensor.rangefix_site_count", counted) - {"0"}) == (entities, {"1"})
+            assert home.seen(ROOM) <= {"Küche", "Lounge", "Bedroom", upstairs[ROOM], "home"}
+
+            place[0] = None  # Her phone is off, and its last GPS position is at home.
+            home.expect(dict.fromkeys(upstairs, "not_home") | {"sensor.rangefix_kim_last_room": upstairs[ROOM]})
+            place[0] = (8, 2, 3.8)
             home.expect(upstairs)
-            home.set("device_tracker.gps", "Work", source_type="gps", latitude=52.1, longitude=4.1)
+            assert (home.seen("zone.home", counted) - {"1"}, home.fired()) == (set(), [])
+
+        with home:
+            home.expect(upstairs | {"zone.home": "1"})
+            home.ask("set", "device_tracker.gps", "Work", at_home | {"latitude": 52.1, "in_zones": []})
+            before = home.fired()
             place[0] = None
-            home.expect(dict.fromkeys(upstairs, "not_home") | {"person.kim": "Work"})
-            assert sum(entity.startswith(("sensor.", "device_tracker.rangefix")) for entity in home.states) == 3
+            home.expect(dict.fromkeys(upstairs, "not_home") | {"person.kim": "Work", "zone.home": "0"})
+            wait_for(lambda: home.fired() == [*before, "Left"], home.fired)
+            assert home.state("sensor.rangefix_kim_last_seen").startswith("20")

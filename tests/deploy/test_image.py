@@ -86,5 +86,6 @@ def test_the_app_takes_over_roots_folders_gives_up_root_and_uses_the_supervisors
 def test_the_supervisor_finds_the_app_beside_its_dockerfile_at_the_projects_version():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     assert (APP["version"], APP["arch"], "image" in APP) == (project["version"], ["aarch64", "amd64"], False)
+    assert f'"version": "{project["version"]}"' in (ROOT / "custom_components/rangefix/manifest.json").read_text()
     assert yaml.safe_load((ROOT / "repository.yaml").read_text())["name"]
     assert (ROOT / "Dockerfile").read_text().endswith("FROM image${BUILD_ARCH:+-app}\n")
