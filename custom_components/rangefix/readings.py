@@ -6,7 +6,7 @@ Apple packets that Home Assistant keeps from its callbacks.
 
 import time
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from bluetooth_data_tools import get_cipher_for_irk, resolve_private_address
@@ -68,9 +68,9 @@ class Readings:
     def is_chosen(self, address: str) -> bool:
         return address in self._followed
 
-    def take(self, scanners: Iterable[BaseHaScanner]) -> Iterator[tuple[str, list[Reading]]]:
+    def take(self, scanners: Sequence[BaseHaScanner]) -> Iterator[tuple[str, list[Reading]]]:
         """Each device's readings since the last call, in the order of their times."""
-        self._sweep([(scanner, scanner.discovered_device_timestamps) for scanner in scanners])
+        self._sweep(scanners)
         oldest = bluetooth.MONOTONIC_TIME() - MAX_AGE_SECONDS
         for device, waiting in self._waiting.items():
             readings = sorted(reading for reading in waiting if reading.time >= oldest)
@@ -79,10 +79,11 @@ class Readings:
                 self.counts[device] += len(readings)
                 yield device, readings
 
-    def _sweep(self, heard: list[tuple[BaseHaScanner, dict[str, float]]]) -> None:
-        addresses = set[str]().union(*(times for _, times in heard))
+    def _sweep(self, scanners: Sequence[BaseHaScanner]) -> None:
+        addresses = set[str]().union(*(scanner.discovered_addresses for scanner in scanners))
         self._identify(addresses - self._strangers - self._followed.keys())
-        for scanner, times in heard:
+        for scanner in scanners:
+            times = scanner.discovered_device_timestamps  # A local adapter keeps none, and has only the callback.
             for address in times.keys() & self._followed.keys():
                 is_new = self._is_new(address, scanner.source, times[address])
                 if is_new and (found := scanner.get_discovered_device_advertisement_data(address)):

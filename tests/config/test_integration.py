@@ -80,6 +80,13 @@ def test_people_that_cannot_be_told_apart_are_refused(tmp_path, people, cause):
         described(tmp_path, f"people = {people}")
 
 
+def test_its_people_fit_in_with_the_configs(tmp_path):
+    assert described(tmp_path, 'people.Kim = ["keys"]').people == {"Kim": ("keys", "watch", "phone")}
+    assert described(tmp_path, 'people.Sam = ["phone"]').people == {"Sam": ("phone",), "Kim": ("watch",)}
+    config = described(tmp_path, 'targets.names.a = "Kim"')
+    assert (config.people, "'Kim' is the name of a target" in config.warnings[0]) == ({}, True)
+
+
 def test_discovery_with_no_device_chosen_is_warned_of(tmp_path):
     tail = 'sources = [{ format = "espresense" }]\n'
     assert "no device is chosen" in described(tmp_path, tail).warnings[0]

@@ -52,7 +52,7 @@ automation zone:
   - { alias: Empty, triggers: [{ trigger: numeric_state, entity_id: zone.home, below: 1 }], actions: [] }
 """
 TAG_ADDRESS = "F4:01:02:03:04:05"
-LOST_AFTER = 7
+LOST_AFTER = 10
 ABOUT_THE_BROKER = "components.mqtt.client:(Error returned from MQTT server|Disconnected|Error re-connecting|No ACK)"
 
 
@@ -114,7 +114,12 @@ def test_the_guides_automations_fire_when_they_should_and_on_no_outage(tmp_path,
             since = time.time()
 
             air.devices["phone"] = PRIVATE_ADDRESSES[1], HANDOFF, near(KITCHEN)
+            air.devices["passer-by"] = "42:01:02:03:04:05", IPHONE, near(LOUNGE)
             outlast_a_loss()
+
+            heard, air.devices = air.devices, {}  # The network fails, and Home Assistant has yet to notice.
+            outlast_a_loss()
+            air.devices = heard
 
             broker.kill()
             home.expect({ROOM: "unavailable"})
@@ -123,7 +128,6 @@ def test_the_guides_automations_fire_when_they_should_and_on_no_outage(tmp_path,
 
             for name in NAMES:
                 home.ask("proxies", "disconnect", name)
-            outlast_a_loss()
             daemon.close()
             daemon.enter_context(Daemon(config))
             outlast_a_loss()
@@ -137,9 +141,10 @@ def test_the_guides_automations_fire_when_they_should_and_on_no_outage(tmp_path,
             assert [home.seen(entity, since) - {home.state(entity)} for entity in watched] == [set()] * len(watched)
             assert home.fired() == ["Kitchen light"]
 
+            home.ask("set_patience", 3)
             home.ask("proxies", "disconnect", LANDING)
             left = time.time()
-            air.devices.clear()
+            del air.devices["phone"]
             home.expect({ROOM: "not_home", "zone.home": "0", "sensor.rangefix_kim_last_room": "Kitchen"})
             wait_for(lambda: "A sensor needs mending" in home.fired(), home.fired)
             assert sorted(home.fired()) == [
@@ -152,6 +157,11 @@ def test_the_guides_automations_fire_when_they_should_and_on_no_outage(tmp_path,
             assert abs(datetime.fromisoformat(home.state("sensor.rangefix_kim_last_seen")).timestamp() - left) < 3
             notices = wait_for(lambda: [data for _, data in home.events if data.get("service") == "create"])
             assert notices[0]["service_data"]["message"].startswith("landing-proxy-0202 is offline")
+
+            assert (home.ask("repairs"), home.seen("device_tracker.kim_at_home")) == ([], {"home", "not_home"})
+            daemon.close()
+            home.expect({"device_tracker.kim_at_home": "unavailable"})
+            assert home.ask("repairs") == [["no_daemon", {"prefix": "rangefix"}]]
 
 
 def test_areas_people_lessons_names_and_espresense_nodes(tmp_path, broker):

@@ -73,6 +73,10 @@ class Commands:
         entry = self.hass.config_entries.async_entries("rangefix")[0]
         return await module.async_get_config_entry_diagnostics(self.hass, entry)
 
+    async def set_patience(self, seconds):
+        """For which the integration waits for the daemon. Five minutes are too long for a test."""
+        importlib.import_module("custom_components.rangefix.daemon").PATIENCE_SECONDS = seconds
+
     async def private_address(self, key):
         """One that resolves to this key."""
         random_part = bytes([0x40, 1, 2])

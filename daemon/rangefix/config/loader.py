@@ -14,7 +14,7 @@ from rangefix.config.cluster import ClusterSettings
 from rangefix.config.homeassistant import HomeAssistantSettings
 from rangefix.config.http import HttpSettings
 from rangefix.config.integration.description import Description, Files, Scanner
-from rangefix.config.integration.overlay import Layout, with_devices, with_scanners
+from rangefix.config.integration.overlay import Layout, with_devices, with_people, with_scanners
 from rangefix.config.layout import MAX_FLOORS, MAX_ZONES, FloorSettings, SensorEntry, SiteSettings, ZoneSettings
 from rangefix.config.mqtt import MqttSettings
 from rangefix.config.overrides import Overrides
@@ -157,12 +157,11 @@ def resolve(document: Document, warned: Sequence[str], path: Path) -> Config:
     warn, files = warnings.append, Files.of(document.state, document.mqtt.prefix)
     described = files.read_description(warn) if uses_integration(document) else None
     lessons = files.read_lessons(warn) if uses_integration(document) else []
-    targets, people = document.targets, document.people
-    if described:
-        targets, people = with_devices(targets, people, described)
+    targets = with_devices(document.targets, described) if described else document.targets
     with _blaming(path):
         site = _site(document, described, lessons, path, warn)
         engine = _engine_settings(document, site, targets, lessons, warn)
+        people = with_people(document.people, described, engine.named, warn) if described else document.people
         people = check_people(people, engine.named)
     _warn_of_passers_by(document, warn)
     if people and not site.zones:

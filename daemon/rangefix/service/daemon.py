@@ -127,6 +127,7 @@ class Daemon:
         if self._role != MONITOR:
             await self.compiler.prepare(needs_strength(config, saved.memory))
         role = role_for(config, saved.memory, self._role)
+        role.note_connection(False, time.time())
         publisher = Publisher(config, self._role, role, self._outbox, self._journal_state)
         publisher.resume(saved.unsent)
         self._processor = processor = Processor(role, self._inbox, self._outbox, publisher)

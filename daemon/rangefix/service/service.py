@@ -102,16 +102,22 @@ class Service:
         return self.daemon
 
     async def take_up(self, document: Document, warnings: Sequence[str]) -> None:
-        """Apply a parsed config. One that has no sensors yet is left to wait for Home Assistant's scanners."""
+        """Apply a parsed config, and set `problem`. Raises `InputError`, unless Home Assistant may yet mend it."""
         try:
-            await self.apply(await in_thread(lambda: resolve(document, warnings, self._path)))
-        except NoScanners:
-            if self.daemon:
+            config = await in_thread(lambda: resolve(document, warnings, self._path))
+        except InputError as error:
+            is_empty = isinstance(error, NoScanners)
+            is_described = uses_integration(document) and Files.of(document.state, document.mqtt.prefix).is_described
+            if self.daemon or not (is_empty or is_described):
                 raise
             check_credentials(document.mqtt)
             await self._broker.serve("config", document.mqtt if document.mqtt.embedded else None)
             self._follow_integration(document)
-            log.info("waiting for Home Assistant to tell of a scanner that has an area")
+            self.problem = "" if is_empty else str(error)
+            (log.info if is_empty else log.error)("waiting for Home Assistant to describe the site", cause=str(error))
+        else:
+            await self.apply(config)
+            self.problem = ""
 
     async def take_up_state(self) -> None:
         if self.before_taking_up:
@@ -133,7 +139,6 @@ class Service:
         outcome = "the config was not reloaded; the old one stands" if running else "the config cannot be used"
         try:
             await self.take_up(*await in_thread(lambda: parse(read(self._path), self._path, self._overrides)))
-            self.problem = ""
         except (InputError, ServiceError) as error:
             self.problem = str(error)
             self._failures["reload"] += 1

@@ -6,7 +6,7 @@ import pytest
 
 from rangefix.config import load
 from rangefix.config.sources import TargetRules
-from rangefix.engine.events import Presence
+from rangefix.engine.events import Presence, Room
 from rangefix.service.continuity.journal import Journal
 from rangefix.service.continuity.journal_state import JournalState
 from rangefix.service.continuity.names import Names
@@ -55,6 +55,22 @@ def test_entities_that_were_made_for_a_new_name_before_it_was_known_give_way(tmp
     after = configs(home.reconfigure(configured("sam"), names.follow(configured("sam").targets, ["kim", "sam"])))
     old, new = first
     assert (after[new], after[old]["name"], after[old]["unique_id"]) == (b"", "sam", first[old]["unique_id"])
+
+
+def test_chosen_targets_get_entities_from_what_is_known_though_none_is_heard(tmp_path, monkeypatch):
+    def states(messages):
+        return {each.topic.split("assistant/")[1]: each.payload.decode() for each in messages if "rooms/" in each.topic}
+
+    monkeypatch.setattr("rangefix.service.homeassistant.targets.RESTART_GRACE", 0.0)
+    tail = 'sensors.n = { zone = "Hall" }\ntargets.names = { a = "here", b = "gone", c = "new" }'
+    config = load(write_config(tmp_path, {}, homeassistant__enabled=True, tracking__lost_after=1e-9, tail=tail))
+    rooms, listened = {"here": Room("here", 1.0, "Hall", 0.9), "gone": Room("gone", 1.0, "", 0.0, None, "Hall")}, [-1.0]
+    knowledge = Knowledge(Names(JournalState(Journal(None))), rooms, lambda: listened[0])
+    home = HomeAssistant(config, "s", knowledge=knowledge)
+    assert states(home.announce([]) + home.observe([])) == {"rooms/here": "Hall", "last_rooms/here": "Hall"}
+    listened[0] = 1.0
+    away = {"rooms/gone": "not_home", "last_rooms/gone": "Hall", "rooms/new": "not_home", "last_rooms/new": "None"}
+    assert states(home.observe([])) == away
 
 
 def test_no_key_is_a_name(tmp_path):

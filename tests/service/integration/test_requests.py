@@ -15,6 +15,7 @@ from rangefix.engine.settings import Stretch
 from rangefix.service.integration.lessons import MAX_ROOM_LESSONS, with_lesson
 from rangefix.service.roles import Tracker
 from tests.support.client import Client, Repeating
+from tests.support.command import Daemon
 from tests.support.setup_page import OneService
 from tests.support.sites import DESCRIPTION, write_config
 from tests.support.waiting import wait_for
@@ -75,6 +76,7 @@ def test_the_setup_page_knows_the_areas_and_bad_requests_are_answered_with_the_c
         page.get_by_role("button", name="Connect").click()
         page.get_by_role("button", name="Next: Rooms").click()
         expect(page.get_by_text("in Kitchen, by its area in Home Assistant")).to_be_visible()
+        expect(page.locator("#rooms li", has_text="Kitchen")).to_contain_text("phone")
         assert not (tmp_path / "rangefix.toml").exists()
         assert service.ask("/api/save", {}).status == 200
         client.expect("rangefix/people/Kim", zone="Kitchen", device="phone")
@@ -94,3 +96,11 @@ def test_the_setup_page_knows_the_areas_and_bad_requests_are_answered_with_the_c
         assert "Mend or delete it" in answer("forget", {})
         assert (tmp_path / "state" / "lessons.json").read_text() == "mine"
         assert {each["count"] for each in client.bodies("rangefix/occupancy/site") if each["time"] > since} <= {1}
+
+
+def test_a_stored_description_that_does_not_fit_the_config_does_not_stop_the_next_from_being_heard(tmp_path, broker):
+    (tmp_path / "state").mkdir()
+    (tmp_path / "state" / "integration.json").write_text(json.dumps(DESCRIPTION | {"areas": DESCRIPTION["areas"][:1]}))
+    config = write_config(tmp_path, {}, mqtt__url=broker.url, homeassistant__enabled=True, calibration__offsets__p2=0)
+    with Daemon(config, connects=False, awaits="there is no such sensor"), integration(broker) as client:
+        client.expect("rangefix/rooms/phone", zone="Kitchen")

@@ -4,7 +4,7 @@ import math
 import random
 
 from rangefix.config import load
-from rangefix.engine.events import Presence, Room
+from rangefix.engine.events import Forgotten, Presence, Room
 from rangefix.engine.reports import Report
 from rangefix.service.continuity.journal import Journal
 from rangefix.service.continuity.journal_state import JournalState
@@ -158,4 +158,6 @@ def test_a_room_that_the_config_drops_leaves_its_occupant_on_the_site(tmp_path):
     home.tell(Room("guest", home.now, "", 0.0, "ground", "Hall"))
     assert (home.counts["site"], home.counts["Hall"]) == (["guest"], [])
     home.tell(Presence("guest", "lost", home.now, ""))
-    assert (home.counts["site"], home.whereabouts.rooms) == ([], {})
+    assert (home.counts["site"], list(home.whereabouts.rooms)) == ([], ["guest"])
+    home.tell(Forgotten("guest"))
+    assert home.whereabouts.rooms == {}

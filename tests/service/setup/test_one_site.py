@@ -53,7 +53,7 @@ def test_from_an_empty_folder_and_one_command_to_a_right_room_then_a_node_and_a_
         set_up_rooms(page)
         photograph(page, "desk-saved")
         open_dashboard(page)
-        client.expect("rangefix/rooms/+", target="Anna's phone", zone="Office")
+        placed = client.expect("rangefix/rooms/+", target="Anna's phone", zone="Office")["time"]
         client.expect_raw("rangefix/homeassistant/rooms/+", b"Office")
 
         house.nodes["garage"] = (16.0, 2.0, 1.2)
@@ -77,7 +77,8 @@ def test_from_an_empty_folder_and_one_command_to_a_right_room_then_a_node_and_a_
             assert phone.evaluate("document.documentElement.scrollWidth") <= 360
             photograph(phone, "phone-devices")
         client.expect("rangefix/rooms/+", target=WATCH, zone="Garage")
-        assert {body["zone"] for body in client.bodies("rangefix/rooms/+", target="Anna's phone")} == {"Office"}
+        rooms = client.bodies("rangefix/rooms/+", target="Anna's phone")
+        assert {body["zone"] for body in rooms if body["time"] >= placed} == {"Office"}
         assert [len(service.logs(each)) for each in ('"ready"', '"connected"', '"error"')] == [1, 1, 0]
         assert IRK not in page.content()
     assert load(folder / "rangefix.toml").targets.names == {PHONE: "Anna's phone", "watch:ben": WATCH}

@@ -1,5 +1,6 @@
 """The integration's description of a home, and the files that keep it and the lessons taught from there."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 from urllib.parse import quote
@@ -75,6 +76,10 @@ class Files(NamedTuple):
         """Daemons with different prefixes can share a folder."""
         folder, end = state_folder(state), "" if prefix == "rangefix" else f"-{quote(prefix, safe='')[:120]}"
         return cls(folder / f"integration{end}.json", folder / f"lessons{end}.json")
+
+    @property
+    def is_described(self) -> bool:
+        return os.access(self.description, os.R_OK)
 
     def read_description(self, warn: Warn) -> Description | None:
         try:

@@ -11,7 +11,7 @@ from rangefix.config.layout import FloorSettings, SensorEntry, SensorPlace, Zone
 from rangefix.config.people import People
 from rangefix.config.site import listed
 from rangefix.config.sources import TargetRules
-from rangefix.files.text import Warn, canonical
+from rangefix.files.text import Warn, canonical, shown
 
 
 class Layout(NamedTuple):
@@ -20,15 +20,24 @@ class Layout(NamedTuple):
     floors: tuple[FloorSettings, ...]
 
 
-def with_devices(rules: TargetRules, people: People, description: Description) -> tuple[TargetRules, People]:
-    names = {glob.escape(device.id): device.name for device in description.devices}
-    carried: dict[str, tuple[str, ...]] = {}
+def with_devices(rules: TargetRules, description: Description) -> TargetRules:
+    """If the config has another name for a device's id, the integration's name is let in by a pattern of its own."""
+    names = dict(rules.names)
     for device in description.devices:
-        if device.person and device.person not in people:
-            carried[device.person] = (*carried.get(device.person, ()), device.name)
-    for pattern, name in names.items():
-        rules = replace(rules, names=rules.names | {_free_pattern(pattern, name, rules.names): name})
-    return rules, people | carried
+        if names.setdefault(glob.escape(device.id), device.name) != device.name:
+            names.setdefault(glob.escape(device.name), device.name)
+    return replace(rules, names=names)
+
+
+def with_people(own: People, description: Description, target_names: Collection[str], warn: Warn) -> People:
+    """A device may join a person of the config's, unless it has an owner there."""
+    people, owned = dict(own), {device for devices in own.values() for device in devices}
+    for device in description.devices:
+        if device.person and (device.person in target_names or device.person in owned):
+            warn(f"{shown(device.name)} is no person's device, since {shown(device.person)} is the name of a target")
+        elif device.person and device.name not in owned:
+            people[device.person] = (*people.get(device.person, ()), device.name)
+    return people
 
 
 def with_scanners(own: Layout, description: Description, taught: Collection[str], warn: Warn) -> Layout:
@@ -51,11 +60,6 @@ def with_scanners(own: Layout, description: Description, taught: Collection[str]
     listed_zones = {zone.name for zone in own.zones}
     added = {zone.name: zone for zone in zones.values() if zone.name not in listed_zones}
     return Layout(sensors, (*own.zones, *added.values()), floors)
-
-
-def _free_pattern(pattern: str, name: str, names: Mapping[str, str]) -> str:
-    """If the config names this id too, the integration's name needs a pattern of its own in order to be let in."""
-    return pattern if names.get(pattern, name) == name else glob.escape(name)
 
 
 def _room_names(own: Layout) -> dict[str, str | None]:
@@ -82,8 +86,8 @@ def _zone_of(
     name = _spelling(area.name, rooms) or area.name
     floor = rooms.get(name) or _spelling(area.floor or "", [each.name for each in floors])
     if floor is None and ground and len(floors) > 1:
-        cause = f"its floor {listed([area.floor])} is not in the config" if area.floor else "it has no floor"
-        warn(f"the area {listed([area.name])} is taken to be on {listed([ground])}, since {cause}")
+        cause = f"its floor {shown(area.floor)} is not in the config" if area.floor else "it has no floor"
+        warn(f"the area {shown(area.name)} is taken to be on {shown(ground)}, since {cause}")
     return ZoneSettings(name, floor=floor or ground)
 
 

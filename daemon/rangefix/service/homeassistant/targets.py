@@ -1,5 +1,6 @@
 """Keeps the entities of targets and people in step with the engine."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Iterable, Mapping
@@ -21,6 +22,8 @@ MAX_TRACKERS = 1000
 """Further targets get none, unless `[targets]` names them: Home Assistant keeps every entity in a registry."""
 RESTART_GRACE = 30.0
 """Least seconds that a tracker from an earlier run keeps its state, so a restart sets off no automation."""
+RECHECK_SECONDS = 1.0
+"""Between looks at those that are still taken to be in a room when that has passed."""
 RESUBSCRIBE_SECONDS = 5.0
 """That Home Assistant is given to leave a renamed target's old topics, before they are cleared."""
 
@@ -60,7 +63,7 @@ class TargetEntities:
         self._entities: dict[str, list[Entity]] = {}
         """Of the targets that have a tracker, or are left over."""
         self._left_over: set[str] = set()
-        """From before a restart or a renaming, and not heard since."""
+        """Chosen, or from before a restart or a renaming, and not heard since."""
         self._former_names: dict[str, str] = {}
         self._clearings: deque[tuple[float, str]] = deque()
         """When to clear the states under a former name."""
@@ -77,6 +80,8 @@ class TargetEntities:
         for target, entities in list(self._entities.items()):
             self._entities[target] = self._entities_of(target)
             removals += [each for entity in entities if not self._belongs(entity) for each in self._remove(entity)]
+        if self._is_on and not config.cluster.workers:
+            self._expect_chosen()
         return removals
 
     def everything(self) -> list[Message]:
@@ -110,9 +115,10 @@ class TargetEntities:
                 case Forgotten() if event.target in self._trackers:
                     messages += self._release(event.target, now)
         if self._left_over and self._grace.is_over:
-            for target in sorted(self._left_over):
-                messages += self._release(target, now)
-            self._left_over.clear()
+            gone = sorted(target for target in self._left_over if not self._present_room(target))
+            self._left_over.difference_update(gone)
+            messages += [message for target in gone for message in self._release(target, now)]
+            self._grace.start(RECHECK_SECONDS)
         while self._clearings and self._clearings[0][0] <= now:
             if (name := self._clearings.popleft()[1]) not in self._trackers:
                 messages += [each for entity in self._entities_of(name) for each in self._discovery.removal(entity)[1:]]
@@ -131,6 +137,17 @@ class TargetEntities:
             self._trackers |= {new: tracker} if tracker else {}
             self._leave_over(new)
         return removals
+
+    def _expect_chosen(self) -> None:
+        """A chosen target gets entities even if it is not heard, and the broker has lost those that it had."""
+        chosen = self._named | {name for name in self._rooms if self._roster.asks_for(name)}
+        for target in sorted(chosen - self._entities.keys() - self._people.keys()):
+            if room := self._present_room(target):
+                self._move(target, True, room, -math.inf)
+            self._leave_over(target)
+
+    def _present_room(self, target: str) -> Room | None:
+        return room if (room := self._rooms.get(target)) and not is_lost(room) else None
 
     def _leave_over(self, target: str) -> None:
         self._left_over.add(target)
@@ -184,13 +201,13 @@ class TargetEntities:
     def _on_presence(self, presence: Presence, now: float) -> list[Message]:
         """A target from before a restart keeps its room from when it is heard until it is placed."""
         target = presence.target
-        tracker, earlier = self._trackers.get(target), self._rooms.get(target)
+        tracker = self._trackers.get(target)
         if presence.state == "lost":
             return self._move(target, False, None, now) if tracker else []
         if tracker and tracker.present:
             self._left_over.discard(target)
             return []
-        return self._move(target, True, None if earlier and is_lost(earlier) else earlier, now)
+        return self._move(target, True, self._present_room(target), now)
 
     def _move(self, target: str, present: bool, fix: Fix | Room | None, now: float) -> list[Message]:
         messages = []

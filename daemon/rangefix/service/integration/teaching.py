@@ -18,10 +18,13 @@ from rangefix.service.integration.lessons import change_map, lesson_of, with_les
 from rangefix.service.roles import Role
 from rangefix.service.threads import in_thread
 from rangefix.study.lessons import summary_of
-from rangefix.wire.integration import LEAST_LESSON_SECONDS, Forget, Teach
+from rangefix.wire.integration import Forget, Teach
 from rangefix.wire.targets import Roster, public_name
 
 MAX_UNDER_WAY = 20
+LEAST_STAY_SECONDS = 3.0
+"""A lesson that the next one ends sooner was of a way through."""
+NOT_LEARNED = "a lesson was not learned"
 
 log = structlog.get_logger()
 
@@ -77,7 +80,7 @@ class Teaching:
                 files = Files.of(daemon.config.state, daemon.config.mqtt.prefix)
                 await self.change(files, partial(with_lesson, lesson=lesson))
             except InputError as error:
-                log.warning("a lesson was not learned", cause=str(error))
+                log.warning(NOT_LEARNED, cause=str(error))
                 continue
             await self._reload()
             log.info("taught", lesson=summary_of(lesson))
@@ -87,8 +90,10 @@ class Teaching:
         stay.timer.cancel()
         arrivals = role.recent.since(device, stay.start)
         role.recent.keep("teaching", set(self._stays))
-        if not arrivals or time.time() - stay.start < LEAST_LESSON_SECONDS / 2 or self._learning.full():
-            log.warning("a lesson was not learned", cause="the device was not heard for long enough")
+        if not arrivals or time.time() - stay.start < LEAST_STAY_SECONDS:
+            log.warning(NOT_LEARNED, cause="the device was not heard for long enough")
+        elif self._learning.full():
+            log.warning(NOT_LEARNED, cause="too many wait")
         else:
             learn = partial(lesson_of, daemon.config, stay.zone, stay.request.floor, arrivals)
             self._learning.put_nowait((daemon, learn))

@@ -1,6 +1,6 @@
 """Each target's and person's room, carried across restarts and renamings, and the counts that follow from them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from msgspec.structs import replace
 
@@ -28,7 +28,7 @@ class Whereabouts:
         self, earlier: Mapping[str, Room], journal_state: JournalState, recent: RecentReports, listened: Listened
     ) -> None:
         self.rooms = {**earlier, **journal_state.rooms}
-        """By target or person. A lost one stays only if the config asks for it."""
+        """By target or person. A lost one stays until it is forgotten, or for good if the config asks for it."""
         self.spaces: dict[Space, str] = {}
         self._journal_state, self._recent, self._grace = journal_state, recent, Grace(listened)
         self._unheard = {name for name, room in self.rooms.items() if not (is_lost(room) or room.device)}
@@ -66,7 +66,22 @@ class Whereabouts:
         self._counts.repeat()
         return [self.rooms[name] for name in self._people if name in self.rooms], self._counts.take_changes(now)
 
-    def observe(self, events: Iterable[Event], now: float) -> Changes:
+    def observe(self, events: Sequence[Event], now: float) -> Changes:
+        events = [*self._take_overdue(), *events]
+        changes = self._follow(events, now)
+        for event in events:
+            room = self.rooms.get(event.target) if type(event) is Forgotten else None
+            if room and is_lost(room) and not self._is_kept(room.target):
+                del self.rooms[room.target]
+        return changes
+
+    def _take_overdue(self) -> list[Forgotten]:
+        if not (self._unheard and self._grace.is_over):
+            return []
+        overdue, self._unheard = self._unheard, set()
+        return [Forgotten(target) for target in sorted(overdue)]
+
+    def _follow(self, events: Sequence[Event], now: float) -> Changes:
         before: dict[str, Room | None] = {}
         for room in self._news(events, now):
             before.setdefault(room.target, self.rooms.get(room.target))
@@ -84,8 +99,6 @@ class Whereabouts:
                 people.add(owner)
             else:
                 self._count(room)
-            if is_lost(room) and not self._is_kept(room.target):
-                del self.rooms[room.target]
         for person in people:
             person.review(now)
         self._in_doubt = {person for person in people if person.is_in_doubt}
@@ -107,9 +120,6 @@ class Whereabouts:
                     yield event if is_lost(known) else replace(event, last_zone=None, last_seen=None)
                 elif known and not is_lost(known):
                     yield lost(known, now)
-        if self._unheard and self._grace.is_over:
-            unheard, self._unheard = [self.rooms.get(target) for target in sorted(self._unheard)], set()
-            yield from (lost(room, now) for room in unheard if room and not is_lost(room))
 
     def _place_people(self, people: Iterable[Person]) -> list[Room]:
         """Return the rooms that have changed."""

@@ -77,7 +77,7 @@ def state_view(session: Session, match: str) -> View:
             }
             for name in nsmallest(MAX_LISTED, hearing.sensors)
         ],
-        "described": _described(config) if config and config.described else None,
+        "described": _described(config) if config and config.described and config.engine.site.rooms else None,
         "heardDevices": len(hearing.devices),
         "devices": list(_devices(session, match, now)),
         "marks": marks(session.preview.site_state),
@@ -92,12 +92,14 @@ def state_view(session: Session, match: str) -> View:
 
 
 def _described(config: Config) -> View:
-    """With no plan: the site as it is with Home Assistant's scanners and areas."""
+    """The site with no plan, as it is with Home Assistant's scanners and areas."""
     site, rooms = config.engine.site, config.engine.site.rooms
     return {
-        "homes": {each.id: site.zones[rooms[each.id]].name for each in config.scanners if each.id in rooms},
-        "rooms": [{"name": zone.name, "floor": zone.floor} for zone in site.zones if rooms],
-        "floors": [floor.name for floor in site.floors if rooms],
+        "sensors": [
+            {"name": name, "zone": site.zones[z].name, "floor": site.zones[z].floor} for name, z in rooms.items()
+        ],
+        "zones": [{"name": zone.name, "floor": zone.floor} for zone in site.zones],
+        "floors": [floor.name for floor in site.floors],
     }
 
 

@@ -325,8 +325,8 @@ export interface StateView {
   detected: string[];
   refusals: string[];
   sensors: { name: string; label: string; room: string; age: number }[];
-  /** The site with Home Assistant's scanners and areas. Its parts are empty on a site with a plan. */
-  described: { homes: Partial<Record<string, string>>; rooms: { name: string; floor: Floor }[]; floors: string[] } | null;
+  /** A site with no plan, as it is with Home Assistant's scanners and areas. */
+  described: { sensors: Home[]; zones: { name: string; floor: Floor }[]; floors: string[] } | null;
   heardDevices: number;
   devices: Device[];
   marks: Mark[];

@@ -98,7 +98,8 @@ function showBoard() {
   const isShown = !step.needsMap && (lacksPlan() || !draft.sensors.length);
   const floors = state.site?.floors ?? [];
   const occupants = state.live?.occupants ?? [];
-  showRooms(isShown ? { ...state, floors, zones: draft.rooms, sensors: draft.homes, occupants } : null);
+  const layout = state.live?.described ?? { floors, zones: draft.rooms, sensors: draft.homes };
+  showRooms(isShown ? { ...state, ...layout, occupants } : null);
 }
 
 async function updateNews() {

@@ -29,7 +29,7 @@ export const roomsStep = ({ state, editor }) => {
   const homeOf = (name) => editor.draft.homes.find((home) => home.name === name);
   const names = () => [...new Set([...editor.draft.homes, ...state.live.sensors].map(({ name }) => name))].sort();
   /** @type {(name: string) => string | undefined} */
-  const areaOf = (name) => state.live.described?.homes[name];
+  const areaOf = (name) => state.live.described?.sensors.find((each) => each.name === name)?.zone;
   const homeless = () => names().filter((name) => !homeOf(name) && !areaOf(name) && !state.site.sensors.has(name));
   const isFromPlan = () => editor.draft.sensors.length > 0 && !editor.draft.homes.length;
   const lowest = () => rising(editor.draft)[0]?.name ?? null;

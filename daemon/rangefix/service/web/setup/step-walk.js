@@ -56,9 +56,8 @@ export const walkStep = ({ state, editor, refresh, hasStrength: teaches, lacksPl
    */
   const roomOf = (key) => JSON.parse(key);
 
-  /** @type {() => { rooms: Named[], floors: string[] }} */
-  const layout = () =>
-    state.live.described?.rooms.length ? state.live.described : { rooms: editor.draft.rooms, floors: state.site.floors };
+  /** @type {() => { zones: Named[], floors: string[] }} */
+  const layout = () => state.live.described ?? { zones: editor.draft.rooms, floors: state.site.floors };
 
   /** @type {(button: (room: Named, floor: Floor, key: string) => Element) => Content} */
   const roomButtons = (button) =>
@@ -66,7 +65,7 @@ export const walkStep = ({ state, editor, refresh, hasStrength: teaches, lacksPl
       line(
         floor && element("small", {}, floor),
         layout()
-          .rooms.filter((room) => onFloor(room, floor))
+          .zones.filter((room) => onFloor(room, floor))
           .map((room) => button(room, floor, JSON.stringify({ room: room.name, floor }))),
       ),
     );
@@ -120,7 +119,7 @@ export const walkStep = ({ state, editor, refresh, hasStrength: teaches, lacksPl
         taught && prose(`Learned from ${taught.summary}. Save to use it.`, "good"),
         taught?.warnings.map((text) => warning(text)),
       ),
-      element("div", { id: "correcting" }, !walk.on && layout().rooms.length > 0 && correcting()),
+      element("div", { id: "correcting" }, !walk.on && layout().zones.length > 0 && correcting()),
       element("div", { id: "lessons" }, lessons && describeLessons(lessons)),
     ];
   }
