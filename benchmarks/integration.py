@@ -31,7 +31,7 @@ def run(quick):
         print("\nSkipped the integration: it needs scripts/install-homeassistant, and ../shared/homes.")
         return
     with tempfile.TemporaryDirectory() as scratch:
-        _cost(Path(scratch), *((10, 1) if quick else (60, 3)))
+        _cost(Path(scratch), *((10, 1) if quick else (30, 7)))
     heading("The room entity against replay", "Part of sphere-a", "Seconds", "Rooms by replay", "Agreement")
     for name, span in list(PARTS.items())[: 1 if quick else None]:
         with tempfile.TemporaryDirectory() as scratch:
@@ -58,6 +58,7 @@ def _cost(folder, seconds, rounds):
             home.ask("flow", "private_ble_device", [{"irk": key}])
             (phone,) = (each for each in home.ask("flow", "rangefix", [])["choices"] if each not in devices)
             devices[phone] = address, IPHONE
+        home.ask("proxies", "measure", list(devices.values()), PASSERS_BY, seconds)  # The scanners fill their tables.
         for number in range(1, rounds + 1):
             without = home.ask("proxies", "measure", list(devices.values()), PASSERS_BY, seconds)
             proxy_home.set_up(home, *((each, {"name": f"Device {k}"}) for k, each in enumerate(devices)))

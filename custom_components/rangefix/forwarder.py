@@ -68,7 +68,8 @@ class Forwarder:
             if number % BATCHES_TO_A_HEARTBEAT == 0:
                 await self.describe()
                 await self._send_heartbeat()
-            for device, readings in list(self.readings.take(bluetooth.async_current_scanners(self._hass))):
+                await self.readings.sweep(bluetooth.async_current_scanners(self._hass))
+            for device, readings in self.readings.take():
                 for body in _messages(readings, self._sensors):
                     await self._send(ranges_topic(self.daemon.prefix, device), body)
             await asyncio.sleep(max(due - time.monotonic(), 0.0))

@@ -1,9 +1,10 @@
 """Gathers each scanner's readings of the chosen devices.
 
-A callback gives every packet of an address that is known. A sweep of the scanners finds a phone's new address, and the
-Apple packets that Home Assistant keeps from its callbacks.
+A callback gives every packet of an address that is known. A sweep of the scanners, each second, finds a phone's new
+address, and the Apple packets that Home Assistant keeps from its callbacks.
 """
 
+import asyncio
 import time
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
@@ -19,7 +20,6 @@ from .devices import APPLE, IBEACON_START, Chosen, ibeacon_id, kind_of, private_
 LEAST_GAP_SECONDS = 0.1  # Between one scanner's readings of a device. Closer ones share their fading.
 MAX_AGE_SECONDS = 2.0  # An older reading is from a scanner's stored history, or from before a stall.
 MAX_READINGS = 1000  # That wait for one device: 50 scanners for that long.
-RESOLVING_SECONDS = 0.002  # Of a sweep, for trying new addresses against the phones' keys. The rest wait for the next.
 PRUNING_SECONDS = 60.0  # Between droppings of the addresses that no scanner remembers.
 RSSI_SPAN = range(-126, 0)  # BlueZ gives -127 for a paired device that is absent.
 
@@ -68,9 +68,8 @@ class Readings:
     def is_chosen(self, address: str) -> bool:
         return address in self._followed
 
-    def take(self, scanners: Sequence[BaseHaScanner]) -> Iterator[tuple[str, list[Reading]]]:
+    def take(self) -> Iterator[tuple[str, list[Reading]]]:
         """Each device's readings since the last call, in the order of their times."""
-        self._sweep(scanners)
         oldest = bluetooth.MONOTONIC_TIME() - MAX_AGE_SECONDS
         for device, waiting in self._waiting.items():
             readings = sorted(reading for reading in waiting if reading.time >= oldest)
@@ -79,32 +78,37 @@ class Readings:
                 self.counts[device] += len(readings)
                 yield device, readings
 
-    def _sweep(self, scanners: Sequence[BaseHaScanner]) -> None:
-        addresses = set[str]().union(*(scanner.discovered_addresses for scanner in scanners))
-        self._identify(addresses - self._strangers - self._followed.keys())
+    async def sweep(self, scanners: Sequence[BaseHaScanner]) -> None:
+        """Other work gets a turn after each scanner, since one may remember thousands of addresses."""
+        addresses: set[str] = set()
         for scanner in scanners:
-            times = scanner.discovered_device_timestamps  # A local adapter keeps none, and has only the callback.
-            for address in times.keys() & self._followed.keys():
-                is_new = self._is_new(address, scanner.source, times[address])
-                if is_new and (found := scanner.get_discovered_device_advertisement_data(address)):
-                    self._add(address, Reading(times[address], scanner.source, found[1].rssi))
+            addresses.update(scanner.discovered_addresses)
+            await asyncio.sleep(0)
+        await self._identify(addresses - self._strangers - self._followed.keys())
+        for scanner in scanners if self._ciphers else ():
+            self._take_filtered(scanner)
+            await asyncio.sleep(0)
         if time.monotonic() - self._pruned > PRUNING_SECONDS:
             self._pruned, self._strangers = time.monotonic(), self._strangers & addresses
             for address in self._followed.keys() - addresses:
                 self._unfollow(address)
 
-    def _identify(self, addresses: set[str]) -> None:
-        for address in addresses & self._names.keys():
-            self._follow(address, self._names[address])
-        deadline = time.monotonic() + RESOLVING_SECONDS
-        for address in addresses - self._names.keys():
-            if time.monotonic() > deadline:
-                return
+    def _take_filtered(self, scanner: BaseHaScanner) -> None:
+        """The packets that no callback was given. A local adapter keeps no times, and so has none."""
+        times = scanner.discovered_device_timestamps
+        for address in self._followed.keys() & times.keys():
+            is_new = self._is_new(address, scanner.source, times[address])
+            if is_new and (found := scanner.get_discovered_device_advertisement_data(address)):
+                self._add(address, Reading(times[address], scanner.source, found[1].rssi))
+
+    async def _identify(self, addresses: set[str]) -> None:
+        for address in addresses:
             owners = (name for name, cipher in self._ciphers.items() if resolve_private_address(cipher, address))
-            if owner := next(owners, None):
+            if owner := self._names.get(address) or next(owners, None):
                 self._follow(address, owner)
             else:
                 self._strangers.add(address)
+            await asyncio.sleep(0)
 
     @callback
     def _on_ibeacon(self, info: BluetoothServiceInfoBleak, change: BluetoothChange) -> None:
