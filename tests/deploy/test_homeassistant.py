@@ -97,3 +97,5 @@ def test_the_states_read_right_follow_a_move_and_survive_restarts_and_a_new_name
             home.expect(dict.fromkeys(upstairs, "not_home") | {"person.kim": "Work", "zone.home": "0"})
             wait_for(lambda: home.fired() == [*before, "Left"], home.fired)
             assert home.state("sensor.rangefix_kim_last_seen").startswith("20")
+    listed = [details["in_zones"] for _, entity, state, details in home.history if (entity, state) == (TRACKER, "home")]
+    assert {tuple(zones) for zones in listed} == {("zone.home",)}

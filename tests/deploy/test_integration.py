@@ -102,7 +102,12 @@ def test_the_guides_automations_fire_when_they_should_and_on_no_outage(tmp_path,
         """Nothing marks the time at which a wrong daemon would give up on the phone."""
         time.sleep(LOST_AFTER + 3)
 
-    with ExitStack() as daemon, Air(home) as air:
+    def hear_again():
+        """So that the next outage starts from a daemon that knows the scanners to be listening."""
+        witness.expect("rangefix/sensors/kitchen-proxy-0002", after=time.time() + 2, state="ok", targets=1)
+        home.expect(here)
+
+    with ExitStack() as daemon, Air(home) as air, Client(broker.port, "rangefix/#") as witness:
         daemon.enter_context(waiting_daemon(config))
         with home:
             add_proxies(home)
@@ -120,26 +125,29 @@ def test_the_guides_automations_fire_when_they_should_and_on_no_outage(tmp_path,
             heard, air.devices = air.devices, {}  # The network fails, and Home Assistant has yet to notice.
             outlast_a_loss()
             air.devices = heard
+            hear_again()
 
             broker.kill()
             home.expect({ROOM: "unavailable"})
             broker.start()
-            home.expect(here)
+            hear_again()
 
             for name in NAMES:
                 home.ask("proxies", "disconnect", name)
+            outlast_a_loss()
             daemon.close()
             daemon.enter_context(Daemon(config))
             outlast_a_loss()
             for name in NAMES:
                 home.ask("proxies", "connect", name)
-            home.expect(here)
+            hear_again()
         outlast_a_loss()
         with home:
-            home.expect(here)
+            hear_again()
             watched = (*here, "person.kim", "sensor.rangefix_site_who", "binary_sensor.rangefix_landing_proxy")
             assert [home.seen(entity, since) - {home.state(entity)} for entity in watched] == [set()] * len(watched)
             assert home.fired() == ["Kitchen light"]
+            assert {each["count"] for each in witness.bodies("rangefix/occupancy/site") if each["time"] > since} == {1}
 
             home.ask("set_patience", 3)
             home.ask("proxies", "disconnect", LANDING)

@@ -40,7 +40,7 @@ def ibeacon(minor):
 class HomeAssistant:
     """A context manager, which can be entered again for a restart. `ask` calls a method of the core's `Commands`.
 
-    `states` has each entity's state and attributes, and `history` each change of state with its time. It leaves out
+    `states` has each entity's state and attributes, and `history` each change of those with its time. It leaves out
     those before the start, when a zone does not know its people yet and no automation runs.
     """
 
@@ -111,7 +111,7 @@ class HomeAssistant:
 
     def seen(self, entity, since=0.0):
         """The states that it has had, but for `unknown` and `unavailable`."""
-        states = {state for at, name, state in self.history if name == entity and at >= since}
+        states = {state for at, name, state, _ in self.history if name == entity and at >= since}
         return states - {None, "unknown", "unavailable"}
 
     def fired(self):
@@ -130,7 +130,7 @@ class HomeAssistant:
             match json.loads(line):
                 case ["state", entity, state, attributes]:
                     self.states[entity] = state, attributes
-                    self.history += [(time.time(), entity, state)] * has_started
+                    self.history += [(time.time(), entity, state, attributes)] * has_started
                 case ["event", *event]:
                     self.events.append(event)
                     has_started |= event[0] == "homeassistant_start"

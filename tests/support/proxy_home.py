@@ -111,7 +111,7 @@ def agreement(home, folder, rows, began):
     first, last = float(rows[0]["time"]), float(rows[-1]["time"])
     replayed = [(each["time"] - first, each["zone"]) for each in map(json.loads, (folder / "rooms.jsonl").open())]
     wait_for(lambda: time.time() > began + last - first)
-    shown = [(at - began, state) for at, entity, state in home.history if entity == ROOM]
+    shown = [(at - began, state) for at, entity, state, _ in home.history if entity == ROOM]
 
     def at(changes, second):
         return changes[k - 1][1] if (k := bisect_right([time for time, _ in changes], second)) else None
