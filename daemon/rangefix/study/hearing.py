@@ -170,5 +170,5 @@ def _name_in(payload: bytes) -> str:
         return ""
     try:
         return msgspec.json.decode(payload, type=_Named).name[:MAX_ID].strip()
-    except (ValueError, RecursionError):
+    except (msgspec.DecodeError, ValueError, RecursionError):
         return ""

@@ -69,7 +69,7 @@ def read_request(payload: bytes, shape: type[Request]) -> Request:
         raise InputError(f"a request has at most {MAX_REQUEST_BYTES} bytes")
     try:
         return msgspec.json.decode(payload, type=shape)
-    except (ValueError, RecursionError) as error:
+    except (msgspec.DecodeError, ValueError, RecursionError) as error:
         raise InputError(f"that cannot be used: {error}") from None
 
 

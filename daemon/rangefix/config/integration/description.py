@@ -61,7 +61,7 @@ def decode_description(content: bytes) -> Description:
         raise InputError(f"it is over {MAX_BYTES >> 20} MiB")
     try:
         return msgspec.json.decode(content, type=Description)
-    except (ValueError, RecursionError) as error:
+    except (msgspec.DecodeError, ValueError, RecursionError) as error:
         is_newer = str(error).endswith("`$.format`")
         raise InputError("it is from a newer integration: update rangefix" if is_newer else str(error)) from None
 

@@ -193,7 +193,7 @@ class SetupRoutes:
     async def _read(self, request: web.BaseRequest, shape: type[T]) -> T:
         try:
             return msgspec.json.decode(self._redactor.restore(await _body(request, MAX_JSON_BYTES)), type=shape)
-        except (ValueError, RecursionError) as error:
+        except (msgspec.DecodeError, ValueError, RecursionError) as error:
             raise InputError(f"that cannot be used: {error}") from None
 
 
