@@ -106,14 +106,18 @@ def test_in_a_long_house_the_silence_of_far_nodes_does_not_put_a_phone_outside(t
 
 @pytest.mark.simulation
 @either
-def test_a_phone_that_rests_by_a_wall_starts_in_the_room_that_it_was_in(tmp_path, plan):
+def test_a_phone_that_rests_by_a_wall_keeps_its_room_across_a_restart_and_an_outage(tmp_path, plan):
     settings, place = configured(tmp_path, HOUSE, plan).engine, stand((HOUSE.xs[1], HOUSE.ys[1] / 2, 1.0))
     for seed in range(4):
         for zone in ("room0-0", "room0-1"):
             engine = Engine(settings)
             engine.resume_rooms({"phone": (zone, "floor0")})
-            result = Run(engine, list(drive(engine, later(HOUSE.reports({"phone": place}, Signal(), 8, seed), 100))))
-            assert [room.zone for room in result.of(Room)] == [zone]
+            events = list(drive(engine, later(HOUSE.reports({"phone": place}, Signal(), 8, seed), 100)))
+            engine.note_connection(False, 109.0)
+            events += engine.advance(110.0)
+            engine.note_connection(True, 200.0)
+            events += drive(engine, later(HOUSE.reports({"phone": place}, Signal(), 8, seed + 9), 200))
+            assert [room.zone for room in Run(engine, events).of(Room)] == [zone]
 
 
 @pytest.mark.simulation
@@ -138,22 +142,6 @@ def test_a_plan_is_added_and_taken_away_while_it_runs_and_crossings_still_altern
     crossings = result.of(Crossing)
     assert [each.event for each in crossings] == ["enter", "leave"] * (len(crossings) // 2) + ["enter"]
     assert [each.zone for each in crossings if each.time > 10] == ["room1-2"] * 4
-
-
-@pytest.mark.simulation
-@either
-def test_a_phone_that_rests_by_a_wall_stays_in_its_room_across_an_outage(tmp_path, plan):
-    settings, place = configured(tmp_path, HOUSE, plan).engine, stand((HOUSE.xs[1], HOUSE.ys[1] / 2, 1.0))
-    for seed in range(4):
-        for zone in ("room0-0", "room0-1"):
-            engine = Engine(settings)
-            engine.resume_rooms({"phone": (zone, "floor0")})
-            events = list(drive(engine, later(HOUSE.reports({"phone": place}, Signal(), 4, seed), 100)))
-            engine.note_connection(False, 105.0)
-            events += engine.advance(106.0)
-            engine.note_connection(True, 200.0)
-            events += drive(engine, later(HOUSE.reports({"phone": place}, Signal(), 8, seed + 9), 200))
-            assert [room.zone for room in Run(engine, events).of(Room)] == [zone]
 
 
 @pytest.mark.simulation
