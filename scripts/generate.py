@@ -16,6 +16,7 @@ from msgspec import inspect
 
 from rangefix.config.loader import Document
 from rangefix.config.shapes import alternatives, describe, tables
+from rangefix.service.web.api import openapi
 from rangefix.wire.schemas import schemas
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -57,7 +58,7 @@ def outputs():
     """What each generated file should hold."""
     files = {
         ROOT / "schemas" / f"{name}.json": json.dumps(schema, indent=2, ensure_ascii=False) + "\n"
-        for name, schema in schemas().items()
+        for name, schema in (schemas() | {"openapi": openapi.describe()}).items()
     }
     keys = [key_table(header, table) for header, table in tables(inspect.type_info(Document)) if header]
     page, found = GENERATED.subn(lambda _: "\n" + "\n".join(keys) + "\n", REFERENCE.read_text("utf-8"))

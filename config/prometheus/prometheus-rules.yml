@@ -3,8 +3,11 @@ groups:
   - name: rangefix
     rules:
       - alert: RangefixSensorFault
-        # The daemon has already waited out its own delays.
-        expr: rangefix_sensor_alert == 1
+        # The daemon has already waited out its own delays. An alert is quiet once acknowledged, and while silenced.
+        expr: >
+          rangefix_sensor_alert == 1
+          unless rangefix_sensor_alert_acknowledged
+          unless ignoring (kind, cause) rangefix_sensor_silenced
         labels: {severity: warning}
         annotations:
           summary: "Sensor {{ $labels.sensor }} needs mending: {{ $labels.cause }}"

@@ -41,6 +41,7 @@ class FakeSource:
         self.now = DaemonStats(connected=True)
         self.ranges = {}
         self.coverage = {}
+        self.history = self.marks = None
 
     def stats(self):
         return self.now

@@ -26,6 +26,7 @@ COMMANDS = {
     "survey": "find the sensors' positions from a recording",
     "teach": "teach the rooms and how the building bends signal strength, from a walk",
     "lessons": "list or drop a map's lessons, and say which rooms are told apart",
+    "erase": "delete one target's rooms and track from history",
     "replay": "run a recording through the engine, with no broker",
     "play": "publish a recording to the broker",
     "record": "save live ranges as a recording",

@@ -4,6 +4,7 @@ import argparse
 import asyncio
 import itertools
 import math
+import secrets
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -23,7 +24,9 @@ from rangefix.service.broker import embedded_broker, free_port
 from rangefix.service.daemon import Daemon
 from rangefix.service.mqtt.temporary import Sender, temporary_connection
 from rangefix.service.service import Service
-from rangefix.study import demo_home, demo_site
+from rangefix.service.store import history_path
+from rangefix.service.threads import in_thread
+from rangefix.study import demo_home, demo_past, demo_site
 from rangefix.wire.encode import Encoder
 
 MQTT_PORT, HTTP_PORT = 1883, 8787
@@ -46,24 +49,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     logs.configure("error")
-    write = demo_home.write_config if args.home else demo_site.write_config
+    site = demo_home if args.home else demo_site
+    write, past = site.write_config, site.past()
     script = demo_home.cycle if args.home else demo_site.Script.lasting(args.seconds or math.inf).cycle
     with tempfile.TemporaryDirectory(prefix="rangefix-demo-") as folder:
         for ports in ((MQTT_PORT, HTTP_PORT), (free_port(), HTTP_PORT)):
             with suppress(PortTaken):
-                return serve(_demo(load(write(Path(folder), *ports), OWN_BROKER), script, args.seconds))
-        return serve(_demo(load(write(Path(folder), free_port(), 0), OWN_BROKER), script, args.seconds))
+                return serve(_demo(load(write(Path(folder), *ports), OWN_BROKER), past, script, args.seconds))
+        return serve(_demo(load(write(Path(folder), free_port(), 0), OWN_BROKER), past, script, args.seconds))
 
 
-async def _demo(config: Config, script: Script, seconds: float | None) -> None:
-    service = Service(config.path, config, OWN_BROKER)
+async def _demo(config: Config, past: demo_past.Past, script: Script, seconds: float | None) -> None:
+    if not (file := history_path(config)).exists():
+        await in_thread(lambda: demo_past.fill(file, config, past, time.time()))
+    token = secrets.token_urlsafe(16)
+    service = Service(config.path, config, OWN_BROKER, secret=token)
     daemon = await service.apply(config)
     daemon.observers.append(_Printer().show)
     on_stop(service.stopping.set)
     try:
         with showing_progress() as daemon.compiler.show:
             async with embedded_broker(config.mqtt), asyncio.TaskGroup() as tasks:
-                traffic = tasks.create_task(_simulate(config, daemon, script, seconds))
+                traffic = tasks.create_task(_simulate(config, daemon, token, script, seconds))
                 traffic.add_done_callback(lambda _: service.stopping.set())
                 await service.run()
                 traffic.cancel()
@@ -71,10 +78,11 @@ async def _demo(config: Config, script: Script, seconds: float | None) -> None:
         raise first_cause(group) from None
 
 
-async def _simulate(config: Config, daemon: Daemon, script: Script, seconds: float | None) -> None:
+async def _simulate(config: Config, daemon: Daemon, token: str, script: Script, seconds: float | None) -> None:
     await daemon.serving.wait()
     broker = config.mqtt.endpoints[0]
     print(f"Dashboard: {daemon.dashboard}")
+    print(f"History:   {daemon.dashboard}history?token={token}  (its past is made up)")
     print(f"Broker:    {broker}  (try: mosquitto_sub -p {broker.port} -v -t 'rangefix/fixes/#')", flush=True)
     encoder = Encoder(config.mqtt.prefix)
     async with temporary_connection(config.mqtt, "demo") as connection:

@@ -9,6 +9,7 @@ from typing import Annotated
 from msgspec import Meta, Struct, field
 
 from rangefix.config.cluster import ClusterSettings
+from rangefix.config.history import HistorySettings
 from rangefix.config.homeassistant import HomeAssistantSettings
 from rangefix.config.http import HttpSettings
 from rangefix.config.integration.description import Description, Files, Scanner
@@ -60,6 +61,7 @@ class Document(Section, frozen=True):
     ] = field(default_factory=dict)
     http: HttpSettings = field(default_factory=HttpSettings)
     state: StateSettings = field(default_factory=StateSettings)
+    history: HistorySettings = field(default_factory=HistorySettings)
     sources: Annotated[tuple[Source, ...], Meta(max_length=MAX_SOURCES)] = ()
     floors: Annotated[tuple[FloorSettings, ...], Meta(max_length=MAX_FLOORS)] = ()
     zones: Annotated[tuple[ZoneSettings, ...], Meta(max_length=MAX_ZONES)] = ()
@@ -106,6 +108,7 @@ class Config(Struct, frozen=True):
     people: People = {}
     described: Description | None = None
     """What the Home Assistant integration last said. The other fields include it."""
+    history: HistorySettings = field(default_factory=HistorySettings)
 
     @property
     def scanners(self) -> tuple[Scanner, ...]:
@@ -168,6 +171,7 @@ def resolve(document: Document, warned: Sequence[str], path: Path) -> Config:
         warnings=tuple(warnings),
         people=people,
         described=described,
+        history=document.history,
     )
 
 

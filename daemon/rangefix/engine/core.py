@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from rangefix.engine.calibration.site import SiteCalibration
 
 from rangefix.engine.events import (  # isort: skip
-    Alert, Event, Forgotten, LikelyRoom, Notice, Patch, Presence, RangeDetail, Room, SensorHealth,
+    Alert, Event, Forgotten, LikelyRoom, Notice, Patch, Place, Presence, RangeDetail, Room, SensorHealth,
 )  # fmt: skip
 from rangefix.engine.grid.tracker import GridTracker
 from rangefix.engine.health.evidence import Evidence
@@ -248,6 +248,9 @@ class Engine:
 
     def coverage_of(self, sensor: str) -> list[Patch]:
         return self._monitor.coverage_of(sensor)
+
+    def evidence_of(self, alert: Alert) -> list[Place]:
+        return self._monitor.evidence_of(alert)
 
     def repeat_presence(self) -> None:
         """Tell of every target again at the next tick."""

@@ -58,6 +58,9 @@ class Alert(Struct, frozen=True, omit_defaults=True):
     likely_y: Annotated[float | None, Meta(description="Where a moved sensor seems to be.")] = None
     symptom: Annotated[Symptom | None, Meta(description="What an offset amounts to, if it is no mere length.")] = None
     probability: Annotated[float | None, Meta(description="That the sensor was faulty as this fired.")] = None
+    acknowledged: Annotated[float | None, Meta(description="When someone marked it as seen.")] = None
+    note: Annotated[str | None, Meta(description="What they wrote then.")] = None
+    silenced_until: Annotated[float | None, Meta(description="While its sensor is silenced: until when.")] = None
 
 
 class SensorHealth(Struct, frozen=True, omit_defaults=True):
@@ -153,6 +156,13 @@ class Patch(Struct, frozen=True):
     polygon: list[tuple[float, float]]
     state: Literal["right", "blocked", "unheard"]
     excess: Annotated[float, Meta(description="How much too long a timed sensor reads there.")]
+    floor: str | None
+
+
+class Place(Struct, frozen=True):
+    """A place from which targets gave evidence for an alert."""
+
+    polygon: list[tuple[float, float]]
     floor: str | None
 
 

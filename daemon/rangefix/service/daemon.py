@@ -4,7 +4,7 @@ import asyncio
 import gc
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 import structlog
@@ -13,12 +13,14 @@ from msgspec.structs import replace
 from rangefix.config import Config
 from rangefix.config.cluster import MONITOR
 from rangefix.config.mqtt import MqttSettings
-from rangefix.engine.events import Event
+from rangefix.engine.events import Alert, Event, Place
 from rangefix.errors import InputError
 from rangefix.service.compiler import Compiler, needs_strength
 from rangefix.service.continuity.journal import Journal
 from rangefix.service.continuity.journal_state import JournalState
+from rangefix.service.continuity.marks import Marks
 from rangefix.service.credentials import check_credentials
+from rangefix.service.history.recorder import Recorder
 from rangefix.service.logs import COMPILING, Limiter, Milestones
 from rangefix.service.mqtt.connection import Identity
 from rangefix.service.mqtt.inbox import MAX_STORED_WAIT, MAX_WAIT, Inbox
@@ -74,10 +76,22 @@ class Daemon:
         self._journal_state = JournalState(Journal(None))
         self._log_limiter = Limiter(600.0, burst=1)
         self._saving: asyncio.Future[None] | None = None
+        self.marks: Marks | None = None
+        self.history = Recorder(config, self, failures) if role in (None, MONITOR) else None
+        """A cluster's workers have neither this nor `marks`: the monitor has the alerts."""
+        if self.history:
+            self.observers.append(self.history.observe)
 
     @property
     def role(self) -> Role | None:
         return self._processor.role if self._processor else None
+
+    @property
+    def is_listening(self) -> bool:
+        return bool(self._session and self._session.connection)
+
+    def evidence_of(self, alert: Alert) -> Sequence[Place]:
+        return self.role.evidence_of(alert) if self.role else ()
 
     def stats(self) -> DaemonStats:
         processor, session = self._processor, self._session
@@ -113,7 +127,11 @@ class Daemon:
         buffer = StartupBuffer(filters, int(config.mqtt.persistent_session), self._inbox)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._keep_connected(buffer))
+            if self.history:
+                tasks.create_task(self.history.run())
             processor, session = await self._start()
+            if self.marks:
+                tasks.create_task(self.marks.run())
             buffer.hand_over(session)
             self._may_connect.set()
             tasks.create_task(processor.run())
@@ -133,6 +151,9 @@ class Daemon:
         self._processor = processor = Processor(role, self._inbox, self._outbox, publisher)
         self._session = session = Session(config, processor, self._inbox, self._outbox, self._notify_status)
         processor.observers += self.observers
+        if self.history:
+            self.marks = Marks(role, self._journal_state, processor.emit)
+            processor.mark = self.marks.apply
         for observe in self.observers:
             observe([*role.firing()])
         gc.freeze()  # Numba's objects would otherwise make each full collection a pause of a tenth of a second.
@@ -201,6 +222,8 @@ class Daemon:
             log.warning("[state] changes only on a restart")
         self.config = config = replace(config, mqtt=mqtt, state=old.state)
         on_change(config)
+        if self.history:
+            self.history.reconfigure(config)
         await self._session.reload(config)
         if mqtt != old.mqtt:
             self._link.switch(mqtt)
@@ -218,6 +241,8 @@ class Daemon:
             with suppress(TimeoutError):
                 async with asyncio.timeout(2 * DRAIN_SECONDS):
                     await self._save(processor)
+        if self.history:
+            await self.history.stop()
         unsolved = self.stats().queue_depth
         log.info("stopped", **({"unsolved": unsolved} if unsolved else {}))
 

@@ -33,6 +33,8 @@ class Processor:
     def __init__(self, role: Role, inbox: Inbox, outbox: Outbox, publisher: Publisher) -> None:
         self.role = role
         self.observers: list[Callable[[list[Event]], None]] = []
+        self.mark: Callable[[list[Event]], list[Event]] = lambda events: events
+        """It may change events before they go anywhere."""
         self.latency = Latency()
         self.fixes = 0
         self.alerted = asyncio.Event()
@@ -82,6 +84,7 @@ class Processor:
             self._warn("overload", "overloaded: the oldest messages are being shed", total=self._shed)
 
     def emit(self, events: list[Event]) -> None:
+        events = self.mark(events)
         if messages := self.role.monitor_messages():
             self._outbox.stream(messages)
         fixes = self.publisher.publish(events, time.monotonic() + self._epoch)
@@ -151,8 +154,9 @@ class Processor:
             self._warn(event.reason, event.message, reason=event.reason)
         elif isinstance(event, Alert):
             self.alerted.set()
-            write = log.warning if event.state == "firing" else log.info
-            write(event.message, sensor=event.sensor, kind=event.kind, state=event.state, cause=event.cause)
+            marks = {key: value for key in ("acknowledged", "silenced_until") if (value := getattr(event, key))}
+            write = log.warning if event.state == "firing" and not marks else log.info
+            write(event.message, sensor=event.sensor, kind=event.kind, state=event.state, cause=event.cause, **marks)
 
     def _warn(self, key: str, message: str, **details: object) -> None:
         if (held := self._limiter.admit(key)) is not None:

@@ -12,7 +12,17 @@ from msgspec.structs import replace
 from rangefix.config import Config
 from rangefix.config.cluster import MAX_PARTITIONS, MONITOR
 from rangefix.engine.core import Engine
-from rangefix.engine.events import Alert, Event, Forgotten, LikelyRoom, Patch, Presence, RangeDetail, SensorHealth
+from rangefix.engine.events import (
+    Alert,
+    Event,
+    Forgotten,
+    LikelyRoom,
+    Patch,
+    Place,
+    Presence,
+    RangeDetail,
+    SensorHealth,
+)
 from rangefix.engine.health.evidence import Evidence
 from rangefix.engine.health.monitor import TICK, Monitor
 from rangefix.engine.memory import Memory
@@ -74,6 +84,7 @@ class Role(Protocol):
     def rooms_of(self, target: str) -> Sequence[LikelyRoom]: ...
     def resume_rooms(self, rooms: Mapping[str, tuple[str, str | None]]) -> None: ...
     def coverage_of(self, sensor: str) -> Sequence[Patch]: ...
+    def evidence_of(self, alert: Alert) -> Sequence[Place]: ...
 
     def retained_states(self, now: float) -> list[Event]:
         """The retained states, for a broker that may have lost them."""
@@ -209,17 +220,12 @@ class Worker(Tracker):
 
 
 class ClusterMonitor(Monitor):
-    """The workers' evidence in, alerts out. Their fixes, rooms and presence pass through for the dashboard."""
+    """The workers' evidence in, alerts out. Their fixes, rooms and presence pass through, to be shown and kept."""
 
     def __init__(self, config: Config, memory: Memory) -> None:
         super().__init__(config.engine, memory.alerts, memory.ledger)
-        self._prefix = prefix = config.mqtt.prefix
-        self.filters = [topics.evidence(prefix, "#")]
-        if config.http.listen:
-            self.filters += [
-                f"{prefix}/fixes/+" if config.engine.site.has_plan else f"{prefix}/rooms/+",
-                f"{prefix}/targets/+",
-            ]
+        self._prefix = config.mqtt.prefix
+        self._listen(config)
         self.optional_filters: list[str] = []
         self.tally: Counter[str] = Counter()
         self.target_count = 0
@@ -259,6 +265,7 @@ class ClusterMonitor(Monitor):
         return self._due
 
     def reload(self, config: Config, now: float) -> list[Event]:
+        self._listen(config)
         return [*self.reconfigure(config.engine, now)]
 
     def shift_clock(self, seconds: float) -> None:
@@ -288,6 +295,12 @@ class ClusterMonitor(Monitor):
 
     def monitor_messages(self) -> list[Message]:
         return []
+
+    def _listen(self, config: Config) -> None:
+        self.filters = [topics.evidence(self._prefix, "#")]
+        if config.http.listen or config.history.target_days:
+            places = "fixes" if config.engine.site.has_plan else "rooms"
+            self.filters += [f"{self._prefix}/{places}/+", f"{self._prefix}/targets/+"]
 
     def _take_one(self, topic: str, payload: bytes) -> None:
         kind, _, name = topic.removeprefix(f"{self._prefix}/").partition("/")

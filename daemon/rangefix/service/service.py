@@ -18,8 +18,10 @@ from rangefix.engine.events import LikelyRoom, Patch, RangeDetail
 from rangefix.engine.settings import Site
 from rangefix.errors import InputError, ServiceError, first_cause
 from rangefix.service.broker import EmbeddedBroker
+from rangefix.service.continuity.marks import Marks
 from rangefix.service.credentials import check_credentials
 from rangefix.service.daemon import Daemon, check_config
+from rangefix.service.history.recorder import Recorder
 from rangefix.service.integration.follower import Follower
 from rangefix.service.notify import Notifier
 from rangefix.service.roles import Role
@@ -46,7 +48,9 @@ class Service:
         editor: Editor | None = None,
         ingress: str | None = None,
         role: str | None = None,
+        secret: str | None = None,
     ) -> None:
+        """`secret` and `ingress` are as `Access` has them."""
         self.stopping = asyncio.Event()
         self.jobs: list[Callable[[], Coroutine[Any, Any, None]]] = []
         """They run beside the daemon, once the pages are served."""
@@ -58,7 +62,7 @@ class Service:
         """Why the config was not taken up, when it was last read."""
         self._path, self._overrides, self._role = path, overrides, role
         self._broker = broker or EmbeddedBroker(retained_path(settings))
-        self.web = Web(self._http(settings), Site({}), self, editor, ingress)
+        self.web = Web(self._http(settings), Site({}), self, editor, ingress, secret)
         self._notifier, self._failures = Notifier(), Counter[str]()
         self.follower = Follower(self)
         self.before_taking_up: Callable[[], Coroutine[Any, Any, None]] | None = None
@@ -158,6 +162,14 @@ class Service:
 
     def rooms_of(self, target: str) -> Sequence[LikelyRoom]:
         return role.rooms_of(target) if (role := self._running_role) else ()
+
+    @property
+    def history(self) -> Recorder | None:
+        return self.daemon.history if self.daemon else None
+
+    @property
+    def marks(self) -> Marks | None:
+        return self.daemon.marks if self.daemon else None
 
     @property
     def _running_role(self) -> Role | None:

@@ -53,6 +53,11 @@ def retained_path(config: Config | Document) -> Path:
     return state_path(config).with_suffix(".retained")
 
 
+def history_path(config: Config | Document) -> Path:
+    """Of a cluster's roles only the monitor has one, so its name has no role."""
+    return state_path(config).with_suffix(".sqlite")
+
+
 class Store:
     """A file that cannot be read is left as it is, and the next name is used: state.1.json, and so on."""
 

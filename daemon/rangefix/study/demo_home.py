@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rangefix.engine.reports import Report
+from rangefix.study.demo_past import SECONDS, Past, PastFault
 from rangefix.study.house import House, Signal
 from rangefix.study.simulator import Path, stand
 
@@ -35,21 +36,30 @@ SIGNAL = Signal(period=1.0)
 GAINS = {"phone": 0.0, "watch": 5.0, "keys": -4.0, "kitchen": 2.0, "bedroom": -2.0}
 STAYS = {"phone": 20.0, "watch": 32.0}
 """Seconds in each room."""
+KEYS = (10.0, 6.0, 1.0)
+PAST_STAYS = {"phone": 1500.0, "watch": 2300.0}
+PAST_FAULTS = (PastFault("study", "silent", 7.0, 2.0, "has stopped reporting: check its power and its network"),)
 CYCLE = 600.0
 """Seconds of traffic that are made at once."""
 
 
 def write_config(folder: pathlib.Path, mqtt_port: int, http_port: int) -> pathlib.Path:
     head = f'mqtt.url = "mqtt://127.0.0.1:{mqtt_port}"\nhttp.listen = "127.0.0.1:{http_port}"\nstate.directory = "."\n'
-    (folder / "rangefix.toml").write_text(head + HOME.config(), "utf-8")
+    (folder / "rangefix.toml").write_text(head + "history.target_days = 7\n" + HOME.config(), "utf-8")
     return folder / "rangefix.toml"
+
+
+def past() -> Past:
+    rng = np.random.default_rng(0)
+    paths = {target: HOME.visits(rng, SECONDS, stay) for target, stay in PAST_STAYS.items()} | {"keys": stand(KEYS)}
+    return Past(paths, PAST_FAULTS, accuracy=2.5, rate=len(paths) / SIGNAL.period, noise=0.3)
 
 
 def cycle(number: int) -> Iterator[tuple[float, Report | str]]:
     """The reports of one cycle and word of each real change of room, at their seconds since the first began."""
     rng = np.random.default_rng(number)
     paths: dict[str, Path] = {target: HOME.visits(rng, CYCLE, stay) for target, stay in STAYS.items()}
-    paths["keys"] = stand((10.0, 6.0, 1.0))
+    paths["keys"] = stand(KEYS)
     rooms: dict[str, tuple[str, str]] = {}
     for report in HOME.reports(paths, SIGNAL, CYCLE, number, GAINS):
         time, path = report.time or 0.0, paths[report.target]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from rangefix.engine.reports import Report
 from rangefix.engine.settings import Point
+from rangefix.study.demo_past import SECONDS, Past, PastFault
 from rangefix.study.simulator import Fault, Floats, Path, Radio, follow, inject, simulate, stand
 
 Box = tuple[float, float, float, float]
@@ -52,6 +53,13 @@ FAULTS = (
     (Fault("a2", "stuck", 1.0), "hangs, and repeats its last ranges"),
     (Fault("a6", "offset", -1.8), "starts to read 1.8 m short"),
 )
+
+PAST_FAULTS = (
+    PastFault("a8", "silent", 21.0, 1.5, "has stopped reporting: check its power", note="Its cable was pulled out"),
+    PastFault("a4", "offset", 9.0, 3.0, "reads 0.90 m long: check for a blocked path", 0.9, drift_hours=2.5),
+    PastFault("a1", "offset", 4.0, 0.4, "reads 1.4 m short: check its antenna delay", -1.4),
+)
+PAST_WAIT_SECONDS = 400.0
 
 ROUTES: dict[str, tuple[float, list[tuple[float, float, float]]]] = {
     "forklift-1": (1.7, [(4.0, 9.0, 0), (7.3, 9.0, 0), (7.3, 11.0, 0), (22.7, 11.0, 0), (26.0, 12.0, 2),
@@ -98,6 +106,16 @@ def paths(begun: float) -> dict[str, Path]:
     return walks | {"pallet-41": stand(PARKED)}
 
 
+def past() -> Past:
+    """Each target goes round now and then, and waits in between."""
+    rng, walks = np.random.default_rng(0), {"pallet-41": stand(PARKED)}
+    for target, (speed, stops) in ROUTES.items():
+        rounds = stops * int(SECONDS / PAST_WAIT_SECONDS)
+        waits = [rng.exponential(2 * PAST_WAIT_SECONDS) * (wait > 0) for _, _, wait in rounds]
+        walks[target] = follow([(x, y, TAG_HEIGHT) for x, y, _ in rounds], speed, waits)
+    return Past(walks, PAST_FAULTS, accuracy=0.3, rate=RADIO.rate * len(walks), noise=RADIO.sigma)
+
+
 @dataclass(frozen=True)
 class Script:
     """Each cycle, a sensor goes bad at `start` and is mended at `end`."""
@@ -136,6 +154,7 @@ def write_config(folder: pathlib.Path, mqtt_port: int, http_port: int) -> pathli
         'http.floor_plan = "plan.svg"',
         f"http.floor_plan_bounds = {json.dumps(PLAN_BOUNDS)}",
         'state.directory = "."',
+        "history.target_days = 7",
         f"site.target_height = {TAG_HEIGHT}",
         f"solver.sigma = {RADIO.sigma}",
         "alerts = { fire_after = 1.0, resolve_after = 2.0 }",

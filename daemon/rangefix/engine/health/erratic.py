@@ -78,4 +78,7 @@ def _describe(news: News, votes: _Votes, log_ratio: float, onset: float) -> Find
     else:
         claim, remedy = f"gives scattered ranges for {targets}", "check its antenna, its power and for interference"
     trial = "carry a tag past it, in clear sight of it"
-    return Finding(votes.cause, PRIOR_LOG_ODDS + log_ratio, onset, offset, votes.seeing, claim, remedy, trial)
+    status = {"stuck": STUCK, "noisy": SCATTERED}.get(votes.cause)  # A range that cannot be true places no target.
+    cells = frozenset(int(each.cell) for each in news.stats.observations if each.status == status)
+    log_odds = PRIOR_LOG_ODDS + log_ratio
+    return Finding(votes.cause, log_odds, onset, offset, votes.seeing, claim, remedy, trial, cells=cells)

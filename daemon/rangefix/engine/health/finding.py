@@ -95,6 +95,7 @@ class Finding(NamedTuple):
     remedy: str
     trial: str  # What would settle whether it is a fault.
     place: tuple[float, float] | tuple[None, None] = (None, None)  # Where a moved sensor seems to be.
+    cells: frozenset[int] = frozenset()  # Of the sensor's residual map, from which the evidence came.
 
     @property
     def advice(self) -> str:

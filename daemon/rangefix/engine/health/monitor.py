@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from rangefix.engine.events import Alert, Patch, SensorHealth
+from rangefix.engine.events import Alert, Patch, Place, SensorHealth
 from rangefix.engine.health.building import Building, Counts
-from rangefix.engine.health.coverage import coverage
+from rangefix.engine.health.coverage import coverage, places_of_evidence
 from rangefix.engine.health.evidence import Evidence, SensorStatistics, combine
 from rangefix.engine.health.finding import Finding, News
 from rangefix.engine.health.odds import MAX_SOUND_OFFSET
@@ -81,6 +81,11 @@ class Monitor:
 
     def coverage_of(self, sensor: str) -> list[Patch]:
         return coverage(self._sensors[sensor], self._settings) if sensor in self._sensors else []
+
+    def evidence_of(self, alert: Alert) -> list[Place]:
+        """The places that gave the evidence for an alert that has just fired."""
+        sensor = self._sensors.get(alert.sensor)
+        return places_of_evidence(sensor, alert.kind, self._settings.site) if sensor else []
 
     def ledger(self) -> dict[str, StoredResidualMap]:
         mapped = (sensor for sensor in self._sensors.values() if len(sensor.record.cells))

@@ -81,7 +81,7 @@ class Offset:
         if is_off and (log_odds := standing_log_odds(news, cells, errors, size, self._seconds)) > SUSPECT_LOG_ODDS:
             onset = self.finding.onset if self.finding else news.clock
             seen = [each for _, each in self._previous.values()]
-            self._standing = describe_offset(news, log_odds, onset, size * sigma, seen, set(cells.tolist()))
+            self._standing = describe_offset(news, log_odds, onset, size * sigma, seen, frozenset(cells.tolist()))
         return Counts.of(errors, self._moves, self._steps)
 
     def _note(self, news: News, seen: Observation) -> tuple[float, bool]:
@@ -179,4 +179,4 @@ def _describe(news: News, log_odds: float, visits: list[Visit], move: Floats | N
     first, seconds = min(visit.first for visit in affected), sum(visit.seconds for visit in affected)
     onset, size = max(first - news.seconds, news.clock - seconds), float(np.median(changes[is_affected]))
     seen = [visit.observation for visit in affected]
-    return describe_offset(news, log_odds, onset, size, seen, {visit.cell for visit in affected}, move)
+    return describe_offset(news, log_odds, onset, size, seen, frozenset(visit.cell for visit in affected), move)

@@ -35,6 +35,7 @@ class SensorMonitor:
     def __init__(self, name: str, number: int, position: Point, record: ResidualMap) -> None:
         self.name, self.number, self.position, self.record = name, number, position, record
         self.firing: dict[AlertKind, Alert] = {}
+        self.evidence: dict[AlertKind, frozenset[int]] = {}  # The cells behind each that last fired in this run.
         self.stats: SensorStatistics | None = None  # The newest in which it was heard.
         self.active = False  # Whether it has been heard, or missed suspiciously, of late.
         self.suspicion: Finding | None = None  # The likeliest fault.
@@ -87,6 +88,7 @@ class SensorMonitor:
     def fire(self, finding: Finding, since: float, now: float) -> Alert:
         kind: AlertKind = "silent" if finding.cause == "silent" else "outlier"
         self._sound_seconds[kind] = self._other_cause_seconds = 0.0
+        self.evidence[kind] = finding.cells
         figures = round(finding.offset, 3), round(self.outlier_share, 3), finding.targets
         message = f"{self.name} {finding.claim}: {finding.remedy}"
         alert = Alert(self.name, kind, "firing", since, now, "offset", *figures, message, *finding.place)

@@ -80,10 +80,11 @@ class Silence:
         self.finding, self._misses, self._log_ratio, self._last_heard = None, {}, 0.0, news.stats.observations
 
     def _describe(self, failing: bool) -> Finding:
-        targets, places = (len(set(each)) for each in zip(*self._misses, strict=True))
-        where = f"with {counted(targets, 'target')} at {counted(places, 'place')} where it should hear"
+        targets, cells = len({target for target, _ in self._misses}), frozenset(cell for _, cell in self._misses)
+        where = f"with {counted(targets, 'target')} at {counted(len(cells), 'place')} where it should hear"
         cause: Cause = "stuck" if failing else "silent"
         claim = f"reports only 0 or less, {where}" if failing else f"has stopped reporting, {where}"
         remedy = "restart it, and check its antenna delay" if failing else "check its power and its network"
         trial = "carry a tag right up to it, and round it"
-        return Finding(cause, PRIOR_LOG_ODDS + self._log_ratio, self._onset, 0.0, targets, claim, remedy, trial)
+        log_odds = PRIOR_LOG_ODDS + self._log_ratio
+        return Finding(cause, log_odds, self._onset, 0.0, targets, claim, remedy, trial, cells=cells)

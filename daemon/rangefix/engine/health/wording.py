@@ -16,7 +16,7 @@ def describe_offset(
     onset: float,
     size: float,
     seen: list[Observation],
-    cells: set[int],
+    cells: frozenset[int],
     move: Floats | None = None,
 ) -> Finding:
     """The fault adds `size` to the errors of the targets `seen`, and shows in these cells."""
@@ -30,12 +30,14 @@ def describe_offset(
         claim = f"hears {counted(targets, 'device')} {how}, from {places}"
         remedy = "check its antenna, and what has been put in front of it"
         remedy = remedy if size > 0 else "check its reference power, its absorption and its position"
-        return Finding(symptom, log_odds, onset, distance * math.expm1(size), targets, claim, remedy, trial)
+        return Finding(
+            symptom, log_odds, onset, distance * math.expm1(size), targets, claim, remedy, trial, cells=cells
+        )
     if move is not None:
         x, y = round(news.position[0] + float(move[0]), 3), round(news.position[1] + float(move[1]), 3)
         claim = f"seems to have moved {metres(math.hypot(*move))}, to about ({x:.1f}, {y:.1f}), as seen from {places}"
         remedy = "put it back or correct its position"
-        return Finding("moved", log_odds, onset, size, targets, claim, remedy, trial, (x, y))
+        return Finding("moved", log_odds, onset, size, targets, claim, remedy, trial, (x, y), cells)
     claim = f"reads {metres(abs(size))} {'long' if size > 0 else 'short'} at {places} for {counted(targets, 'target')}"
     remedy = f"check {'for a blocked path, then ' * (size > 0)}its antenna delay or its surveyed position"
-    return Finding("offset", log_odds, onset, size, targets, claim, remedy, trial)
+    return Finding("offset", log_odds, onset, size, targets, claim, remedy, trial, cells=cells)

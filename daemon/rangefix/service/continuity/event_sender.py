@@ -73,7 +73,7 @@ class EventSender:
         is_newer = key not in self._sent_this_run and self._is_newer(theirs)
         if is_newer:
             self._journal_state.add_alert(theirs)
-        elif ours and (ours.state, ours.since, ours.cause) != (theirs.state, theirs.since, theirs.cause):
+        elif ours and _gist(ours) != _gist(theirs):
             self.send([ours])
             return False
         self._clear_if_gone(theirs)
@@ -123,6 +123,10 @@ class EventSender:
 
 def _key(alert: Alert) -> Key:
     return alert.sensor, alert.kind
+
+
+def _gist(alert: Alert) -> tuple[object, ...]:
+    return alert.state, alert.since, alert.cause, alert.acknowledged, alert.silenced_until
 
 
 def _fires(alert: Alert) -> bool:

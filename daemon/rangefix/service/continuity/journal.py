@@ -19,6 +19,14 @@ class Naming(Struct, frozen=True):
     """By name, what the ids of a target's entities are made of, if that is not the name."""
 
 
+class Silence(Struct, frozen=True):
+    """A sensor whose alerts are to wake nobody."""
+
+    sensor: str
+    until: float
+    note: str = ""
+
+
 class Entry(Line, frozen=True):
     alert: Alert | None = None
     crossing: Crossing | None = None
@@ -32,6 +40,8 @@ class Entry(Line, frozen=True):
     room: Room | None = None
     """Where a person or a chosen target is, or was last."""
     naming: Naming | None = None
+    silence: Silence | None = None
+    """One until 0 ends the sensor's last."""
 
 
 class Journal(LineFile[Entry]):

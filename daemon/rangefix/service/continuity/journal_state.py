@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from rangefix.engine.events import Alert, Crossing, Room
-from rangefix.service.continuity.journal import Entry, Journal, Naming
+from rangefix.service.continuity.journal import Entry, Journal, Naming, Silence
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -35,6 +35,7 @@ class JournalState:
         self.partitions = frozenset[int]()
         self.rooms: dict[str, Room] = {}
         self.naming = Naming()
+        self.silences: dict[str, Silence] = {}
         self._journal = journal
         self._number = 0
         for entry in journal.read():
@@ -75,6 +76,9 @@ class JournalState:
         if naming != self.naming:
             self._write([Entry(naming=naming)])
 
+    def set_silence(self, silence: Silence) -> None:
+        self._write([Entry(silence=silence)])
+
     def compact(self) -> None:
         """Rewrite the journal without its history, and with whatever could not be added. Raises `OSError`."""
         if self._changed:
@@ -102,6 +106,10 @@ class JournalState:
         if room := entry.room:
             _put_last(self.rooms, room.target, room, MAX_ROOMS)
         self.naming = entry.naming or self.naming
+        if silence := entry.silence:
+            _put_last(self.silences, silence.sensor, silence, MAX_ALERTS)
+            if not silence.until:
+                del self.silences[silence.sensor]
         if crossing := entry.crossing:
             areas = self.inside.setdefault(crossing.target, {})
             areas[area_of(crossing)] = crossing
@@ -127,6 +135,7 @@ class JournalState:
         if self.partitions:
             yield Entry(partitions=self.partitions)
         yield from (Entry(room=room) for room in self.rooms.values())
+        yield from (Entry(silence=silence) for silence in self.silences.values())
         if self.naming != Naming():
             yield Entry(naming=self.naming)
 

@@ -22,7 +22,7 @@ from rangefix.service.setup.teacher import Correction
 from rangefix.service.setup.unknown import Addition, added
 from rangefix.service.setup.walk import Lesson, Walk
 from rangefix.service.threads import in_thread
-from rangefix.service.web.answers import StaticFiles, picture
+from rangefix.service.web.answers import StaticFiles, picture, read_body
 from rangefix.service.web.floor_plan import MAX_FLOOR_PLAN_BYTES
 from rangefix.service.web.server import Server
 from rangefix.service.web.views import View
@@ -141,7 +141,7 @@ class SetupRoutes:
             case "/api/broker":
                 return await session.connect(await self._read(request, Login))
             case "/api/picture":
-                content = await _body(request, MAX_FLOOR_PLAN_BYTES)
+                content = await read_body(request, MAX_FLOOR_PLAN_BYTES)
                 return {"picture": session.file.pictures.upload(content, session.draft.pictures)}
             case "/api/choice":
                 change = await self._read(request, _TargetEdit)
@@ -192,7 +192,7 @@ class SetupRoutes:
 
     async def _read(self, request: web.BaseRequest, shape: type[T]) -> T:
         try:
-            return msgspec.json.decode(self._redactor.restore(await _body(request, MAX_JSON_BYTES)), type=shape)
+            return msgspec.json.decode(self._redactor.restore(await read_body(request, MAX_JSON_BYTES)), type=shape)
         except (msgspec.DecodeError, ValueError, RecursionError) as error:
             raise InputError(f"that cannot be used: {error}") from None
 
@@ -204,12 +204,3 @@ def _code_for_phone(address: str, token: str | None) -> web.Response:
     code = segno.make_qr(f"{address}?token={token}#walk")
     code.save(image := io.BytesIO(), kind="svg", light="white", omitsize=True)
     return picture(image.getvalue(), "image/svg+xml")
-
-
-async def _body(request: web.BaseRequest, most: int) -> bytes:
-    body = bytearray()
-    while (request.content_length or 0) <= most and len(body) <= most:
-        if not (chunk := await request.content.readany()):
-            return bytes(body)
-        body += chunk
-    raise web.HTTPRequestEntityTooLarge(most, len(body), text=f"It is over {most >> 20} MiB.\n")

@@ -59,8 +59,9 @@ class _Editor:
             raise InputError('--setup needs an address to serve the page at, but http.listen is ""')
         if document.cluster.workers:
             raise InputError(f"{path} describes a cluster, whose roles share it: edit it with `rangefix setup`")
-        self.secret = _stored_secret(state_folder(document.state) / TOKEN_FILE)
-        self.service = Service(session.file.path, document, overrides, session.broker, self, ingress_address())
+        secret = _stored_secret(state_folder(document.state) / TOKEN_FILE)
+        ingress = ingress_address()
+        self.service = Service(session.file.path, document, overrides, session.broker, self, ingress, secret=secret)
         self._routes, self._viewers = SetupRoutes(session, self), Throttle()
         self.service.before_taking_up, session.on_listen = session.follow_integration, self._look_for_integration
 

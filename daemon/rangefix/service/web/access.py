@@ -1,4 +1,4 @@
-"""Who may see the dashboard, and who may change the config. Positions are personal data."""
+"""Who may see the dashboard, and who may change anything. Positions are personal data."""
 
 import base64
 import hmac
@@ -14,7 +14,7 @@ from rangefix.service.credentials import read_secret
 
 HEALTH_CHECKS = ("/healthz", "/readyz")
 """They tell nothing of the site, and the programs that poll them seldom have a login."""
-ASSETS = ("/static/", "/setup/")
+ASSETS = ("/static/", "/setup/", "/history/")
 """Scripts and styles, which tell nothing of the site either, and which a page cannot ask for with the token."""
 TOKEN_CHARACTERS = 22  # 128 bits.
 
@@ -22,8 +22,8 @@ TOKEN_CHARACTERS = 22  # 128 bits.
 class Access:
     """The checks on a request. Each raises the HTTP error to answer with.
 
-    With a `secret` the config can be edited. The token that is made from it is a login, and is the password if there
-    is no other. It travels in each request's query, since a cookie would also go to every other port of this machine.
+    The token that is made from `secret` is a login, and is the password if there is no other.
+    It travels in each request's query, since a cookie would also go to every other port of this machine.
 
     `ingress` is the address of Home Assistant's proxy, which has logged its users in. Nobody else is served then.
     """
@@ -51,6 +51,10 @@ class Access:
             machine = socket.gethostname().lower()
             self._names |= {machine, f"{machine}.local", local_name()}
 
+    @property
+    def has_login(self) -> bool:
+        return bool(self._password or self._ingress)
+
     def check_source(self, request: web.BaseRequest) -> None:
         """Of every request. Ingress has a secret path and a strict cookie, which keep other sites out."""
         if self._ingress is None:
@@ -69,7 +73,9 @@ class Access:
         login = f"{self._username}:{self._password}".encode()
         if self._ingress or self.has_token(request):
             return
-        if not (self._password and hmac.compare_digest(_offered_login(request), login)):
+        if not self._password:
+            raise web.HTTPForbidden(text="That needs a login, and there is none: set http.password_file.\n")
+        if not hmac.compare_digest(_offered_login(request), login):
             advice = f" Open the address that is in the log, or log in as {self._username} with the token in it."
             raise web.HTTPUnauthorized(
                 text=f"A login is needed.{'' if self.has_password else advice}\n",

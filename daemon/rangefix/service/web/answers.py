@@ -42,6 +42,20 @@ def picture(content: bytes, content_type: str) -> web.Response:
     return web.Response(body=content, content_type=content_type, headers={"Content-Security-Policy": FLOOR_PLAN_POLICY})
 
 
+def refusal(cause: str, status: int = 400) -> web.Response:
+    return web.json_response({"error": cause}, status=status)
+
+
+async def read_body(request: web.BaseRequest, most: int) -> bytes:
+    body = bytearray()
+    while (request.content_length or 0) <= most and len(body) <= most:
+        if not (chunk := await request.content.readany()):
+            return bytes(body)
+        body += chunk
+    size = f"{most >> 20} MiB" if most >> 20 else f"{most >> 10} KiB"
+    raise web.HTTPRequestEntityTooLarge(most, len(body), text=f"It is over {size}.\n")
+
+
 class StaticFiles:
     """Read once. No request names a file, and an upgrade on disk cannot mix two versions in one page."""
 

@@ -11,6 +11,7 @@ from rangefix.engine.events import Event
 from rangefix.engine.settings import Site
 from rangefix.errors import InputError
 from rangefix.service.web.access import Access
+from rangefix.service.web.api.routes import PATHS
 from rangefix.service.web.floor_plan import read_floor_plans
 from rangefix.service.web.routes import Routes
 from rangefix.service.web.server import Server
@@ -21,9 +22,7 @@ log = structlog.get_logger()
 
 
 class Editor(Protocol):
-    """The setup page, when it is served beside the dashboard. Without one, no request can change anything."""
-
-    secret: str
+    """The setup page, when it is served beside the dashboard. Without one, no request can change the config."""
 
     async def handle(self, request: web.BaseRequest, access: Access, server: Server) -> web.StreamResponse | None:
         """None leaves the request to the dashboard."""
@@ -39,9 +38,10 @@ class Web:
         source: StatsSource,
         editor: Editor | None = None,
         ingress: str | None = None,
+        secret: str | None = None,
     ) -> None:
         self.url: str | None = None
-        self.server = Server(self._handle, editor.secret if editor else None, ingress)
+        self.server = Server(self._handle, secret, ingress)
         self._settings, self._source, self._editor = settings, source, editor
         self._listen = settings.listen
         self._site_state = SiteState(site)
@@ -80,7 +80,8 @@ class Web:
 
     async def _handle(self, request: web.BaseRequest, access: Access) -> web.StreamResponse:
         assert self._routes
-        if self._editor and (response := await self._editor.handle(request, access, self.server)) is not None:
+        editor = None if request.path in PATHS else self._editor
+        if editor and (response := await editor.handle(request, access, self.server)) is not None:
             return response
         access.check_viewer(request)
-        return await self._routes.handle(request)
+        return await self._routes.handle(request, access)

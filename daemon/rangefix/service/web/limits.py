@@ -2,12 +2,15 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
+
+from rangefix.service.threads import in_thread
 
 T = TypeVar("T")
 
@@ -27,19 +30,41 @@ class Throttle:
     The page asks again only when it has its answer, so more or larger pages refresh less often.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, share: float = TIME_SHARE, burst_seconds: float = 0.0) -> None:
+        """After a quiet time, it spends `burst_seconds` before it first rests."""
+        self._share, self._credit = share, burst_seconds / share
         self._lock = asyncio.Lock()
-        self._free_at = 0.0
+        self._paid_until = self._free_at = -math.inf
 
     async def run(self, build: Callable[[], T]) -> T:
         """Wait until the pause after the previous answer is over, then build."""
         async with self._lock:
-            await asyncio.sleep(self._free_at - time.monotonic())
-            began = time.thread_time()
-            body = build()
-            cost = time.thread_time() - began
-            self._free_at = time.monotonic() + max(LEAST_PAUSE, cost / TIME_SHARE)
-            return body
+            await self._rest()
+            return self._timed(build)
+
+    async def run_in_thread(self, build: Callable[[], T]) -> T:
+        """A client that leaves cannot stop the thread, so the next still waits for it."""
+        await self._lock.acquire()
+        try:
+            await self._rest()
+            building = in_thread(lambda: self._timed(build))
+        except BaseException:
+            self._lock.release()
+            raise
+        building.add_done_callback(lambda _: self._lock.release())
+        return await asyncio.shield(building)
+
+    async def _rest(self) -> None:
+        await asyncio.sleep(max(self._free_at - time.monotonic(), 0.0))
+
+    def _timed(self, build: Callable[[], T]) -> T:
+        began = time.thread_time()
+        try:
+            return build()
+        finally:
+            cost, now = time.thread_time() - began, time.monotonic()
+            self._paid_until = max(self._paid_until, now) + cost / self._share
+            self._free_at = max(self._paid_until - self._credit, now + LEAST_PAUSE)
 
 
 class CappedServer(web.Server):

@@ -14,6 +14,8 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from rangefix.engine.events import SensorState
+from rangefix.service.continuity.marks import Marks
+from rangefix.service.history.recorder import Recorder
 from rangefix.service.web.site_state import SiteState
 from rangefix.service.web.stats import LATENCY_BOUNDS, DaemonStats, Latency, StatsSource
 
@@ -39,7 +41,7 @@ SENSOR_GAUGES = {
 }
 """Each table maps a field of DaemonStats or SensorHealth to a metric's name and help."""
 
-FAILURES = ("reload", "save_state")
+FAILURES = ("reload", "save_state", "history")
 """These start at zero, since Prometheus sees no increase in a series that first appears at 1."""
 
 
@@ -64,7 +66,10 @@ class _DaemonCollector(Collector):
         yield from _daemon(stats)
         yield _latency(stats.latency)
         yield from _sensors(self._site_state)
-        yield _alerts(self._site_state)
+        yield from _alerts(self._site_state)
+        yield _silences(self._site_state, self._source.marks)
+        if history := self._source.history:
+            yield from _history(history)
 
 
 def _daemon(stats: DaemonStats) -> Iterator[Metric]:
@@ -113,10 +118,25 @@ def _sensors(site_state: SiteState) -> Iterator[Metric]:
         yield GaugeMetricFamily("rangefix_range_scale", "The learned range scale; 1 is true length.", newest.scale)
 
 
-def _alerts(site_state: SiteState) -> Metric:
-    alerts = GaugeMetricFamily(
-        "rangefix_sensor_alert", "1 for each alert that is firing.", labels=["sensor", "kind", "cause"]
-    )
+def _alerts(site_state: SiteState) -> Iterator[Metric]:
+    labels = ["sensor", "kind", "cause"]
+    firing = GaugeMetricFamily("rangefix_sensor_alert", "1 for each alert that is firing.", labels=labels)
+    seen = GaugeMetricFamily("rangefix_sensor_alert_acknowledged", "1 for each that someone has seen.", labels=labels)
     for alert in site_state.firing.values():
-        alerts.add_metric([alert.sensor, alert.kind, alert.cause], 1)
-    return alerts
+        for gauge in (firing, seen) if alert.acknowledged else (firing,):
+            gauge.add_metric([alert.sensor, alert.kind, alert.cause], 1)
+    yield from (firing, seen)
+
+
+def _silences(site_state: SiteState, marks: Marks | None) -> Metric:
+    silenced = GaugeMetricFamily("rangefix_sensor_silenced", "1 for each sensor that is silenced.", labels=["sensor"])
+    for sensor in marks.silences if marks else ():
+        if sensor in site_state.site.sensors:
+            silenced.add_metric([sensor], 1)
+    return silenced
+
+
+def _history(history: Recorder) -> Iterator[Metric]:
+    yield GaugeMetricFamily("rangefix_history_bytes", "The size of the history store.", history.size)
+    yield GaugeMetricFamily("rangefix_history_full", "1 once history.max_bytes has cost data.", history.was_full)
+    yield CounterMetricFamily("rangefix_history_dropped", "Samples and alerts that were never stored.", history.dropped)

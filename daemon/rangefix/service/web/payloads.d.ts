@@ -53,6 +53,9 @@ export interface Alert {
   likely_y?: number;
   symptom?: "deaf" | "loud" | "impossible";
   probability?: number;
+  acknowledged?: number;
+  note?: string;
+  silenced_until?: number;
 }
 
 export interface SensorHealth {
@@ -95,7 +98,82 @@ export interface Patch {
   floor: Floor;
 }
 
+export interface Evidence {
+  polygon: Point[];
+  floor: Floor;
+}
+
+// service/web/api/
+
+export interface Page<Item> {
+  items: Item[];
+  next: string | null;
+}
+
+export interface Silence {
+  sensor: string;
+  until: number;
+  note: string;
+}
+
+export interface HealthSample {
+  time: number;
+  state: SensorState;
+  rate: number;
+  residual: number;
+}
+
+export interface TrackPoint {
+  time: number;
+  x: number;
+  y: number;
+  after_gap: boolean;
+  floor?: string;
+}
+
+export interface Position {
+  target: string;
+  x?: number;
+  y?: number;
+  accuracy?: number;
+  zone?: string;
+  floor?: string;
+}
+
+export interface Stay {
+  start: number;
+  end: number;
+  zone: string;
+  floor: Floor;
+}
+
+export interface ZoneTime {
+  zone: string;
+  floor: Floor;
+  seconds: number;
+  visits: number;
+}
+
+export interface HeatCell {
+  x: number;
+  y: number;
+  side: number;
+  floor: Floor;
+  seconds: number;
+}
+
 // service/web/views.py
+
+export interface HistoryView {
+  now: number;
+  hasLogin: boolean;
+  /** A signal-strength sensor's residual is in the logarithm of the range. */
+  decibelsPerResidual: number;
+  days: number;
+  targetDays: number;
+  trouble: string;
+  wasFull: boolean;
+}
 
 export interface Zone {
   name: string;
@@ -392,6 +470,17 @@ export interface Gets {
   "ui/targets": TargetsView;
   "ui/coverage": Patch[];
   "ui/unknown": UnknownView;
+  "ui/history": HistoryView;
+  "api/silences": Page<Silence>;
+  "api/history/alerts": Page<Alert>;
+  "api/history/evidence": Page<Evidence>;
+  "api/history/health": Page<HealthSample>;
+  "api/history/targets": Page<{ target: string }>;
+  "api/history/track": Page<TrackPoint>;
+  "api/history/rooms": Page<Stay>;
+  "api/history/zones": Page<ZoneTime>;
+  "api/history/positions": Page<Position>;
+  "api/history/heat": Page<HeatCell>;
   "api/draft": DraftView;
   "api/state": StateView;
   "api/lessons": LessonsView | null;

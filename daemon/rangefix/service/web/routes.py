@@ -9,7 +9,10 @@ from aiohttp import hdrs, web
 from prometheus_client.exposition import choose_encoder
 
 from rangefix.service.web import views
-from rangefix.service.web.answers import StaticFiles, picture
+from rangefix.service.web.access import Access
+from rangefix.service.web.actions import ACTIONS, Actions
+from rangefix.service.web.answers import StaticFiles, picture, redirect
+from rangefix.service.web.api.routes import PATHS, Api
 from rangefix.service.web.floor_plan import FloorPlans
 from rangefix.service.web.limits import Throttle
 from rangefix.service.web.metrics import build_registry
@@ -18,15 +21,17 @@ from rangefix.service.web.stats import StatsSource
 
 
 class Routes:
-    """Answers a request that has been let in. Nothing here changes the daemon."""
+    """Answers a request that has been let in. Only `Actions` change the daemon."""
 
     def __init__(self, site_state: SiteState, source: StatsSource, floor_plans: FloorPlans) -> None:
         self._site_state = site_state
         self._source = source
         self._files = StaticFiles("static")
+        self._history_files = StaticFiles("history")
         self._registry = build_registry(site_state, source)
         self._browsers = Throttle()
         self._scrapers = Throttle()
+        self._api, self._actions = Api(site_state, source, self._browsers), Actions(site_state, source)
         self.configure(floor_plans)
 
     def configure(self, floor_plans: FloorPlans) -> None:
@@ -34,11 +39,21 @@ class Routes:
         self.floor_plans = floor_plans
         self._revision = secrets.token_hex(8)
 
-    async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
+    async def handle(self, request: web.BaseRequest, access: Access) -> web.StreamResponse:
+        if request.path in ACTIONS:
+            return await self._actions.handle(request, access)
         if request.method not in (hdrs.METH_GET, hdrs.METH_HEAD):
             raise web.HTTPMethodNotAllowed(request.method, [hdrs.METH_GET, hdrs.METH_HEAD])
         site_state, source = self._site_state, self._source
         match request.path:
+            case path if path in PATHS:
+                return await self._api.handle(request)
+            case "/history/":
+                raise redirect("../history", request)
+            case path if path.startswith("/history"):
+                return self._history_files.answer("/" if path == "/history" else path)
+            case "/ui/history":
+                return await self._json(lambda: views.history_view(source.history, access.has_login, time.time()))
             case "/healthz":
                 return web.Response(text="ok\n")
             case "/readyz":

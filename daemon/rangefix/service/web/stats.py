@@ -7,6 +7,8 @@ from typing import Literal, Protocol
 from msgspec import Struct, field
 
 from rangefix.engine.events import LikelyRoom, Patch, RangeDetail
+from rangefix.service.continuity.marks import Marks
+from rangefix.service.history.recorder import Recorder
 
 Outcome = Literal["used", "refused", "shed"]
 
@@ -51,7 +53,7 @@ class DaemonStats(Struct, frozen=True, kw_only=True):
     outbox_depth: int = 0
     """Messages waiting to go to the broker."""
     failures: Mapping[str, int] = {}
-    """Trouble that the daemon ran on through, by operation: `save_state`, `reload`."""
+    """Trouble that the daemon ran on through, by operation: `save_state`, `reload`, `history`."""
     unknown_sensors: Collection[str] = ()
     """Those that were heard since the config was read, but are not in it."""
     latency: Latency = field(default_factory=Latency)
@@ -59,6 +61,14 @@ class DaemonStats(Struct, frozen=True, kw_only=True):
 
 class StatsSource(Protocol):
     """The daemon, as the web server sees it. It is called on the event loop, a few times a second at most."""
+
+    @property
+    def history(self) -> Recorder | None:
+        """None before there is a config, and in a cluster's worker."""
+
+    @property
+    def marks(self) -> Marks | None:
+        """None then too, and until the solver is loaded."""
 
     def stats(self) -> DaemonStats:
         """The counters and gauges now."""

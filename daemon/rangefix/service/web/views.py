@@ -1,12 +1,15 @@
 """What the page is sent. These shapes are private to the files in static/."""
 
+import math
 from collections.abc import Iterable, Iterator
 from heapq import nsmallest
 from itertools import chain, islice
 from typing import Any
 
 from rangefix.engine.radio.kinds import is_strength
+from rangefix.engine.reports import DECIBELS_PER_DECADE
 from rangefix.engine.settings import Site
+from rangefix.service.history.recorder import Recorder
 from rangefix.service.web.floor_plan import FloorPlans
 from rangefix.service.web.site_state import SiteState
 from rangefix.service.web.stats import DaemonStats, StatsSource
@@ -55,6 +58,19 @@ def health_view(site_state: SiteState, stats: DaemonStats, revision: str, now: f
         "residuals": [[name, list(points)] for name, points in site_state.residuals.items()],
         "firing": list(site_state.firing.values()),
         "resolved": list(site_state.resolved),
+    }
+
+
+def history_view(history: Recorder | None, has_login: bool, now: float) -> View:
+    """What the history page must know before it asks the API."""
+    return {
+        "now": now,
+        "hasLogin": has_login,
+        "decibelsPerResidual": -DECIBELS_PER_DECADE / math.log(10),
+        "days": history.settings.days if history else 0,
+        "targetDays": history.settings.target_days if history else 0,
+        "trouble": history.store.trouble if history else "",
+        "wasFull": bool(history and history.was_full),
     }
 
 

@@ -32,19 +32,23 @@ export function address(path, query = {}) {
 /** @type {<Path extends keyof Gets>(path: Path, query?: Record<string, string>) => Promise<Gets[Path]>} */
 export async function get(path, query) {
   const response = await fetch(address(path, query), { signal: AbortSignal.timeout(TIMEOUT_MS) });
-  if (!response.ok) throw new Refusal(response.statusText, response.status);
-  return response.json();
+  return answerOf(response);
 }
 
 /**
  * Send a file as it is, and anything else as JSON. Throws a Refusal with the server's reason.
  * @type {Post}
  */
-export async function post(name, body) {
-  const response = await fetch(address(`api/${name}`), {
-    method: "POST",
-    body: body instanceof Blob ? body : JSON.stringify(body),
-  });
+export const post = (name, body) => send(`api/${name}`, body);
+
+/** @type {(path: string, body: unknown) => Promise<any>} */
+export async function send(path, body) {
+  const request = { method: "POST", body: body instanceof Blob ? body : JSON.stringify(body) };
+  return answerOf(await fetch(address(path), request));
+}
+
+/** @type {(response: Response) => Promise<any>} */
+async function answerOf(response) {
   if (response.ok) return response.json();
   const isOurs = response.headers.get("Content-Type")?.startsWith("application/json");
   throw new Refusal(isOurs ? (await response.json()).error : await response.text(), response.status);

@@ -1,9 +1,10 @@
 // The map shows one floor at a time. On a site with none, the floor is null.
 
 import { byId, closest, element, nameOf, render } from "./dom.js";
+import { address } from "./feed.js";
 import { count } from "./format.js";
 
-/** @import { Floor } from "../payloads.js" */
+/** @import { Floor, SiteView } from "../payloads.js" */
 /** @import { Content, MapState } from "./types.js" */
 
 /**
@@ -14,6 +15,17 @@ export const onFloor = (thing, floor) => thing.floor == null || thing.floor === 
 
 /** @type {(site: { floors: string[] }, floor: Floor) => Floor} */
 export const floorOrLowest = ({ floors }, floor) => floors.find((name) => name === floor) ?? floors[0] ?? null;
+
+/**
+ * The floor's own picture, or else the site's.
+ * @type {(site: Pick<SiteView, "floorPlans" | "revision">, floor: Floor) => MapState["floorPlan"]}
+ */
+export function floorPlanOf({ floorPlans, revision }, floor) {
+  const plans = new Map(floorPlans);
+  const owner = floor !== null && plans.has(floor) ? floor : "";
+  const bounds = plans.get(owner);
+  return bounds ? { src: address("ui/floor-plan", { floor: owner, revision }), bounds } : null;
+}
 
 /**
  * A button for each floor, with its number of targets. `noteOf` may add an element to each.

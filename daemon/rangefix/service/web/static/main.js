@@ -2,7 +2,7 @@
 
 import { byId, closest } from "./dom.js";
 import { address, get, repeat } from "./feed.js";
-import { floorOrLowest, showFloors, whenFloorChosen } from "./floors.js";
+import { floorOrLowest, floorPlanOf, showFloors, whenFloorChosen } from "./floors.js";
 import { listen } from "./gestures.js";
 import { SiteMap } from "./map.js";
 import { instance } from "./narrow.js";
@@ -14,6 +14,7 @@ import { showRooms } from "./show-rooms.js";
 import { showSensors } from "./show-sensors.js";
 import { showLegend, showStatus } from "./show-status.js";
 import { showTargets } from "./show-targets.js";
+import { getHealth, getSite, noHealth } from "./site.js";
 import { SENSOR_STATES, symbol } from "./symbols.js";
 import { followTheme } from "./theme.js";
 import { Tracks } from "./tracks.js";
@@ -29,28 +30,12 @@ const PATCHES_MS = 3000;
 const UNKNOWN_MS = 3000;
 const RATE_SAMPLES = 6;
 
-/**
- * Tables by name are Maps, since a user's name may be "constructor" or "__proto__".
- * @type {State}
- */
+/** @type {State} */
 const state = {
   site: null,
   floor: null,
   floorPlan: null,
-  health: {
-    revision: "",
-    now: 0,
-    connected: false,
-    unready: "",
-    compiled: null,
-    received: 0,
-    fixes: 0,
-    unused: [],
-    sensors: new Map(),
-    residuals: new Map(),
-    firing: [],
-    resolved: [],
-  },
+  health: noHealth(),
   fixRate: null,
   targets: null,
   tracks: new Tracks(),
@@ -67,9 +52,8 @@ let panelsDue = 0;
 let followedFloor = null;
 
 async function updateSite() {
-  const site = await get("ui/site");
-  state.site = { ...site, sensors: new Map(site.sensors.map((sensor) => [sensor.name, sensor])) };
-  showFloor(floorOrLowest(site, state.floor));
+  state.site = await getSite();
+  showFloor(floorOrLowest(state.site, state.floor));
   map.refit();
   await updateUnknownOfSite();
 }
@@ -81,12 +65,8 @@ async function updateUnknownOfSite() {
 /** @type {(floor: Floor) => void} */
 function showFloor(floor) {
   if (!state.site) return;
-  const plans = new Map(state.site.floorPlans);
-  const owner = floor !== null && plans.has(floor) ? floor : "";
-  const bounds = plans.get(owner);
-  const src = address("ui/floor-plan", { floor: owner, revision: state.site.revision });
   state.floor = floor;
-  state.floorPlan = bounds ? { src, bounds } : null;
+  state.floorPlan = floorPlanOf(state.site, floor);
   showFloorButtons();
   map.redraw();
 }
@@ -107,13 +87,12 @@ function followSelection() {
 }
 
 async function updateHealth() {
-  const health = await get("ui/health");
+  const health = await getHealth();
   if (health.revision !== state.site?.revision) {
     await updateSite();
     fixCounts = [];
   }
-  const sensors = new Map(health.sensors.map((sensor) => [sensor.sensor, sensor]));
-  state.health = { ...health, sensors, residuals: new Map(health.residuals) };
+  state.health = health;
   fixCounts = [...fixCounts.slice(1 - RATE_SAMPLES), { fixes: health.fixes, seconds: performance.now() / 1000 }];
   const [first, last] = [fixCounts[0], fixCounts[fixCounts.length - 1]];
   state.fixRate = first === last ? null : (last.fixes - first.fixes) / (last.seconds - first.seconds);
@@ -199,6 +178,7 @@ listen(map, { tap: (x, y) => select(map.pick(x, y)), pointsAt: (x, y) => map.pic
 followTheme(byId("theme"), (palette) => map.setPalette(palette));
 listenToUnknown(() => updateUnknownOfSite().catch(fail));
 showLegend();
+byId("to-history").setAttribute("href", address("history"));
 repeat(updateHealth, HEALTH_MS, fail);
 repeat(updatePatches, PATCHES_MS, fail);
 repeat(updateUnknownOfSite, UNKNOWN_MS, fail);

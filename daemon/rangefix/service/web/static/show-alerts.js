@@ -6,8 +6,8 @@ import { choice } from "./selection.js";
 import { SENSOR_STATES, symbol } from "./symbols.js";
 
 /** @import { Alert, SensorHealth } from "../payloads.js" */
-/** @import { Look, State } from "./types.js" */
-/** @typedef {{ sensor: string, state: string, message: string }} Entry */
+/** @import { Content, Look, State } from "./types.js" */
+/** @typedef {{ sensor: string, state: string, message: Content }} Entry */
 
 const MAX_SUSPECTS = 5; // The likeliest are listed. The sensor table shows them all.
 
@@ -27,8 +27,18 @@ export function showAlerts({ health }) {
 /** @type {(alert: Alert) => Element} */
 function firing(alert) {
   const state = alert.kind === "silent" ? SENSOR_STATES.silent : SENSOR_STATES.faulty;
-  return entry(alert, state, `Firing · ${alert.cause}`, `since ${clock(alert.since)}`);
+  const message = [alert.message, ...marksOf(alert).map((mark) => element("small", { class: "mark" }, mark))];
+  return entry({ ...alert, message }, state, `Firing · ${alert.cause}`, `since ${clock(alert.since)}`);
 }
+
+/**
+ * What operators have said of it.
+ * @type {(alert: Alert) => string[]}
+ */
+export const marksOf = ({ state, acknowledged, note, silenced_until }) => [
+  ...(acknowledged ? [`Acknowledged ${clock(acknowledged)}${note ? `: ${note}` : ""}`] : []),
+  ...(silenced_until ? [state === "firing" ? `Silenced until ${clock(silenced_until)}` : "Was silenced"] : []),
+];
 
 /** @type {(health: SensorHealth) => Element} */
 function pending({ sensor, probability, advice }) {

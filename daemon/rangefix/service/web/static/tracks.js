@@ -8,7 +8,7 @@ import { TARGET_TONES } from "./theme.js";
 export const TRAIL_MS = 12000;
 const TRAIL_POINTS = 6000; // Shared among all targets, so that a crowd has shorter trails.
 const LONGEST_GLIDE_MS = 400;
-const CHI_SQUARE_95 = 5.991; // With two degrees of freedom.
+export const CHI_SQUARE_95 = 5.991; // With two degrees of freedom.
 
 const reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
 

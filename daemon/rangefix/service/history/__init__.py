@@ -1,0 +1,1 @@
+"""The running daemon's side of `rangefix.history`: what is recorded, and waiting for the disk."""

@@ -1,0 +1,40 @@
+// What the history page's modules hand each other.
+
+import type * as sent from "../payloads.js";
+import type { Context, Health, MapState, Scene, Site } from "../static/types.js";
+
+export type Span = { since: number; until: number };
+
+/** What both tabs read. */
+export interface State extends MapState {
+  site: Site | null;
+  /** The present, as the dashboard has it. `health` is what the map is to show. */
+  present: Health;
+  about: sent.HistoryView;
+}
+
+/** What a tab may ask of the page. */
+export interface Page {
+  state: State;
+  select: (name: string) => void;
+  showFloor: (floor: sent.Floor) => void;
+  /** Load the tab again, and show it. */
+  refresh: () => Promise<void>;
+  redraw: () => void;
+  fail: (error: unknown) => void;
+}
+
+export interface Tab {
+  /** Fetch what the controls ask for, and return what shows it. */
+  load: () => Promise<() => void>;
+  draw: (context: Context, scene: Scene) => void;
+}
+
+export interface Plot extends Span {
+  title: string;
+  points: [time: number, value: number | null][];
+  format: (value: number) => string;
+  /** The axis spans at least this, so that a flat line looks flat. */
+  least: [low: number, high: number];
+  fault: Span | null;
+}
