@@ -20,6 +20,7 @@ NAMES = (
     "scaling",
     "resilience",
     "dashboard",
+    "history",
     "survey",
     "fuzz",
     "image",

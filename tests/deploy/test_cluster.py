@@ -37,7 +37,7 @@ def test_a_cluster_serves_each_target_once_alerts_once_and_outlives_a_node_and_a
         keys = {f"cluster__workers__{name}__partitions": partitions for name, partitions in WORKERS.items()}
         keys |= {f"cluster__workers__{name}__listen": "127.0.0.1:0" for name in WORKERS}
         urls = [f"mqtt://rangefix:{PASSWORD}@127.0.0.1:{port}" for port in nodes]
-        config = write_config(tmp_path, mqtt__url=urls, **keys)
+        config = write_config(tmp_path, mqtt__url=urls, history__target_days=1, **keys)
         daemons = {role: stack.enter_context(Daemon(config, "--role", role)) for role in (*WORKERS, "monitor")}
         filters = (f"rangefix/{name}/#" for name in ("fixes", "alerts", "targets", "status", "part"))
         client = stack.enter_context(
@@ -67,6 +67,16 @@ def test_a_cluster_serves_each_target_once_alerts_once_and_outlives_a_node_and_a
         assert [daemons[role].metric("sensor_alert") for role in daemons] == [0, 0, 1]
         page = json.loads(daemons["monitor"].get("ui/targets")[1])
         assert sorted(mark[0] for mark in page["marks"]) == sorted(TARGETS)
+
+        monitor = daemons["monitor"]
+        assert wait_for(lambda: monitor.items("history/alerts")) == client.bodies("rangefix/alerts/#")
+        assert monitor.items("history/evidence", sensor="a4", kind="outlier", since=monitor.items("alerts")[0]["since"])
+        assert monitor.items("history/health", sensor="a4")
+        for name, place in TARGETS.items():
+            point = monitor.items("history/track", target=name)[0]
+            assert math.dist((point["x"], point["y"]), place[:2]) < 0.5
+        assert daemons["w1"].get("api/history/alerts")[0] == 503
+        assert [each.name for each in tmp_path.glob("state/*.sqlite")] == ["state.sqlite"]
 
         daemons["w2"].kill()
         client.expect_raw("rangefix/status/w2", b"offline")

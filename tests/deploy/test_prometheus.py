@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import time
 import urllib.parse
 import urllib.request
 from contextlib import suppress
@@ -32,9 +33,12 @@ def test_every_panel_has_data_a_bad_sensor_fires_its_rule_and_a_stopped_daemon_s
         with suppress(OSError), urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as answer:
             return [each for each in json.load(answer)["data"]["result"] if each["value"][1] != "NaN"]
 
-    with Daemon(write_config(tmp_path, mqtt__url=broker.url)) as daemon, Traffic(client, HALL, TARGETS) as traffic:
+    (tmp_path / "password").write_text("secret")
+    config = write_config(tmp_path, mqtt__url=broker.url, http__password_file="password")
+    with Daemon(config, password="secret") as daemon, Traffic(client, HALL, TARGETS) as traffic:
         traffic.errors = {"a4": -2.0}
         job = {"job_name": "rangefix", "static_configs": [{"targets": [urllib.parse.urlsplit(daemon.url).netloc]}]}
+        job["basic_auth"] = {"username": "rangefix", "password": "secret"}
         often = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
         (tmp_path / "prometheus.yml").write_text(
             json.dumps({"global": often, "rule_files": [str(RULES)], "scrape_configs": [job]})
@@ -46,6 +50,14 @@ def test_every_panel_has_data_a_bad_sensor_fires_its_rule_and_a_stopped_daemon_s
             for target in (target for panel in DASHBOARD["panels"] for target in panel["targets"]):
                 wait_for(lambda target=target: query(filled(target)), filled(target))
             assert "cart" not in daemon.get("metrics")[1]
+
+            for action, body, is_quiet in [
+                ("silence", {"until": time.time() + 600}, True),
+                ("silence", {"until": 0}, False),
+                ("acknowledge", {"kind": "outlier", "since": daemon.items("alerts")[0]["since"]}, True),
+            ]:
+                assert daemon.act(action, sensor="a4", **body)[0] == 200
+                wait_for(lambda is_quiet=is_quiet: (query('ALERTS{alertname="RangefixSensorFault"}') == []) == is_quiet)
 
             tiles = [panel["targets"][0] for panel in DASHBOARD["panels"] if panel["type"] == "stat"]
             assert all(tile["instant"] for tile in tiles)  # Over a range, a tile keeps showing its last value.
@@ -73,4 +85,25 @@ def test_the_panels_count_a_sensor_with_two_alerts_and_a_clusters_fixes_once(tmp
         ],
     }
     (tmp_path / "test.yml").write_text(json.dumps({"tests": [case]}))
+    assert b"SUCCESS" in subprocess.check_output([program("promtool"), "test", "rules", tmp_path / "test.yml"])
+
+
+def test_the_rule_is_quiet_for_what_is_acknowledged_or_silenced_and_for_nothing_else(tmp_path):
+    def labels(sensor, kind="outlier", instance="one"):
+        return f'{{instance="{instance}", sensor="{sensor}", kind="{kind}", cause="{kind}"}}'
+
+    loud = [labels("a1", "silent"), labels("a2", instance="other"), labels("a3")]
+    series = [f"rangefix_sensor_alert{each}" for each in (*loud, labels("a1"), labels("a2"), labels("a2", "silent"))]
+    series += [
+        f"rangefix_sensor_alert_acknowledged{labels('a1')}",
+        'rangefix_sensor_silenced{instance="one", sensor="a2"}',
+    ]
+    firing = 'sum by (instance, sensor, kind, cause) (ALERTS{alertname="RangefixSensorFault"})'
+    case = {
+        "input_series": [{"series": name, "values": "1x9"} for name in series],
+        "promql_expr_test": [
+            {"expr": firing, "eval_time": "5m", "exp_samples": [{"labels": each, "value": 1} for each in loud]}
+        ],
+    }
+    (tmp_path / "test.yml").write_text(json.dumps({"rule_files": [str(RULES)], "tests": [case]}))
     assert b"SUCCESS" in subprocess.check_output([program("promtool"), "test", "rules", tmp_path / "test.yml"])

@@ -24,6 +24,7 @@ def write_rooms(folder, broker):
     lines += ['floors = [{ name = "Ground floor" }, { name = "Upstairs" }]', 'sources = [{ format = "espresense" }]']
     lines += [f'zones = [{{ name = "{MARKUP}", floor = "Upstairs" }}]', f'targets.names."{PHONE}" = "anna"']
     keys = {"tracking__lost_after": 6, "tracking__forget_after": 1, "homeassistant__enabled": True}
+    keys["history__target_days"] = 1
     return write_config(folder, {}, mqtt__url=broker.url, tail="\n".join(lines), **keys)
 
 
@@ -41,7 +42,7 @@ def test_rooms_are_retained_outlive_a_kill_and_end_with_where_the_target_was(tmp
             client.expect_raw("rangefix/homeassistant/rooms/anna", b"Kitchen")
             client.expect("rangefix/zones/Kitchen/anna", event="enter")
         heard = len(client.heard)
-        with Daemon(config):
+        with Daemon(config) as daemon:
             client.expect(TOPIC, after=moved["time"], zone="Kitchen")
             assert json.loads(retained(broker.port)[TOPIC].payload)["zone"] == "Kitchen"
             before, since = client.heard[:heard], client.heard[heard:]
@@ -52,6 +53,13 @@ def test_rooms_are_retained_outlive_a_kill_and_end_with_where_the_target_was(tmp
             client.expect(TOPIC, zone="", last_zone="Kitchen")
             client.expect_raw("rangefix/targets/anna", b"")
             wait_for(lambda: list(retained(broker.port, "rangefix/rooms/+")) == [TOPIC], "only the named one to stay")
+            lost = client.expect(TOPIC, zone="")
+            stay = wait_for(
+                lambda: [s for s in daemon.items("history/rooms", target="anna") if s["end"] > lost["last_seen"]]
+            )[-1]
+            assert (stay["zone"], stay["floor"]) == ("Kitchen", "Ground floor")
+            assert moved["time"] < stay["start"] < stay["end"] < lost["time"] + 0.5
+            assert daemon.items("history/track", target="anna") == daemon.items("history/heat") == []
     assert client.on("rangefix/fixes/#") == []
 
 

@@ -1,5 +1,6 @@
 """The installed `rangefix` command, run to its end or as a daemon."""
 
+import base64
 import json
 import os
 import signal
@@ -8,6 +9,7 @@ import sys
 import sysconfig
 import tempfile
 import urllib.error
+import urllib.parse
 import urllib.request
 from pathlib import Path
 
@@ -112,10 +114,12 @@ class Process:
 class Daemon(Process):
     """`rangefix run`. Entering waits until it is connected, unless told otherwise."""
 
-    def __init__(self, config, *words, connects=True, compiles=False, awaits=None, **options):
+    def __init__(self, config, *words, connects=True, compiles=False, awaits=None, password=None, **options):
         super().__init__("run", "--config", config, *words, **options)
         self._connects, self._first = connects and not compiles, "compiling the solver" if compiles else '"ready"'
         self._first = awaits or self._first
+        login = base64.b64encode(f"rangefix:{password}".encode()).decode()
+        self._headers = {"Authorization": f"Basic {login}"} if password else {}
 
     def __enter__(self):
         try:
@@ -132,15 +136,24 @@ class Daemon(Process):
         self.process.send_signal(signal.SIGHUP)
         return self.expect_log(outcome, count + 1)
 
-    def get(self, path):
+    def get(self, path, posted=None):
         """The status and the body."""
+        request = urllib.request.Request(self.url + path, posted, self._headers)
         try:
-            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-                self.url + path, timeout=60
-            ) as answer:
+            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=60) as answer:
                 return answer.status, answer.read().decode()
         except urllib.error.HTTPError as refusal:
             return refusal.code, refusal.read().decode()
+
+    def items(self, path, **query):
+        """Of the API's first page."""
+        status, body = self.get(f"api/{path}?{urllib.parse.urlencode(query)}")
+        assert status == 200, body
+        return json.loads(body)["items"]
+
+    def act(self, action, **body):
+        status, answer = self.get(f"actions/{action}", json.dumps(body).encode())
+        return status, json.loads(answer)
 
     def samples(self):
         return [

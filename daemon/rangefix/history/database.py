@@ -42,8 +42,8 @@ class Unusable(Exception):
     """The file is sound, but not this release's to change."""
 
 
-FAILURES = (sqlite3.Error, OSError, Damaged, Unusable)
-"""All that using the store can raise."""
+FAILURES = (sqlite3.Error, OSError, Damaged, Unusable, TypeError, ValueError, OverflowError)
+"""All that using the store can raise. SQLite has no checksums, so damage can also show as a value of the wrong kind."""
 
 
 def open_to_write(path: Path) -> sqlite3.Connection:

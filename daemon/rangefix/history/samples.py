@@ -111,7 +111,7 @@ class Samples:
 
         Those are small, so their bytes are sorted by significance, which leaves zlib long runs of zeros.
         """
-        series, steps = self.series, np.rint(self.table * self.series.steps)
+        series, steps = self.series, np.rint(np.clip(self.table, -MISSING, MISSING) * self.series.steps)
         used, codes = np.unique(steps[series.text_columns], return_inverse=True)
         steps[series.text_columns] = codes.reshape(len(series.text_columns), -1)
         whole = np.where(np.abs(steps) <= MAX_STEPS, steps, MISSING).astype("<i8")

@@ -1,0 +1,8 @@
+"""History: what it costs the daemon, how large and quick the store is, and what a kill leaves of it."""
+
+from benchmarks.history import kills, load, store
+
+
+def run(quick):
+    for part in (load, store, kills):
+        part.run(quick)
