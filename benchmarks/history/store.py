@@ -18,11 +18,12 @@ import psutil
 from benchmarks.table import heading, row
 from rangefix.config.history import HistorySettings
 from rangefix.history.health import HEALTH
+from rangefix.history.reader import Reader
 from rangefix.history.samples import Samples
 from rangefix.history.tracks import TRACKS
 from rangefix.history.writer import DAY_SECONDS, Writer
 from rangefix.service.history.recorder import WRITE_SECONDS
-from rangefix.study.simulator import follow
+from rangefix.study.simulator import straight
 from tests.support.command import Daemon
 from tests.support.mosquitto import Mosquitto
 from tests.support.sites import write_config
@@ -59,7 +60,7 @@ def _samples(count, wait, seconds, end):
     rng, moments, places = np.random.default_rng(0), np.arange(seconds), []
     for _ in range(count):
         stops = [(x, y, 1.0) for x, y in rng.uniform(0, HALL, (seconds // 20 + 2, 2))]
-        places.append(follow(stops, SPEED, [wait] * len(stops)).at(moments)[:, :2])
+        places.append(straight(stops, SPEED, [wait] * len(stops)).at(moments)[:, :2])
     places, phases = np.array(places), rng.uniform(0, 1, (count, 1))
     texts = [*(f"tag{number}" for number in range(count)), None, *(f"Zone {number}" for number in range(50))]
     for first in range(0, seconds, STEP):
@@ -135,16 +136,17 @@ def _show_answers(targets, days, seconds):
         _repeat(path, seconds, days * DAY_SECONDS)
         _record(path, targets, 0.0, recent, now, sealed=False)
         keys = {"history__target_days": 3660, "history__max_bytes": SETTINGS.max_bytes}
-        with Daemon(write_config(folder, mqtt__url=broker.url, **keys)) as daemon:
-            day = f"target=tag7&since={now - DAY_SECONDS}&until={now}"
-            questions = (
-                [f"{table}?{day}" for table in ("rooms", "zones", "track")],
-                [f"heat?since={now - 7 * DAY_SECONDS}&until={now}"],
-                [f"positions?time={now - 10}"],
-            )
-            took = [[_seconds(daemon, paths) for _ in range(6)] for paths in questions]
-            heat = daemon.items("history/heat", since=now - 7 * DAY_SECONDS, until=now, limit=10_000)
-        assert sum(cell["seconds"] for cell in heat) > 0.99 * targets * 7 * DAY_SECONDS
+        config, day = write_config(folder, mqtt__url=broker.url, **keys), f"since={now - DAY_SECONDS}&until={now}"
+        took = []
+        for paths in (
+            [f"{table}?target=tag7&{day}" for table in ("rooms", "zones", "track")],
+            [f"heat?since={now - 7 * DAY_SECONDS}&until={now}"],
+            [f"positions?time={now - 10}"],
+        ):
+            with Daemon(config) as daemon:  # One that has answered many questions makes the next wait.
+                took.append([_seconds(daemon, paths) for _ in range(6)])
+        with closing(Reader(path, SETTINGS, now)) as reader:
+            assert reader.heat(now - 7 * DAY_SECONDS, now)["seconds"].sum() > 0.99 * targets * 7 * DAY_SECONDS
         cells = (f"{first:.2f}, {statistics.median(later):.2f}" for first, *later in took)
         row(targets, days, path.stat().st_size / 1e6, *cells)
 

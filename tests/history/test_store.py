@@ -190,7 +190,7 @@ def test_a_store_that_is_not_made_yet_reads_as_empty(tmp_path):
 
 def test_damage_anywhere_is_a_known_failure_or_does_no_harm(path):
     whole, rng, failures = path.read_bytes(), np.random.default_rng(0), []
-    for at in range(0, len(whole), 997):
+    for at in range(0, len(whole), 331):
         path.write_bytes(whole[:at] + rng.bytes(200) + whole[at + 200 :])
         try:
             with reading(path) as reader:
@@ -200,8 +200,8 @@ def test_damage_anywhere_is_a_known_failure_or_does_no_harm(path):
                 writer.tidy(KEEP_ALL, NOON + 1e5)
                 writer.erase("cart")
         except FAILURES as error:
-            failures.append(error)
-    assert sum(map(is_damage, failures)) > 10
+            failures.append(is_damage(error))
+    assert sum(failures) > 10
 
 
 def test_only_a_few_damaged_stores_are_kept(tmp_path):

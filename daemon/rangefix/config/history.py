@@ -22,7 +22,7 @@ class HistorySettings(Section, frozen=True):
     ] = 0
     max_bytes: Annotated[
         int, Meta(ge=MIN_BYTES, le=10**13, description="The most that it takes on disk. The oldest data makes room.")
-    ] = 500_000_000
+    ] = 1_000_000_000
 
     @property
     def is_on(self) -> bool:

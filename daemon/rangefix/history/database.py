@@ -14,6 +14,7 @@ from rangefix.history.samples import Damaged
 
 FORMAT = 1
 APPLICATION_ID = 0x52464958  # "RFIX", which tells the file from another program's.
+PAGE_BYTES = 1024  # Each write costs a whole page or two, however little it adds. SQLite's usual is 4,096.
 LOG_BYTES = 1_000_000  # The write-ahead log is copied into the file, and both are synced, when it reaches this.
 BUSY_SECONDS = 10.0  # For which a write waits for another program's.
 SPARES = 3  # Damaged files that are kept.
@@ -54,12 +55,12 @@ def open_to_write(path: Path) -> sqlite3.Connection:
     with _connecting(path) as database:
         is_new = _is_new(database)
         if is_new:
+            database.execute(f"PRAGMA page_size = {PAGE_BYTES}")
             database.execute("PRAGMA auto_vacuum = FULL")  # The file shrinks as data goes.
-        page_bytes = database.execute("PRAGMA page_size").fetchone()[0]
         database.executescript(f"""
             PRAGMA journal_mode = WAL;
             PRAGMA synchronous = NORMAL;
-            PRAGMA wal_autocheckpoint = {LOG_BYTES // page_bytes};
+            PRAGMA wal_autocheckpoint = {LOG_BYTES // PAGE_BYTES};
             PRAGMA journal_size_limit = {LOG_BYTES};
             PRAGMA secure_delete = ON;
             PRAGMA foreign_keys = ON;

@@ -8,7 +8,7 @@ import numpy as np
 from rangefix.engine.reports import Report
 from rangefix.study.demo_past import SECONDS, Past, PastFault
 from rangefix.study.house import House, Signal
-from rangefix.study.simulator import Path, stand
+from rangefix.study.simulator import Path, stand, straight
 
 HOME = House(
     xs=(0.0, 4.4, 7.4, 11.4),
@@ -37,7 +37,7 @@ GAINS = {"phone": 0.0, "watch": 5.0, "keys": -4.0, "kitchen": 2.0, "bedroom": -2
 STAYS = {"phone": 20.0, "watch": 32.0}
 """Seconds in each room."""
 KEYS = (10.0, 6.0, 1.0)
-PAST_STAYS = {"phone": 1500.0, "watch": 2300.0}
+PAST_STAY = 1800.0
 PAST_FAULTS = (PastFault("study", "silent", 7.0, 2.0, "has stopped reporting: check its power and its network"),)
 CYCLE = 600.0
 """Seconds of traffic that are made at once."""
@@ -51,7 +51,8 @@ def write_config(folder: pathlib.Path, mqtt_port: int, http_port: int) -> pathli
 
 def past() -> Past:
     rng = np.random.default_rng(0)
-    paths = {target: HOME.visits(rng, SECONDS, stay) for target, stay in PAST_STAYS.items()} | {"keys": stand(KEYS)}
+    count, paths = 2 * int(SECONDS / PAST_STAY), {"keys": stand(KEYS)}
+    paths |= {target: straight(HOME.stops(rng, count), 1.0, rng.exponential(PAST_STAY, count)) for target in STAYS}
     return Past(paths, PAST_FAULTS, accuracy=2.5, rate=len(paths) / SIGNAL.period, noise=0.3)
 
 

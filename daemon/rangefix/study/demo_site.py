@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from rangefix.engine.reports import Report
 from rangefix.engine.settings import Point
 from rangefix.study.demo_past import SECONDS, Past, PastFault
-from rangefix.study.simulator import Fault, Floats, Path, Radio, follow, inject, simulate, stand
+from rangefix.study.simulator import Fault, Floats, Path, Radio, follow, inject, simulate, stand, straight
 
 Box = tuple[float, float, float, float]
 """Left, bottom, right, top."""
@@ -112,7 +112,7 @@ def past() -> Past:
     for target, (speed, stops) in ROUTES.items():
         rounds = stops * int(SECONDS / PAST_WAIT_SECONDS)
         waits = [rng.exponential(2 * PAST_WAIT_SECONDS) * (wait > 0) for _, _, wait in rounds]
-        walks[target] = follow([(x, y, TAG_HEIGHT) for x, y, _ in rounds], speed, waits)
+        walks[target] = straight([(x, y, TAG_HEIGHT) for x, y, _ in rounds], speed, waits)
     return Past(walks, PAST_FAULTS, accuracy=0.3, rate=RADIO.rate * len(walks), noise=RADIO.sigma)
 
 

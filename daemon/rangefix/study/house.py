@@ -95,13 +95,18 @@ class House:
         return floor, self.rooms[floor][row * (len(self.xs) - 1) + column]
 
     def visits(self, rng: np.random.Generator, seconds: float, stay: float) -> Path:
-        """A person who stays in one random room after another, at least 0.6 m from its walls."""
+        """A person who stays in one random room after another."""
+        stops = self.stops(rng, int(seconds / stay) + 2)
+        return follow(stops, 1.0, [stay] * len(stops))
+
+    def stops(self, rng: np.random.Generator, count: int) -> list[Point]:
+        """Places in random rooms, at least 0.6 m from their walls."""
         zones, floors, stops = self.site().zones, list(self.rooms), []
-        for index in rng.integers(len(zones), size=int(seconds / stay) + 2):
+        for index in rng.integers(len(zones), size=count):
             zone = zones[index]
             x, y = rng.uniform(np.array(zone.polygon[0]) + 0.6, np.array(zone.polygon[2]) - 0.6)
             stops.append((x, y, floors.index(zone.floor or "") * STOREY + CARRIED))
-        return follow(stops, 1.0, [stay] * len(stops))
+        return stops
 
     def reports(
         self, paths: Mapping[str, Path], signal: Signal, seconds: float, seed: int, gains: Mapping[str, float] = {}

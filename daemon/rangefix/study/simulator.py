@@ -41,17 +41,21 @@ def stand(point: Point) -> Path:
     return Path(np.zeros(1), np.array([point], dtype=float))
 
 
-def follow(waypoints: Sequence[Point], speed: float, pauses: Iterable[float] = ()) -> Path:
-    """A walk through the waypoints with rounded corners, waiting at each for its pause, if any."""
+def straight(waypoints: Sequence[Point], speed: float, pauses: Iterable[float] = ()) -> Path:
+    """A walk from each waypoint straight to the next, waiting at each for its pause, if any."""
     waits = iter(pauses)
     times, points = [0.0], [waypoints[0]]
     for point in waypoints[1:]:
         times.append(times[-1] + next(waits, 0.0))
         times.append(times[-1] + math.dist(points[-1], point) / speed)
         points += [points[-1], point]
-    width = round(TURN_SECONDS / PATH_STEP) | 1
-    grid = np.arange(-(width // 2), times[-1] / PATH_STEP + width) * PATH_STEP
-    sharp = Path(np.array(times, dtype=float), np.array(points, dtype=float)).at(grid)
+    return Path(np.array(times, dtype=float), np.array(points, dtype=float))
+
+
+def follow(waypoints: Sequence[Point], speed: float, pauses: Iterable[float] = ()) -> Path:
+    """The same walk with rounded corners."""
+    walk, width = straight(waypoints, speed, pauses), round(TURN_SECONDS / PATH_STEP) | 1
+    sharp = walk.at(np.arange(-(width // 2), walk.times[-1] / PATH_STEP + width) * PATH_STEP)
     smooth = np.stack([np.convolve(axis, np.ones(width) / width, "valid") for axis in sharp.T], axis=-1)
     return Path(np.arange(len(smooth), dtype=float) * PATH_STEP, smooth)
 

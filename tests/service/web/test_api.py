@@ -2,6 +2,7 @@
 
 import base64
 import csv
+import http.client
 import io
 import json
 import time
@@ -22,7 +23,7 @@ from rangefix.files.cells import unguard
 from rangefix.service.continuity.journal import Silence
 from rangefix.service.history.recorder import Recorder
 from rangefix.service.web.actions import ACTIONS
-from rangefix.service.web.api import routes
+from rangefix.service.web.api import export, routes
 from tests.conftest import ROOT, examples
 from tests.support.history import fill
 from tests.support.sites import write_config
@@ -169,6 +170,18 @@ def test_with_no_store_or_a_damaged_one_history_says_so_and_the_present_still_an
         served.source.history = None
         assert "monitor" in check("/api/history/alerts", served.get("/api/history/alerts"))["error"]
         assert served.get("/api/alerts").status == 200
+
+
+def test_an_export_that_fails_midway_does_not_look_whole(tmp_path, monkeypatch):
+    def rows_then_damage(*arguments):
+        served.source.history.store.path.write_bytes(b"junk" * 2000)
+        return rows(*arguments)
+
+    rows = export.rows
+    monkeypatch.setattr(routes, "MAX_PAGE_ITEMS", 2)
+    monkeypatch.setattr(export, "rows", rows_then_damage)
+    with serving(tmp_path) as served, pytest.raises(http.client.IncompleteRead):
+        served.get("/api/history/alerts?format=csv")
 
 
 def test_it_has_the_dashboards_login_and_an_action_needs_one(served, tmp_path):

@@ -56,6 +56,7 @@ class Recorder:
         self._limiter = Limiter(FULL_LOG_SECONDS, burst=1)
         self._is_new_config, self._is_stopping = True, False
         self._write_wanted, self._stopped = asyncio.Event(), asyncio.Event()
+        self._stopped.set()
 
     @property
     def dropped(self) -> int:
@@ -96,6 +97,7 @@ class Recorder:
 
     async def run(self) -> None:
         """Until `stop`."""
+        self._stopped.clear()
         async with asyncio.TaskGroup() as tasks:
             sampling = tasks.create_task(self._keep_sampling())
             is_last = False

@@ -5,10 +5,10 @@ from itertools import islice
 from typing import Any
 
 from rangefix.engine.events import Event, Fix, Forgotten, Presence, Room
-from rangefix.engine.site.rooms import is_lost
 from rangefix.history.tracks import MAX_GAP_SECONDS
 
 MAX_TARGETS = 10_000  # In one sample, which holds up the event loop for about a microsecond each.
+MAX_HELD = 100_000  # Targets that are remembered. A cluster's monitor may miss their end.
 
 Row = tuple[Any, ...]
 
@@ -26,11 +26,17 @@ class Sampler:
         self._ended: set[str] = set()
 
     def observe(self, event: Event) -> None:
-        if isinstance(event, Room) and not (self.has_plan or is_lost(event)):
-            self._rooms[event.target] = event
-        elif isinstance(event, Forgotten) or (isinstance(event, Presence) and (event.reason or event.state == "lost")):
-            self._rooms.pop(event.target, None)
-            self._ended.add(event.target)
+        match event:
+            case Room(last_zone=None):
+                if not self.has_plan:
+                    self._rooms[event.target] = event
+            case Room() | Presence(state="lost") | Forgotten():
+                self._rooms.pop(event.target, None)
+                self._ended.add(event.target)
+            case Presence() if event.reason and self.has_plan:
+                self._ended.add(event.target)
+        if len(self._rooms) > MAX_HELD:
+            self._rooms.popitem()
 
     def take(self, now: float, is_listening: bool) -> list[Row]:
         """A room is held while the broker is away, but nothing is known then."""
@@ -47,7 +53,7 @@ class Sampler:
         ]
         while self._ended:
             self._sampled.pop(self._ended.pop(), None)
-        if len(self._sampled) > 2 * MAX_TARGETS or not (is_listening or self.has_plan):
+        if len(self._sampled) > MAX_HELD or not (is_listening or self.has_plan):
             self._sampled.clear()
         return rows
 

@@ -8,10 +8,11 @@ import { act, ask, DAY_SECONDS, fieldTime, input, menu, secondsOf, showExports, 
 import { faultsOf, idOf, showFaults, spanOfFault } from "./faults.js";
 import { showSensor } from "./sensor.js";
 
-/** @import { Alert, Evidence, SensorState, Silence } from "../payloads.js" */
-/** @import { Page, Span, Tab } from "./types.js" */
+/** @import { Evidence, SensorState, Silence } from "../payloads.js" */
+/** @import { Fault, Page, Span, Tab } from "./types.js" */
 
 const LEAST_MARGIN_SECONDS = 120; // Shown before an alert and after it: the store keeps every sample of that long.
+const FRESH_MS = 5000;
 const CHART_POINTS = 1000;
 const USUAL_SILENCE_SECONDS = 4 * 3600;
 
@@ -19,19 +20,19 @@ const USUAL_SILENCE_SECONDS = 4 * 3600;
 export function alertsTab(page) {
   const { state } = page;
   const sensorName = () => state.selection?.name ?? "";
-  /** @type {Alert[]} */
+  /** @type {Fault[]} */
   let faults = [];
   let openedId = "";
   /** @type {Evidence[]} */
   let evidence = [];
-  /** @type {(among: Alert[]) => Alert | undefined} */
+  /** @type {(among: Fault[]) => Fault | undefined} */
   const opened = (among) => among.find((each) => idOf(each) === openedId && each.sensor === sensorName());
 
   async function load() {
     const { now } = state.about;
     const span = { since: now - Number(menu("span").value) * DAY_SECONDS, until: now };
     const [alerts, silences] = await Promise.all([ask("api/history/alerts", span), ask("api/silences", {})]);
-    const found = faultsOf([...alerts.items, ...state.present.firing]);
+    const found = faultsOf(alerts.items, state.present);
     const [sensor, fault] = [sensorName(), opened(found)];
     const around = fault ? withMargins(spanOfFault(fault, now), now) : span;
     const step = Math.floor((around.until - around.since) / CHART_POINTS);
@@ -55,14 +56,14 @@ export function alertsTab(page) {
     };
   }
 
-  /** @type {(found: Alert[], isCut: boolean) => string} */
+  /** @type {(found: Fault[], isCut: boolean) => string} */
   function note(found, isCut) {
     if (!state.about.days) return "Alerts are not kept here: see days under [history].";
     if (isCut) return "There are too many alerts to show them all. Choose a shorter time.";
     return found.length ? "" : "No alert fired in that time.";
   }
 
-  /** @type {(fault: Alert | undefined, silence: Silence | undefined) => void} */
+  /** @type {(fault: Fault | undefined, silence: Silence | undefined) => void} */
   function showActions(fault, silence) {
     const { hasLogin, now } = state.about;
     byId("actions").hidden = !hasLogin || !sensorName();
@@ -76,15 +77,18 @@ export function alertsTab(page) {
     byId("opened").append(...words.filter(Boolean).map((text) => element("p", { class: "hint" }, text)));
   }
 
-  /** @type {(fault: Alert | undefined) => void} */
+  /** @type {(fault: Fault | undefined) => void} */
   function showOnMap(fault) {
     /** @type {SensorState} */
     const then = fault?.kind === "silent" ? "silent" : "faulty";
     const sensors = fault ? new Map([[fault.sensor, { state: then }]]) : state.present.sensors;
-    state.health = { sensors, firing: fault ? [fault] : [] };
+    state.health = { sensors, firing: fault ? [{ ...fault, state: "firing" }] : [] };
     state.tracks.update([], 0);
     const places = `${count(evidence.length)} ${evidence.length === 1 ? "place" : "places"}`;
-    render(byId("key"), fault && (evidence.length ? `Shaded: the ${places} that gave the evidence` : "No place is on record"));
+    render(
+      byId("key"),
+      fault && (evidence.length ? `Shaded: the ${places} that gave the evidence` : "No place is on record"),
+    );
   }
 
   /** @type {(name: string, id: string) => void} */
@@ -125,6 +129,7 @@ export function alertsTab(page) {
   byId("unsilence").addEventListener("click", () => silence(0, "The silence is over.").then(page.refresh));
 
   return {
+    freshMs: FRESH_MS,
     load,
     draw(context, { camera, palette, floor }) {
       const area = new Path2D();

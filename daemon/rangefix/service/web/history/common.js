@@ -12,6 +12,7 @@ import { instance } from "../static/narrow.js";
 
 export const DAY_SECONDS = 86400;
 const MOST_ITEMS = 10000; // The API's largest page.
+const TIMEOUT_MS = 60000; // After many long questions, the daemon makes the next one wait.
 const STRIP_UNITS = 1000;
 
 /** @type {(id: string) => HTMLInputElement} */
@@ -24,7 +25,7 @@ export const menu = (id) => instance(byId(id), HTMLSelectElement);
 const inWords = (query) => Object.fromEntries(Object.entries(query).map(([key, value]) => [key, String(value)]));
 
 /** @type {<Path extends keyof Gets>(path: Path, query: Query) => Promise<Gets[Path]>} */
-export const ask = (path, query) => get(path, inWords({ ...query, limit: MOST_ITEMS }));
+export const ask = (path, query) => get(path, inWords({ ...query, limit: MOST_ITEMS }), TIMEOUT_MS);
 
 /** @type {(error: unknown) => string} */
 export const causeOf = (error) => (error instanceof Refusal ? sentence(error.message) : "The daemon does not answer.");

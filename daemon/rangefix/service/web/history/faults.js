@@ -7,46 +7,58 @@ import { SENSOR_STATES, symbol } from "../static/symbols.js";
 import { strip, timeLabels } from "./common.js";
 
 /** @import { Alert } from "../payloads.js" */
-/** @import { Span } from "./types.js" */
+/** @import { Health } from "../static/types.js" */
+/** @import { Fault, Span } from "./types.js" */
 
 const MAX_LISTED = 200; // The timeline has them all.
 const LEAST_BAR_SHARE = 0.015; // So that a short alert can be seen and pressed.
 
-/** @type {(alert: Alert) => string} */
+/** @type {(fault: Fault) => string} */
 export const idOf = ({ sensor, kind, since }) => JSON.stringify([sensor, kind, since]);
 
-/** @type {(fault: Alert, now: number) => Span} */
+/** @type {(fault: Fault, now: number) => Span} */
 export const spanOfFault = ({ state, since, time }, now) => ({ since, until: state === "firing" ? now : time });
 
 /**
  * The last word on each, newest first, but with the message that says what was wrong.
- * @type {(alerts: Alert[]) => Alert[]}
+ * @type {(stored: Alert[], present: Health) => Fault[]}
  */
-export function faultsOf(alerts) {
-  /** @type {Map<string, Alert>} */
+export function faultsOf(stored, { firing, now }) {
+  /** @type {Map<string, Fault>} */
   const faults = new Map();
-  for (const alert of alerts) {
-    const before = faults.get(idOf(alert));
-    if (before?.state === "resolved") continue;
-    faults.set(idOf(alert), before && alert.state === "resolved" ? { ...alert, message: before.message } : alert);
+  for (const alert of stored) {
+    const message = (alert.state === "resolved" && faults.get(idOf(alert))?.message) || alert.message;
+    faults.set(idOf(alert), {
+      ...alert,
+      message,
+      state: alert.state === "firing" && alert.time < now ? "unknown" : alert.state,
+    });
   }
+  for (const alert of firing) if (faults.get(idOf(alert))?.state !== "resolved") faults.set(idOf(alert), alert);
   return [...faults.values()].sort((a, b) => b.since - a.since);
 }
 
-/** @type {(fault: Alert) => Element[]} */
-export function headingOf(fault) {
-  const { sensor, kind, state, since, time, cause } = fault;
-  const look = SENSOR_STATES[state === "resolved" ? "ok" : kind === "silent" ? "silent" : "faulty"];
-  const summary = state === "firing" ? `Firing · ${cause}` : `Resolved · ${cause} for ${duration(time - since)}`;
-  return [symbol(look), nameOf(sensor), element("span", { class: look.tone }, summary), element("time", {}, clock(since))];
+/** @type {(fault: Fault) => Element[]} */
+export function headingOf({ sensor, kind, state, since, time, cause }) {
+  const { look, summary } = {
+    firing: { look: SENSOR_STATES[kind === "silent" ? "silent" : "faulty"], summary: `Firing · ${cause}` },
+    resolved: { look: SENSOR_STATES.ok, summary: `Resolved · ${cause} for ${duration(time - since)}` },
+    unknown: { look: SENSOR_STATES.idle, summary: `End not recorded · ${cause}` },
+  }[state];
+  return [
+    symbol(look),
+    nameOf(sensor),
+    element("span", { class: look.tone }, summary),
+    element("time", {}, clock(since)),
+  ];
 }
 
-/** @type {(fault: Alert) => Element[]} */
+/** @type {(fault: Fault) => Element[]} */
 export const marksIn = (fault) => marksOf(fault).map((mark) => element("small", { class: "mark" }, mark));
 
-/** @type {(faults: Alert[], span: Span, opened: Alert | undefined, note: string) => void} */
+/** @type {(faults: Fault[], span: Span, opened: Fault | undefined, note: string) => void} */
 export function showFaults(faults, span, opened, note) {
-  /** @type {(fault: Alert) => Element} */
+  /** @type {(fault: Fault) => Element} */
   const entry = (fault) =>
     element(
       "button",
@@ -64,14 +76,21 @@ export function showFaults(faults, span, opened, note) {
   const sensors = [...new Set(faults.map((fault) => fault.sensor))].sort();
   render(
     byId("timeline"),
-    sensors.map((sensor) => [nameOf(sensor), lane(faults.filter((fault) => fault.sensor === sensor), span, opened)]),
+    sensors.map((sensor) => [
+      nameOf(sensor),
+      lane(
+        faults.filter((fault) => fault.sensor === sensor),
+        span,
+        opened,
+      ),
+    ]),
     faults.length > 0 && element("div", { class: "axis" }, timeLabels(span)),
   );
 }
 
-/** @type {(faults: Alert[], span: Span, opened: Alert | undefined) => Element} */
+/** @type {(faults: Fault[], span: Span, opened: Fault | undefined) => Element} */
 function lane(faults, span, opened) {
-  /** @type {(fault: Alert) => string} */
+  /** @type {(fault: Fault) => string} */
   const toneOf = (fault) => (fault === opened ? "chosen" : fault.acknowledged ? "muted" : "bad");
   return strip(
     span,

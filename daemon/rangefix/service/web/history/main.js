@@ -18,7 +18,7 @@ import { targetsTab } from "./targets-tab.js";
 /** @import { Kind, Picked } from "../static/types.js" */
 /** @import { Page, State, Tab } from "./types.js" */
 
-const REFRESH_MS = 5000;
+const CHECK_MS = 1000;
 
 /** @type {State} */
 const state = {
@@ -36,6 +36,7 @@ const state = {
 const kind = () => state.selection?.kind ?? "sensor";
 const map = new SiteMap(state, { under: (context, scene) => tabs[kind()].draw(context, scene) });
 let loads = 0;
+let staleAt = 0;
 
 /** @type {Page} */
 const page = {
@@ -52,6 +53,7 @@ const tabs = { sensor: alertsTab(page), target: targetsTab(page) };
 /** An answer that a later question has overtaken is not shown. */
 async function load() {
   const turn = ++loads;
+  staleAt = performance.now() + tabs[kind()].freshMs;
   [state.about, state.present] = await Promise.all([get("ui/history"), getHealth()]);
   if (state.present.revision !== state.site?.revision) {
     state.site = await getSite();
@@ -83,6 +85,7 @@ function showFloor(floor) {
 /** @type {(error: unknown) => void} */
 function fail(error) {
   console.warn(error);
+  staleAt = 0;
   render(byId("trouble"), causeOf(error));
 }
 
@@ -114,4 +117,4 @@ listen(map, {
 followTheme(byId("theme"), (palette) => map.setPalette(palette));
 byId("to-dashboard").setAttribute("href", address("./"));
 showTab();
-repeat(load, REFRESH_MS, fail);
+repeat(async () => (performance.now() < staleAt ? undefined : load()), CHECK_MS, fail);

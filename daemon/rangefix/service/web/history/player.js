@@ -75,7 +75,8 @@ export class Player {
     context.save();
     context.beginPath();
     this.#trail.forEach((place, index) => {
-      const isJoined = !place.after_gap && index > 0 && [place, this.#trail[index - 1]].every((each) => onFloor(each, floor));
+      const isJoined =
+        !place.after_gap && index > 0 && [place, this.#trail[index - 1]].every((each) => onFloor(each, floor));
       context[isJoined ? "lineTo" : "moveTo"](camera.screenX(place.x), camera.screenY(place.y));
     });
     const strokeStyle = palette[tracks.toneOf(selection?.name ?? "")];

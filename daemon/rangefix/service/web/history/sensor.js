@@ -6,8 +6,8 @@ import { isByStrength } from "../static/show-sensors.js";
 import { shareOf, timeLabels } from "./common.js";
 import { headingOf, marksIn, spanOfFault } from "./faults.js";
 
-/** @import { Alert, HealthSample } from "../payloads.js" */
-/** @import { Plot, Span, State } from "./types.js" */
+/** @import { HealthSample } from "../payloads.js" */
+/** @import { Fault, Plot, Span, State } from "./types.js" */
 
 const LEAST_METRES = 0.25;
 const LEAST_DECIBELS = 5;
@@ -15,7 +15,7 @@ const MEASURING = ["ok", "pending", "faulty"];
 const GAP_SECONDS = 180; // Three times the wait between the stored samples of a steady sensor.
 const GAP_SHARE = 0.01; // Of the chart. A longer wait than both breaks the line.
 
-/** @type {(state: State, name: string, fault: Alert | undefined, span: Span, samples: HealthSample[]) => void} */
+/** @type {(state: State, name: string, fault: Fault | undefined, span: Span, samples: HealthSample[]) => void} */
 export function showSensor({ site, present, about }, name, fault, span, samples) {
   if (!name || !site) {
     render(byId("opened"), element("p", { class: "hint" }, "Open an alert, or choose a sensor to see its past."));

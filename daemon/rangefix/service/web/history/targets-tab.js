@@ -12,6 +12,7 @@ import { placeName, Player } from "./player.js";
 /** @import { Page, Span, Tab } from "./types.js" */
 
 const MAX_LISTED = 300; // Stays, around the time that is shown.
+const FRESH_MS = 60000; // A heat map is too much work to ask for more often.
 const HEAT_OPACITY = 0.85; // Of the hottest cell.
 const NOT_KEPT =
   "Rooms and tracks are personal, so they are kept only if you ask: set target_days under [history] in the config.";
@@ -55,8 +56,21 @@ export function targetsTab(page) {
       state.health = { sensors: new Map(), firing: [] };
       showNames("target", "All", names, target);
       byId("erase").hidden = !(hasLogin && target);
-      render(byId("key"), heat.length > 0 && ["0", element("span", { class: "ramp" }), `${duration(hottest(heat))} in a square of ${heat[0].side} m`]);
-      render(byId("band"), strip(day, shown.stays.map((stay) => [{ since: stay.start, until: stay.end }, { class: toneOf(stay) }])));
+      render(
+        byId("key"),
+        heat.length > 0 && [
+          "0",
+          element("span", { class: "ramp" }),
+          `${duration(hottest(heat))} in a square of ${heat[0].side} m`,
+        ],
+      );
+      render(
+        byId("band"),
+        strip(
+          day,
+          shown.stays.map((stay) => [{ since: stay.start, until: stay.end }, { class: toneOf(stay) }]),
+        ),
+      );
       /** @type {Parameters<typeof showExports>[0]} */
       const ofTarget = ["track", "rooms", "zones"].map((table) => [table, table, { target, ...day }]);
       showExports([...(target ? ofTarget : []), ["heat map", "heat", { target, ...heatSpan }]]);
@@ -100,7 +114,11 @@ export function targetsTab(page) {
       element("h3", {}, "Time in each zone"),
       element("ul", { id: "zones", class: "scroll" }, zones.map(share)),
       element("h3", {}, `Its day${listed.length < stays.length ? `: stays ${part}` : ""}`),
-      element("ul", { id: "visits", class: "scroll" }, listed.map((stay) => element("li", {}, row(stay)))),
+      element(
+        "ul",
+        { id: "visits", class: "scroll" },
+        listed.map((stay) => element("li", {}, row(stay))),
+      ),
     ];
     render(byId("stays"), element("p", { class: "hint" }, note), stays.length > 0 && lists);
     if (stays[present]?.start !== followed) revealPressedStay();
@@ -120,6 +138,7 @@ export function targetsTab(page) {
   });
 
   return {
+    freshMs: FRESH_MS,
     load,
     draw(context, scene) {
       drawHeat(context, scene, heat);

@@ -5,6 +5,11 @@ import type { Context, Health, MapState, Scene, Site } from "../static/types.js"
 
 export type Span = { since: number; until: number };
 
+/** One alert, from its firing to its end. That end is `unknown` if history was not being kept then. */
+export interface Fault extends Omit<sent.Alert, "state"> {
+  state: sent.Alert["state"] | "unknown";
+}
+
 /** What both tabs read. */
 export interface State extends MapState {
   site: Site | null;
@@ -25,6 +30,8 @@ export interface Page {
 }
 
 export interface Tab {
+  /** After this long it is loaded again. */
+  freshMs: number;
   /** Fetch what the controls ask for, and return what shows it. */
   load: () => Promise<() => void>;
   draw: (context: Context, scene: Scene) => void;

@@ -29,9 +29,9 @@ export function address(path, query = {}) {
   return search ? `${path}?${search}` : path;
 }
 
-/** @type {<Path extends keyof Gets>(path: Path, query?: Record<string, string>) => Promise<Gets[Path]>} */
-export async function get(path, query) {
-  const response = await fetch(address(path, query), { signal: AbortSignal.timeout(TIMEOUT_MS) });
+/** @type {<P extends keyof Gets>(path: P, query?: Record<string, string>, timeoutMs?: number) => Promise<Gets[P]>} */
+export async function get(path, query, timeoutMs = TIMEOUT_MS) {
+  const response = await fetch(address(path, query), { signal: AbortSignal.timeout(timeoutMs) });
   return answerOf(response);
 }
 

@@ -146,6 +146,11 @@ function fail(error) {
   showStatus(state);
 }
 
+/** It opens on what is selected here. */
+function linkToHistory() {
+  byId("to-history").setAttribute("href", address("history") + location.hash);
+}
+
 /** @type {(selection: Picked | null) => void} */
 function select(selection) {
   const name = selection?.kind === "target" ? selection.name : null;
@@ -154,6 +159,7 @@ function select(selection) {
   state.patches = [];
   updatePatches().catch(fail);
   writeSelection(selection);
+  linkToHistory();
   followedFloor = null;
   followSelection();
   if (selection) map.reveal(selection);
@@ -178,7 +184,7 @@ listen(map, { tap: (x, y) => select(map.pick(x, y)), pointsAt: (x, y) => map.pic
 followTheme(byId("theme"), (palette) => map.setPalette(palette));
 listenToUnknown(() => updateUnknownOfSite().catch(fail));
 showLegend();
-byId("to-history").setAttribute("href", address("history"));
+linkToHistory();
 repeat(updateHealth, HEALTH_MS, fail);
 repeat(updatePatches, PATCHES_MS, fail);
 repeat(updateUnknownOfSite, UNKNOWN_MS, fail);

@@ -33,7 +33,7 @@ function firing(alert) {
 
 /**
  * What operators have said of it.
- * @type {(alert: Alert) => string[]}
+ * @type {(alert: Omit<Alert, "state"> & { state: string }) => string[]}
  */
 export const marksOf = ({ state, acknowledged, note, silenced_until }) => [
   ...(acknowledged ? [`Acknowledged ${clock(acknowledged)}${note ? `: ${note}` : ""}`] : []),
