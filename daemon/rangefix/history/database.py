@@ -83,8 +83,11 @@ def open_to_read(path: Path) -> sqlite3.Connection:
 
 
 def is_damage(error: BaseException) -> bool:
-    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-    return isinstance(error, Damaged) or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+    return isinstance(error, Damaged) or _code_of(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def is_disk_full(error: BaseException) -> bool:
+    return _code_of(error) == sqlite3.SQLITE_FULL
 
 
 def cause_of(error: BaseException) -> str:
@@ -104,6 +107,11 @@ def set_aside(path: Path) -> Path:
         if (file := Path(f"{path}{suffix}")).exists():
             file.rename(f"{spare}{suffix}")
     return spare
+
+
+def _code_of(error: BaseException) -> int:
+    """SQLite's primary result code, or 0."""
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
 @contextmanager

@@ -111,7 +111,7 @@ def past() -> Past:
     rng, walks = np.random.default_rng(0), {"pallet-41": stand(PARKED)}
     for target, (speed, stops) in ROUTES.items():
         rounds = stops * int(SECONDS / PAST_WAIT_SECONDS)
-        waits = [rng.exponential(2 * PAST_WAIT_SECONDS) * (wait > 0) for _, _, wait in rounds]
+        waits = [(0.5 + rng.exponential(1.5)) * PAST_WAIT_SECONDS * (wait > 0) for _, _, wait in rounds]
         walks[target] = straight([(x, y, TAG_HEIGHT) for x, y, _ in rounds], speed, waits)
     return Past(walks, PAST_FAULTS, accuracy=0.3, rate=RADIO.rate * len(walks), noise=RADIO.sigma)
 

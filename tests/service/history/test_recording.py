@@ -117,6 +117,7 @@ def test_a_damaged_slow_or_full_store_is_reported_costs_no_fix_and_then_gets_wha
         assert daemon.expect_log("cannot write history")["cause"] == "database or disk is full"
         since = fixes_go_on()
         assert "disk is full" in daemon.get("ui/history")[1]
+        assert path.with_suffix(".sqlite-shm").exists()  # Readers need it, and a full disk has no room for a new one.
         flag.unlink()
         catches_up(since)
 

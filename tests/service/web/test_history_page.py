@@ -2,15 +2,20 @@
 
 import csv
 import re
+from collections import Counter
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
 from playwright.sync_api import expect
 
+from rangefix.config import load
+from rangefix.service.history.recorder import Recorder
 from tests.support.command import COMPILE_SECONDS, Process
 from tests.support.pages import POCKET, opened, photograph, press
+from tests.support.sites import write_config
 from tests.support.waiting import wait_for
+from tests.support.web import Served, alert
 
 ZONE = "Asia/Kolkata"
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -39,6 +44,18 @@ def test_the_demos_night_can_be_read_marked_played_back_and_erased(browser, url)
         expect(page.locator("#opened")).to_contain_text(re.compile(r"Its cable was pulled out.*during 0/s"))
         assert page.evaluate("document.documentElement.scrollWidth") <= POCKET["viewport"]["width"]
         photograph(page, "history-phone")
+
+
+def test_with_a_store_that_cannot_be_read_the_page_says_so_and_still_shows_what_is_firing(browser, tmp_path):
+    with Served() as served, opened(browser, f"{served.url}history") as page:
+        served.source.history = history = Recorder(load(write_config(tmp_path)), None, Counter())
+        history.store.path = tmp_path
+        served.observe(alert(message=MARKUP))
+        page.reload()
+        page.locator("#faults button", has_text=MARKUP).click()
+        expect(page.locator("#faults")).to_contain_text("The history store cannot be read")
+        expect(page.locator("#opened")).to_contain_text("set http.password_file")
+        expect(page.locator("#actions")).to_be_hidden()
 
 
 def read_an_alert(page):

@@ -10,7 +10,7 @@ from typing import TypeVar
 import structlog
 
 from rangefix.errors import ServiceError
-from rangefix.history.database import FAILURES, cause_of, is_damage, set_aside
+from rangefix.history.database import FAILURES, cause_of, is_damage, is_disk_full, set_aside
 from rangefix.history.writer import Writer
 from rangefix.service.logs import Limiter
 from rangefix.service.threads import in_thread
@@ -77,8 +77,9 @@ class HistoryStore:
                 self._close()
             self._writer = self._writer or Writer(self.path)
             return work(self._writer)
-        except FAILURES:
-            self._close()
+        except FAILURES as error:
+            if not is_disk_full(error):  # Opening takes room, even to read, unless the store is open already.
+                self._close()
             raise
 
     def _close(self) -> None:

@@ -4,7 +4,7 @@ import { byId, closest, element, render } from "../static/dom.js";
 import { outlineOf } from "../static/draw-ground.js";
 import { onFloor } from "../static/floors.js";
 import { clock, count } from "../static/format.js";
-import { act, ask, DAY_SECONDS, fieldTime, input, menu, secondsOf, showExports, showNames } from "./common.js";
+import { act, ask, causeOf, DAY_SECONDS, fieldTime, input, menu, secondsOf, showExports, showNames } from "./common.js";
 import { faultsOf, idOf, showFaults, spanOfFault } from "./faults.js";
 import { showSensor } from "./sensor.js";
 
@@ -31,28 +31,35 @@ export function alertsTab(page) {
   async function load() {
     const { now } = state.about;
     const span = { since: now - Number(menu("span").value) * DAY_SECONDS, until: now };
-    const [alerts, silences] = await Promise.all([ask("api/history/alerts", span), ask("api/silences", {})]);
-    const found = faultsOf(alerts.items, state.present);
+    let problem = "";
+    /** @type {(error: unknown) => null} With a store that cannot be read, what is firing can still be marked. */
+    const without = (error) => {
+      problem = causeOf(error);
+      return null;
+    };
+    const [alerts, silences] = await Promise.all([
+      ask("api/history/alerts", span).catch(without),
+      ask("api/silences", {}),
+    ]);
+    const found = faultsOf(alerts?.items ?? [], state.present);
     const [sensor, fault] = [sensorName(), opened(found)];
-    const around = fault ? withMargins(spanOfFault(fault, now), now) : span;
+    const around = fault ? withMargins(spanOfFault(fault, now), now) : await storedPart(sensor, span).catch(() => span);
     const step = Math.floor((around.until - around.since) / CHART_POINTS);
     const [health, places] = await Promise.all([
-      sensor ? ask("api/history/health", { sensor, ...around, step }) : null,
-      fault && ask("api/history/evidence", { sensor, kind: fault.kind, since: fault.since }),
+      sensor ? ask("api/history/health", { sensor, ...around, step }).catch(without) : null,
+      fault && ask("api/history/evidence", { sensor, kind: fault.kind, since: fault.since }).catch(without),
     ]);
     return () => {
       [faults, evidence] = [found, places?.items ?? []];
       showNames("sensor", "None", state.site?.sensors.keys() ?? [], sensor);
-      showFaults(faults, span, fault, note(found, alerts.next !== null));
+      showFaults(faults, span, fault, problem || note(found, Boolean(alerts?.next)));
       showSensor(state, sensor, fault, around, health?.items ?? []);
       showActions(
         fault,
         silences.items.find((each) => each.sensor === sensor),
       );
       showOnMap(fault);
-      /** @type {Parameters<typeof showExports>[0]} */
-      const ofSensor = sensor ? [["its health", "health", { sensor, ...span }]] : [];
-      showExports([["alerts", "alerts", span], ...ofSensor]);
+      showExports([["alerts", "alerts", span], sensor !== "" && ["its health", "health", { sensor, ...span }]]);
     };
   }
 
@@ -141,6 +148,15 @@ export function alertsTab(page) {
       context.restore();
     },
   };
+}
+
+/**
+ * From the sensor's first sample on, so that the chart of a new site is not mostly empty.
+ * @type {(sensor: string, span: Span) => Promise<Span>}
+ */
+async function storedPart(sensor, span) {
+  const first = sensor ? (await ask("api/history/health", { sensor, ...span, limit: 1 })).items[0] : null;
+  return first ? { since: Math.min(first.time, span.until - LEAST_MARGIN_SECONDS), until: span.until } : span;
 }
 
 /** @type {(span: Span, now: number) => Span} */

@@ -25,7 +25,7 @@ export const menu = (id) => instance(byId(id), HTMLSelectElement);
 const inWords = (query) => Object.fromEntries(Object.entries(query).map(([key, value]) => [key, String(value)]));
 
 /** @type {<Path extends keyof Gets>(path: Path, query: Query) => Promise<Gets[Path]>} */
-export const ask = (path, query) => get(path, inWords({ ...query, limit: MOST_ITEMS }), TIMEOUT_MS);
+export const ask = (path, query) => get(path, inWords({ limit: MOST_ITEMS, ...query }), TIMEOUT_MS);
 
 /** @type {(error: unknown) => string} */
 export const causeOf = (error) => (error instanceof Refusal ? sentence(error.message) : "The daemon does not answer.");
@@ -51,12 +51,13 @@ export function showNames(id, none, names, chosen) {
   menu(id).value = chosen;
 }
 
-/** @type {(links: [label: string, table: string, query: Query][]) => void} */
+/** @type {(links: ([label: string, table: string, query: Query] | false)[]) => void} */
 export function showExports(links) {
   /** @type {(link: [string, string, Query]) => Element} */
   const link = ([label, table, query]) =>
     element("a", { href: address(`api/history/${table}`, inWords({ ...query, format: "csv" })) }, label);
-  render(byId("exports"), element("span", {}, "As CSV:"), links.map(link));
+  const shown = links.filter((each) => each !== false).map(link);
+  render(byId("exports"), shown.length > 0 && element("span", {}, "As CSV:"), shown);
 }
 
 /**

@@ -71,9 +71,13 @@ export function targetsTab(page) {
           shown.stays.map((stay) => [{ since: stay.start, until: stay.end }, { class: toneOf(stay) }]),
         ),
       );
-      /** @type {Parameters<typeof showExports>[0]} */
-      const ofTarget = ["track", "rooms", "zones"].map((table) => [table, table, { target, ...day }]);
-      showExports([...(target ? ofTarget : []), ["heat map", "heat", { target, ...heatSpan }]]);
+      const [hasPlan, ofDay] = [Boolean(state.site?.hasPlan), { target, ...day }];
+      showExports([
+        hasPlan && target !== "" && ["track", "track", ofDay],
+        hasZones && ["rooms", "rooms", ofDay],
+        hasZones && ["zones", "zones", ofDay],
+        hasPlan && ["heat map", "heat", { target, ...heatSpan }],
+      ]);
       player.show(day);
     };
   }
