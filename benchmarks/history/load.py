@@ -1,4 +1,4 @@
-"""Two daemons take turns at the same load: one keeps tracks, and the other no history at all."""
+"""Three daemons take turns at the same load: one keeps tracks, and two no history, to show what chance does."""
 
 import json
 
@@ -10,19 +10,20 @@ from benchmarks.throughput import TARGETS
 from benchmarks.traffic import Crowd, grid
 
 RATE = 2 * TARGETS
-TURN_SECONDS = 10
+TURN_SECONDS = 5  # After 20 s idle, every track would start cold.
 LAP_STEPS = 25  # Half seconds in which each target goes round its circle, near enough to repeat.
 
 
 def run(quick):
-    """With 21 turns each, the store is sealed once, as it is every 200 s at this load."""
+    """With 42 turns each, the store is sealed once, as it is every 200 s at this load."""
     crowd = Crowd(grid(8), TARGETS)
     units = [unit for step in range(LAP_STEPS) for unit in crowd.bundles(step / 2)]
     keys = {"tracking__lost_after": 600}  # Each is idle during the other's turn.
-    with rig(history__days=0, **keys) as off, rig(history__target_days=30, **keys) as on:
-        turns = {off: [], on: []}
-        for number in range(-1, 1 if quick else 21):
-            for bench in (off, on) if number % 2 else (on, off):
+    without, tracks = keys | {"history__days": 0}, keys | {"history__target_days": 30}
+    with rig(**without) as off, rig(**tracks) as on, rig(**without) as again:
+        turns = {off: [], on: [], again: []}
+        for number in range(-1, 1 if quick else 42):
+            for bench in turns:
                 turn = _turn(bench, units, 2 if quick else TURN_SECONDS)
                 turns[bench] += [turn] * (number >= 0)
         assert on.subject.metric("history_dropped_total") == 0
@@ -32,9 +33,10 @@ def run(quick):
             *("History", "CPU for a fix (µs)", "Median (ms)", "p99 (ms)", "p99 of a turn, middle half", "p99.9 (ms)"),
             "Memory (MB)",
         )
-        figures = [_show(name, bench, turns[bench]) for name, bench in (("off", off), ("with tracks", on))]
-    cpu, median, p99, p999, memory = (f"{ratio:.2f}×" for ratio in np.divide(figures[1], figures[0]))
-    row("ratio", cpu, median, p99, "", p999, memory)
+        names = {"off": off, "off, again": again, "with tracks": on}
+        first, second, ours = (_show(name, bench, turns[bench]) for name, bench in names.items())
+    cpu, median, p99, p999, memory = (f"{ratio:.2f}×" for ratio in np.divide(ours, np.mean([first, second], axis=0)))
+    row("to the mean of those off", cpu, median, p99, "", p999, memory)
 
 
 def _turn(bench, units, seconds):

@@ -90,6 +90,7 @@ def test_each_kind_goes_when_its_days_are_over_and_is_hidden_before(path):
     settings, now = HistorySettings(days=2, target_days=1), NOON + DAY_SECONDS + 5000
     with reading(path, settings, now) as reader:
         assert NOON + 5000 <= times(reader)[0] < NOON + 5060
+        assert [len(reader.positions(NOON + at)) for at in (4900, 5100)] == [0, 2]
     with closing(Writer(path)) as writer:
         assert not writer.tidy(settings, now)
         with reading(path) as reader:

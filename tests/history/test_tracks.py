@@ -67,6 +67,16 @@ def test_stays_join_across_blocks_meet_at_a_change_and_end_at_a_gap():
         assert list(stays([tracks(rows[:cut]), tracks(rows[cut:])])) == expected
 
 
+def test_samples_that_were_never_stored_leave_a_gap():
+    rows = [row("a", 0, 0), row("a", 10, 0), row("a", 5000, 9), row("a", 5020, 9)]
+    for cut in range(len(rows)):
+        assert [(each.start, each.end) for each in stays([tracks(rows[:cut]), tracks(rows[cut:])])] == [
+            (0, 10),
+            (5000, 5020),
+        ]
+    assert heat_of(tracks(rows))["seconds"].tolist() == [10, 20]
+
+
 def test_heat_is_the_seconds_in_each_square_even_where_samples_were_thinned_away():
     walk = thinned(tracks([row("a", at, -2 + at / 10 + 0.01, -0.2) for at in range(41)]))
     assert len(walk) == 2

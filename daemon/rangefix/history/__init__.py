@@ -1,1 +1,1 @@
-"""The history store: one SQLite file. Like the engine, it reads no clock. docs/history.md gives the design."""
+"""The history store: one SQLite file. Like the engine, it reads no clock. docs/development.md gives the design."""

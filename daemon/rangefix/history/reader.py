@@ -47,15 +47,13 @@ class Reader:
         since = max(since, self._oldest[TRACKS])
         span = _span(TRACKS, since, until)
         names = {name for (name,) in self._database.execute(f"SELECT DISTINCT name {CHUNKS}", span)}
-        recent = self._all(RECENT, span)
-        recent = recent.where((recent["time"] >= since) & (recent["time"] <= until))
+        recent = self._all(RECENT, span).between(since, until)
         return names | {recent.texts[int(code)] or "" for code in set(recent["name"].tolist())}
 
     def samples(self, series: Series, name: str, since: float, until: float) -> Iterator[Samples]:
         """One name's, in order, a block at a time."""
         since = max(since, self._oldest[series])
-        for block in self._blocks(series, name, since, until):
-            yield block.where((block["time"] >= since) & (block["time"] <= until))
+        return (block.between(since, until) for block in self._blocks(series, name, since, until))
 
     def stays(self, target: str, since: float, until: float) -> Iterator[Stay]:
         """Cut off at `since` and `until`."""
@@ -67,10 +65,10 @@ class Reader:
 
     def positions(self, time: float) -> Samples:
         """Of each target that was being followed then."""
-        span = _span(TRACKS, max(time - REACH_SECONDS, self._oldest[TRACKS]), time + REACH_SECONDS)
+        since, until = max(time - REACH_SECONDS, self._oldest[TRACKS]), time + REACH_SECONDS
+        span = _span(TRACKS, since, until)
         near = Samples.joined(TRACKS, [self._all(CHUNKS, span), self._all(RECENT, span)])
-        near = near.where(abs(near["time"] - time) <= REACH_SECONDS)
-        return at_times(near.in_order(), time, time + 0.5, time - math.floor(time))
+        return at_times(near.between(since, until).in_order(), time, time + 0.5, time - math.floor(time))
 
     def heat(self, since: float, until: float, target: str | None = None) -> Samples:
         since = max(since, self._oldest[TRACKS])

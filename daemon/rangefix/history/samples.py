@@ -53,7 +53,7 @@ class Samples:
         codes: dict[str | None, int] = {}
         for number in series.text_columns:
             columns[number] = [codes.setdefault(text, len(codes)) for text in columns[number]]
-        return Samples(series, np.array(columns, float), list(codes))
+        return Samples(series, np.array([np.array(column, float) for column in columns]), list(codes))
 
     @staticmethod
     def of_columns(series: Series, texts: Sequence[str | None], columns: Mapping[str, Any]) -> "Samples":
@@ -82,6 +82,9 @@ class Samples:
 
     def named(self, name: str) -> "Samples":
         return self.where(self["name"] == (self.texts.index(name) if name in self.texts else -1))
+
+    def between(self, since: float, until: float) -> "Samples":
+        return self.where((self["time"] >= since) & (self["time"] <= until))
 
     def in_order(self) -> "Samples":
         """By name, then time. Of several with the same of both, one is kept."""

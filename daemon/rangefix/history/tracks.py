@@ -4,6 +4,7 @@ A *run* is a stretch in which a target was followed without a break. Within one,
 from each sample to the next. Each function takes samples that are `in_order`.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Annotated
 
@@ -66,20 +67,27 @@ def stays(blocks: Iterable[Samples]) -> Iterator[Stay]:
     """Of one target, whose samples come a block at a time. In a run, each stay ends as the next begins."""
     stay: Stay | None = None
     for block in blocks:
-        starts = _run_starts(block) | block.changes("zone", "floor")
-        edges = block.where(starts | np.roll(starts, -1))
-        for time, zone, floor, after_gap in edges.rows("time", "zone", "floor", "after_gap"):
-            if stay and not after_gap:
+        breaks = _follows_gap(block, stay.end if stay else -math.inf)
+        starts = breaks | block.changes("zone", "floor")
+        is_edge = starts | np.roll(starts, -1)
+        rows = block.where(is_edge).rows("time", "zone", "floor")
+        for (time, zone, floor), is_break in zip(rows, breaks[is_edge].tolist(), strict=True):
+            if stay and not is_break:
                 stay.end = time
-            if stay is None or after_gap or (stay.zone, stay.floor) != (zone or "", floor):
+            if stay is None or is_break or (stay.zone, stay.floor) != (zone or "", floor):
                 yield from filter(None, [stay])
                 stay = Stay(time, time, zone or "", floor)
     yield from filter(None, [stay])
 
 
 def _run_starts(samples: Samples) -> Mask:
-    starts: Mask = samples.changes("name") | (samples["after_gap"] > 0)
-    return starts
+    return samples.changes("name") | _follows_gap(samples)
+
+
+def _follows_gap(samples: Samples, earlier: float = -math.inf) -> Mask:
+    """`earlier` is the time of the sample before these. Samples that were never stored leave a gap with no mark."""
+    follows: Mask = (samples["after_gap"] > 0) | (np.diff(samples["time"], prepend=earlier) > REACH_SECONDS)
+    return follows
 
 
 def _between(samples: Samples, axis: str, before: Integers, after: Integers, moments: Floats) -> Floats:

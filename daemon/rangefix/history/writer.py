@@ -18,7 +18,7 @@ from rangefix.history.tracks import TRACKS
 
 DAY_SECONDS = 86400
 SEAL_SECONDS = 3600.0  # Longer makes fewer and smaller chunks, but more rows for a question about today to read.
-SEAL_SAMPLES = 200_000  # Bounds the memory of sealing, and of such a question, to some tens of megabytes.
+SEAL_SAMPLES = 200_000  # Bounds the memory of sealing, and of such a question, to about 80 MB.
 RECENT_SHARE = 0.2  # Of the limit in bytes, for each series. Only sealed data can make room.
 ALERTS_AT_ONCE = 100  # That make room together.
 THINNING = {TRACKS: tracks.thinned, HEALTH: health.thinned}

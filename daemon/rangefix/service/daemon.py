@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -42,6 +43,8 @@ SAVE_SECONDS = 30.0
 DRAIN_SECONDS = 2.0
 BACKLOG_SECONDS = 10.0
 """How long a stop may spend on queued messages. With the other steps, it stays within the unit's `TimeoutStopSec`."""
+SWITCH_SECONDS = 0.0002
+"""How long the event loop waits for another thread to give up the interpreter. Python's 5 ms would show in each fix."""
 
 FIXED_KEYS = ("prefix", "encoding", "client_id", "persistent_session")
 """Of `[mqtt]`. The rest say how to reach the broker, and can change while the daemon runs."""
@@ -157,6 +160,7 @@ class Daemon:
         for observe in self.observers:
             observe([*role.firing()])
         gc.freeze()  # Numba's objects would otherwise make each full collection a pause of a tenth of a second.
+        sys.setswitchinterval(SWITCH_SECONDS)
         log.info(
             "ready",
             sensors=len(config.engine.site.sensors),
