@@ -66,7 +66,7 @@ def test_the_states_read_right_follow_a_move_and_survive_restarts_and_a_new_name
                 home.expect({"binary_sensor.rangefix_kitchen": "off", "sensor.rangefix_kuche_who": "kim"})
                 wait_for(lambda: "x" in home.states[TRACKER][1] and "latitude" in home.states[ROOM][1])
                 assert "latitude" not in home.states[TRACKER][1]
-                assert home.states["person.kim"][1]["source"] == TRACKER
+                wait_for(lambda: home.states["person.kim"][1]["source"] == TRACKER)  # A person follows their tracker.
                 assert 0.5 < home.states[ROOM][1]["zone_probability"] <= 1
                 place[0] = (8, 2, 3.8)
                 home.expect(upstairs | {"sensor.rangefix_upstairs_count": "1", "sensor.rangefix_ground_count": "0"})

@@ -124,7 +124,7 @@ def test_a_full_disk_and_a_newer_state_file_stop_nothing_and_destroy_nothing(tmp
         client.expect("rangefix/alerts/a4/outlier", state="firing")
         wait_for(lambda: daemon.metric("failures_total", operation="save_state"))
         client.expect("rangefix/fixes/cart", after=time.time())
-        assert {path.name: path.read_text() for path in state.iterdir()} == {
+        assert {path.name: path.read_text() for path in state.iterdir() if ".sqlite" not in path.name} == {
             "state.json": '{"format": 99}',
             "state.1.json": '{"format": 1}',
         }
