@@ -89,6 +89,7 @@ def _record(path, count, wait, seconds, end, sealed=True):
 def _repeat(path, seconds, total):
     """The copies go in oldest first, as a daemon would have written them."""
     with closing(sqlite3.connect(path)) as database, database:
+        database.execute("PRAGMA journal_mode = OFF")  # Gigabytes in one transaction are slow through the log.
         for table in ("segments", "chunks", "heat"):
             database.execute(f"CREATE TEMP TABLE own_{table} AS SELECT * FROM {table}")
             database.execute(f"DELETE FROM {table}")
