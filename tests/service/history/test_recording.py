@@ -31,6 +31,7 @@ def test_a_kill_loses_under_five_seconds_and_one_target_can_be_erased(tmp_path, 
     config = write_config(tmp_path, mqtt__url=broker.url, history__target_days=1, tail=DOCK)
     with Daemon(config) as daemon, Traffic(client, HALL, TARGETS) as traffic:
         wait_for(lambda: daemon.items("history/track", target="cart"))
+        wait_for(lambda: any(each["residual"] is not None for each in client.bodies("rangefix/sensors/a4")))
         traffic.errors = {"a4": -2.0}
         fired = client.expect("rangefix/alerts/a4/outlier", state="firing")
         client.expect("rangefix/fixes/cart", after=fired["time"] + 2.8)  # Just before the next write.
@@ -42,9 +43,11 @@ def test_a_kill_loses_under_five_seconds_and_one_target_can_be_erased(tmp_path, 
         assert f"at {len(places)} place" in fired["message"]
         assert any(is_around(each["polygon"], TARGETS["cart"]) for each in places)
         health = daemon.items("history/health", sensor="a4", until=killed)
-        assert health[-1]["state"] in ("pending", "faulty")
-        assert health[-1]["rate"] == pytest.approx(30, rel=0.5)
-        assert health[-1]["residual"] < -0.5
+        published = [each for each in client.bodies("rangefix/sensors/a4") if each["time"] < killed]
+        assert len(health) >= sum(each["time"] < fired["time"] for each in published) > 0
+        for kept, sent in zip(health, published, strict=False):
+            for key in ("time", "state", "rate", "residual"):
+                assert kept[key] == pytest.approx(sent[key], abs=0.01)
         track = daemon.items("history/track", target="cart")
         assert killed - 5 < track[-1]["time"] < killed
         assert len(track) < len(client.on("rangefix/fixes/cart")) / 3
