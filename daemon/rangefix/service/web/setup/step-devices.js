@@ -54,8 +54,13 @@ export const devicesStep = ({ state, editor }) => {
     return item(isHeld(device), tick(about(label || id, noteOn(device)), ticked, "follow", id), ticked && called);
   }
 
+  const isCurrent = () => editor.isSent && state.live.revision === editor.revision;
+
+  /** Until the server has seen the draft, any of its formats may be that of BLE nodes. */
+  const hearsPassersBy = () => state.live.hearsPassersBy || (!isCurrent() && editor.draft.formats.length > 0);
+
   /** BLE nodes hear every device that passes, and each would get entities. */
-  const isOpen = () => !editor.draft.targets.include.length && state.live.hearsPassersBy;
+  const isOpen = () => !editor.draft.targets.include.length && hearsPassersBy();
 
   /** @type {(isOn: boolean) => void} */
   function announce(isOn) {
@@ -118,7 +123,7 @@ export const devicesStep = ({ state, editor }) => {
     update() {
       if (isAsking && !isOpen()) announce(true);
       for (const [device, { revision }] of pending) {
-        if (revision !== null && editor.isSent && state.live.revision === editor.revision) pending.delete(device);
+        if (revision !== null && isCurrent()) pending.delete(device);
       }
     },
 
