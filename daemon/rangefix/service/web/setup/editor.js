@@ -53,6 +53,14 @@ export class Editor {
     return this.#sent === this.#kept;
   }
 
+  /**
+   * Whether that state of the server's is about the draft as it now is.
+   * @param {{ revision: string }} live
+   */
+  isSeenIn(live) {
+    return this.isSent && live.revision === this.revision;
+  }
+
   /** Take the server's draft. Undo goes back past another page's change, but not past a new reading of the file. */
   async fetch() {
     const { opening, revision, draft } = await get("api/draft");

@@ -188,7 +188,7 @@ function showHeader() {
   };
   const [word, tone] = failure ? ["Disconnected", "bad"] : words[live?.broker.state ?? "connecting"];
   const isBegun = editor.draft?.sensors.length || editor.draft?.homes.length;
-  const problem = isBegun && editor.isSent && live?.revision === editor.revision && live.problem;
+  const problem = isBegun && live && editor.isSeenIn(live) && live.problem;
   const lost =
     failure instanceof Refusal
       ? "Open the address that rangefix printed."
@@ -202,7 +202,7 @@ function showHeader() {
   );
   render(byId("status"), word);
   render(byId("trouble"), failure ? lost : complaint || trouble || null);
-  render(byId("save"), live?.saved && editor.isSent && live.revision === editor.revision ? "Saved" : "Save");
+  render(byId("save"), live?.saved && editor.isSeenIn(live) ? "Saved" : "Save");
   byId("status").className = `pill ${tone}`;
   instance(byId("undo"), HTMLButtonElement).disabled = !editor.canUndo;
   instance(byId("redo"), HTMLButtonElement).disabled = !editor.canRedo;

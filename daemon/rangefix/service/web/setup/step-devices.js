@@ -54,10 +54,8 @@ export const devicesStep = ({ state, editor }) => {
     return item(isHeld(device), tick(about(label || id, noteOn(device)), ticked, "follow", id), ticked && called);
   }
 
-  const isCurrent = () => editor.isSent && state.live.revision === editor.revision;
-
   /** Until the server has seen the draft, any of its formats may be that of BLE nodes. */
-  const hearsPassersBy = () => state.live.hearsPassersBy || (!isCurrent() && editor.draft.formats.length > 0);
+  const hearsPassersBy = () => state.live.hearsPassersBy || (!editor.isSeenIn(state.live) && editor.draft.formats.length > 0);
 
   /** BLE nodes hear every device that passes, and each would get entities. */
   const isOpen = () => !editor.draft.targets.include.length && hearsPassersBy();
@@ -123,7 +121,7 @@ export const devicesStep = ({ state, editor }) => {
     update() {
       if (isAsking && !isOpen()) announce(true);
       for (const [device, { revision }] of pending) {
-        if (revision !== null && isCurrent()) pending.delete(device);
+        if (revision !== null && editor.isSeenIn(state.live)) pending.delete(device);
       }
     },
 
