@@ -118,7 +118,7 @@ def test_a_read_only_dashboard_names_an_unknown_sensor_and_how_to_add_it(browser
     config = write_config(tmp_path, dict(list(HALL.items())[:6]), mqtt__url=broker.url)
     with Traffic(client, HALL, TARGETS), Daemon(config) as daemon, opened(browser, daemon, **POCKET) as page:
         expect(page.locator("#unknown-card")).to_contain_text(re.compile("a7.*rangefix setup", re.DOTALL))
-        expect(page.locator("#set-up:visible, #unknown button")).to_have_count(0)
+        expect(page.locator("a:not(#to-history):visible, #unknown button")).to_have_count(0)
         photograph(page, "phone-plan")
 
 
