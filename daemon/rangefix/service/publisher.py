@@ -134,9 +134,7 @@ class Publisher:
             if payload == self._offline.payload and not (retained or self._stopping):
                 self._outbox.state(self.online)
         elif not topic.startswith(self._audited):
-            # A config that is not retained is this run's own. It may be back only after its entity was removed.
-            if retained or not topic.endswith("/config"):
-                self._retain(self.discovery.receive(topic, payload))
+            self._retain(self.discovery.receive(topic, payload, retained))
         elif retained and payload:
             with suppress(Refused):
                 return self._audit(topic, payload)

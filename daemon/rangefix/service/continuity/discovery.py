@@ -48,12 +48,11 @@ class Discoveries:
     def wants(self, topic: str) -> bool:
         return any(home.wants(topic) for home in (self._home, *self._former.values()))
 
-    def receive(self, topic: str, payload: bytes) -> list[Message]:
+    def receive(self, topic: str, payload: bytes, retained: bool) -> list[Message]:
         if self._settings.enabled and self._home.wants(topic):
-            return self._home.receive(topic, payload)
-        removals = [
-            each for home in self._former.values() if home.wants(topic) for each in home.receive(topic, payload)
-        ]
+            return self._home.receive(topic, payload, retained)
+        homes = (home for home in self._former.values() if home.wants(topic))
+        removals = [each for home in homes for each in home.receive(topic, payload, retained)]
         # An entity's state has one topic under every prefix, and may be in use.
         return [each for each in removals if each.topic == topic or not self._settings.enabled]
 

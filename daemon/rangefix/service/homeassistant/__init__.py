@@ -49,10 +49,12 @@ class HomeAssistant:
     def wants(self, topic: str) -> bool:
         return topic == self._discovery.birth_topic or topic.startswith(self._folders)
 
-    def receive(self, topic: str, payload: bytes) -> list[Message]:
+    def receive(self, topic: str, payload: bytes, retained: bool) -> list[Message]:
         """Answer Home Assistant's birth message, and deal with the configs that an earlier run left."""
         if topic == self._discovery.birth_topic:
             return self._everything() if payload == b"online" else []
+        if not retained:  # This run's own config. It may be back only after its entity was removed.
+            return []
         if topic.startswith(self._spaces.folder):
             return self._spaces.receive(topic, payload)
         if (entity := self._discovery.entity_in(topic, payload)) is None:
