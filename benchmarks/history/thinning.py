@@ -37,9 +37,10 @@ def run(quick):
 def _sampled(fixes):
     sampler, rows = Sampler(has_plan=True), []
     for second, batch in groupby(sorted(fixes, key=lambda fix: fix.time), lambda fix: math.floor(fix.time)):
-        sampler.fixes |= {fix.target: fix for fix in batch}
+        for fix in batch:
+            sampler.add(fix)
         rows += sampler.take(second, True)
-    return Samples.of(TRACKS, rows).in_order()
+    return Samples.of_records(TRACKS, rows).in_order()
 
 
 def _errors(track, fixes):

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import attrgetter
 from typing import Any
 
 import msgspec
@@ -49,7 +50,15 @@ class Samples:
     @staticmethod
     def of(series: Series, rows: Sequence[Sequence[Any]]) -> "Samples":
         """None is a missing value."""
-        columns: list[Sequence[Any]] = [*zip(*rows, strict=True)] or [()] * len(series.columns)
+        return Samples._of_values(series, [*zip(*rows, strict=True)] or [()] * len(series.columns))
+
+    @staticmethod
+    def of_records(series: Series, records: Sequence[object]) -> "Samples":
+        """Each has an attribute for each column."""
+        return Samples._of_values(series, [list(map(attrgetter(column), records)) for column in series.columns])
+
+    @staticmethod
+    def _of_values(series: Series, columns: list[Sequence[Any]]) -> "Samples":
         codes: dict[str | None, int] = {}
         for number in series.text_columns:
             columns[number] = [codes.setdefault(text, len(codes)) for text in columns[number]]

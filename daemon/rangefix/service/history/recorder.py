@@ -18,7 +18,7 @@ from rangefix.history.reader import Reader
 from rangefix.history.samples import Samples
 from rangefix.history.tracks import TRACKS
 from rangefix.history.writer import Writer
-from rangefix.service.history.sampler import Row, Sampler
+from rangefix.service.history.sampler import Sample, Sampler
 from rangefix.service.history.store import HistoryStore
 from rangefix.service.logs import Limiter
 from rangefix.service.store import history_path
@@ -50,8 +50,8 @@ class Recorder:
         """Whether the limit in bytes has cost data since the config was read."""
         self._source, self._sampler = source, Sampler(config.engine.site.has_plan)
         self._alerts: list[StoredAlert] = []
-        self._health: list[Row] = []
-        self._tracks: list[Row] = []
+        self._health: list[tuple[Any, ...]] = []
+        self._tracks: list[Sample] = []
         self._dropped = 0
         self._limiter = Limiter(FULL_LOG_SECONDS, burst=1)
         self._is_new_config, self._is_stopping = True, False
@@ -68,10 +68,10 @@ class Recorder:
         self._write_wanted.set()
 
     def observe(self, events: list[Event]) -> None:
-        fixes = self._sampler.fixes
         for event in events:
             if type(event) is Fix:
-                fixes[event.target] = event
+                if self.settings.target_days:
+                    self._sampler.add(event)
             elif type(event) is SensorHealth:
                 self._health.append(row_of(event))
             elif type(event) is Alert:
@@ -91,8 +91,8 @@ class Recorder:
 
     async def erase(self, target: str) -> int:
         """Return how many samples the target had. Raises `ServiceError`."""
-        self._tracks = [row for row in self._tracks if row[0] != target]
-        self._sampler.fixes.pop(target, None)
+        self._tracks = [sample for sample in self._tracks if sample.name != target]
+        self._sampler.discard(target)
         return await self._change(lambda writer: writer.erase(target))
 
     async def run(self) -> None:
@@ -151,7 +151,7 @@ class Recorder:
             if is_new_config:
                 writer.empty_log()
             size = writer.size
-            writer.add([Samples.of(HEALTH, health), Samples.of(TRACKS, tracks)], alerts)
+            writer.add([Samples.of(HEALTH, health), Samples.of_records(TRACKS, tracks)], alerts)
             return was_full, size
 
         if not (settings.is_on or (is_new_config and self._has_store)):
