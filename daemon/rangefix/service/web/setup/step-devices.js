@@ -55,7 +55,8 @@ export const devicesStep = ({ state, editor }) => {
   }
 
   /** Until the server has seen the draft, any of its formats may be that of BLE nodes. */
-  const hearsPassersBy = () => state.live.hearsPassersBy || (!editor.isSeenIn(state.live) && editor.draft.formats.length > 0);
+  const hearsPassersBy = () =>
+    state.live.hearsPassersBy || (!editor.isSeenIn(state.live) && editor.draft.formats.length > 0);
 
   /** BLE nodes hear every device that passes, and each would get entities. */
   const isOpen = () => !editor.draft.targets.include.length && hearsPassersBy();
