@@ -9,7 +9,7 @@ from typing import cast
 
 from rangefix.service.broker import codec
 from rangefix.service.broker.codec import Kind, Login, Options, Property, Publication, Reader, packet
-from rangefix.service.broker.refusals import MQTT3_RETURN_CODES, Cause, Reason, RefusalLog, Refused
+from rangefix.service.broker.refusals import MQTT3_RETURN_CODES, Cause, Reason, Refusal, RefusalLog
 from rangefix.service.broker.router import Router, Session
 from rangefix.wire.packets import ProtocolError, long_length
 
@@ -80,7 +80,7 @@ class Client(asyncio.Protocol):
         self._unread += data
         try:
             self._take_packets()
-        except Refused as refusal:
+        except Refusal as refusal:
             self.evict(refusal.cause, **refusal.details)
         except ProtocolError:
             self.evict(Cause.BAD_LENGTH)
@@ -145,7 +145,7 @@ class Client(asyncio.Protocol):
                 codec.check_opening(bytes(data[at : at + 2]))
             length, start = long_length(data, at + 1)
             if length > MAX_PACKET:
-                raise Refused(Cause.TOO_LARGE, bytes=length, limit=MAX_PACKET)
+                raise Refusal(Cause.TOO_LARGE, bytes=length, limit=MAX_PACKET)
             if start + length > len(data):
                 break
             self._last_packet = self._loop.time()
@@ -160,14 +160,14 @@ class Client(asyncio.Protocol):
     def _log_in(self, body: Reader) -> None:
         mqtt5 = PROTOCOLS.get((body.text(), body.number(1)))
         if mqtt5 is None:
-            raise Refused(Cause.BAD_VERSION)
+            raise Refusal(Cause.BAD_VERSION)
         self._mqtt5 = body.mqtt5 = mqtt5
         login = codec.read_login(body)
         self._client_id = login.client_id or None
         if not self._broker.authenticate(login, self.address):
-            raise Refused(Cause.WRONG_LOGIN if login.password else Cause.NO_PASSWORD)
+            raise Refusal(Cause.WRONG_LOGIN if login.password else Cause.NO_PASSWORD)
         if not (login.client_id or login.clean or mqtt5):  # Only MQTT 5 can tell a client the id that it is given.
-            raise Refused(Cause.EMPTY_ID)
+            raise Refusal(Cause.EMPTY_ID)
         name = login.client_id or f"auto-{secrets.token_hex(8)}"
         lifetime = login.properties.get(Property.SESSION_EXPIRY, 0 if mqtt5 or login.clean else math.inf)
         self._accept(login, *self._router.join(name, self, login.clean, lifetime, login.will))
@@ -212,7 +212,7 @@ class Client(asyncio.Protocol):
             case Kind.DISCONNECT:
                 self._handle_disconnect(session, *codec.read_disconnect(body))
             case _:
-                raise Refused(Cause.UNEXPECTED_PACKET, type=kind)
+                raise Refusal(Cause.UNEXPECTED_PACKET, type=kind)
 
     def _subscribe(self, session: Session, name: str, options: Options) -> int:
         """Return the SUBACK's code."""
@@ -223,7 +223,7 @@ class Client(asyncio.Protocol):
 
     def _handle_disconnect(self, session: Session, normal: bool, lifetime: int | None) -> None:
         if lifetime and not session.lifetime:
-            raise Refused(Cause.LATE_EXPIRY)
+            raise Refusal(Cause.LATE_EXPIRY)
         if lifetime is not None:
             session.lifetime = lifetime
         if normal:

@@ -4,7 +4,7 @@ from collections.abc import Container
 from enum import IntEnum
 from typing import NamedTuple
 
-from rangefix.service.broker.refusals import Cause, Refused
+from rangefix.service.broker.refusals import Cause, Refusal
 from rangefix.wire.packets import packed_length
 
 MAX_LEVELS = 64
@@ -99,7 +99,7 @@ class Login(NamedTuple):
 
 
 class Reader:
-    """Takes a packet's body apart. Whatever is missing or malformed is `Refused`."""
+    """Takes a packet's body apart. Raises `Refusal` for whatever is missing or malformed."""
 
     def __init__(self, body: bytes, mqtt5: bool) -> None:
         self._body, self._at = body, 0
@@ -112,7 +112,7 @@ class Reader:
     def take(self, count: int) -> bytes:
         start, self._at = self._at, self._at + count
         if self._at > len(self._body):
-            raise Refused(Cause.CUT_SHORT)
+            raise Refusal(Cause.CUT_SHORT)
         return self._body[start : self._at]
 
     def rest(self) -> bytes:
@@ -128,7 +128,7 @@ class Reader:
             length |= (byte & 127) << shift
             if byte < 128:
                 return length
-        raise Refused(Cause.BAD_LENGTH)
+        raise Refusal(Cause.BAD_LENGTH)
 
     def binary(self) -> bytes:
         return self.take(self.number(2))
@@ -137,9 +137,9 @@ class Reader:
         try:
             text = self.binary().decode()
         except UnicodeDecodeError:
-            raise Refused(Cause.BAD_TEXT) from None
+            raise Refusal(Cause.BAD_TEXT) from None
         if "\0" in text:
-            raise Refused(Cause.BAD_TEXT)
+            raise Refusal(Cause.BAD_TEXT)
         return text
 
     def properties(self, allowed: Container[int] = CLIENT_PROPERTIES) -> tuple[bytes, dict[int, int]]:
@@ -151,9 +151,9 @@ class Reader:
         while inner:
             start, name = inner._at, inner.number(1)
             if name not in allowed:
-                raise Refused(Cause.BAD_PROPERTY, property=name)
+                raise Refusal(Cause.BAD_PROPERTY, property=name)
             if name in seen and name != Property.USER:
-                raise Refused(Cause.REPEATED_PROPERTY, property=name)
+                raise Refusal(Cause.REPEATED_PROPERTY, property=name)
             seen.add(name)
             if name in STRING_COUNTS:
                 for _ in range(STRING_COUNTS[name]):
@@ -170,9 +170,9 @@ class Reader:
 def check_opening(head: bytes) -> None:
     """Refuse a connection whose first two bytes cannot begin a CONNECT."""
     if head[0] == TLS_HANDSHAKE:
-        raise Refused(Cause.TLS)
+        raise Refusal(Cause.TLS)
     if head[0] >> 4 != Kind.CONNECT:
-        raise Refused(Cause.HTTP if head in HTTP_METHODS else Cause.NOT_MQTT)
+        raise Refusal(Cause.HTTP if head in HTTP_METHODS else Cause.NOT_MQTT)
 
 
 def read_login(body: Reader) -> Login:
@@ -194,19 +194,19 @@ def read_publication(flags: int, body: Reader) -> tuple[Publication, bytes]:
     number = body.take(2 if qos else 0)
     passed_on, numbers = body.properties(PUBLISH_PROPERTIES)
     if Property.TOPIC_ALIAS in numbers:  # The CONNACK gives no Topic Alias Maximum, which means 0.
-        raise Refused(Cause.TOPIC_ALIAS)
+        raise Refusal(Cause.TOPIC_ALIAS)
     if Property.SUBSCRIPTION_ID in numbers:
-        raise Refused(Cause.SUBSCRIPTION_ID)
+        raise Refusal(Cause.SUBSCRIPTION_ID)
     return _checked(Publication(topic, body.rest(), qos, bool(flags & 1), passed_on)), number
 
 
 def _checked(message: Publication) -> Publication:
     if message.qos == 3:
-        raise Refused(Cause.BAD_QOS)
+        raise Refusal(Cause.BAD_QOS)
     if not message.topic:
-        raise Refused(Cause.EMPTY_TOPIC)
+        raise Refusal(Cause.EMPTY_TOPIC)
     if "+" in message.topic or "#" in message.topic:
-        raise Refused(Cause.WILDCARD_TOPIC, topic=message.topic)
+        raise Refusal(Cause.WILDCARD_TOPIC, topic=message.topic)
     return message
 
 
@@ -215,7 +215,7 @@ def is_well_formed(message: Publication) -> bool:
     try:
         body = string(message.topic) + bytes(2 * bool(message.qos)) + block(message.properties) + message.payload
         return read_publication(message.qos << 1 | message.retain, Reader(body, mqtt5=True))[0] == message
-    except (Refused, OverflowError):
+    except (Refusal, OverflowError):
         return False
 
 

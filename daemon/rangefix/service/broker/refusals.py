@@ -87,7 +87,7 @@ class Cause(Enum):
     TOO_LARGE_FOR_CLIENT = Reason.TOO_LARGE, "the message is over the client's Maximum Packet Size"
 
 
-class Refused(ProtocolError):
+class Refusal(ProtocolError):
     """The connection must be closed. `details` are for the log, and never hold a password or a payload."""
 
     def __init__(self, cause: Cause, **details: object) -> None:

@@ -10,7 +10,7 @@ from typing import Protocol
 import structlog
 
 from rangefix.service.broker.codec import Options, Property, Publication, Will, filter_fault
-from rangefix.service.broker.refusals import Cause, Refused
+from rangefix.service.broker.refusals import Cause, Refusal
 from rangefix.service.broker.retained import MAX_RETAINED_BYTES, OVERHEAD, Matcher, Retained, size_of
 from rangefix.service.logs import Limiter
 from rangefix.wire.packets import packed_length
@@ -83,7 +83,7 @@ class Router:
         self._log_limiter = Limiter(300.0, burst=1)
 
     def join(self, name: str, peer: Peer, clean: bool, lifetime: float, will: Will | None) -> tuple[Session, bool]:
-        """The client's session and whether it had one. It is `Refused` if there is no room."""
+        """The client's session and whether it had one. Raises `Refusal` if there is no room."""
         if (old := self._sessions.get(name)) and old.peer:
             old.peer.evict(Cause.TAKEN_OVER, taken_by=peer.address)
         if (old := self._sessions.get(name)) and (clean or old.has_expired()):
@@ -173,7 +173,7 @@ class Router:
     def _make_room(self) -> None:
         oldest = min(self._sessions.values(), key=lambda session: (not session.has_expired(), session.left))
         if oldest.peer:
-            raise Refused(Cause.FULL, limit=MAX_SESSIONS)
+            raise Refusal(Cause.FULL, limit=MAX_SESSIONS)
         if not oldest.has_expired():
             self._warn("the embedded broker is full, and ends the session that is away longest", client=oldest.name)
         self._end(oldest)

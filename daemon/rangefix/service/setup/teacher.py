@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable
 from pathlib import Path
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from rangefix.config import Config
 from rangefix.config.taught import Lesson, write_lessons
@@ -79,7 +79,7 @@ def corrected(config: Config, correction: Correction, recent: Iterable[tuple[Rep
     if (zone := configured_zone(site, room)) is None:
         raise InputError(f"there is no room {shown(correction.room)}")
     name = Roster(config.targets).name_of(correction.device) or correction.device
-    reports = [Report(name, each.sensors, each.ranges, arrival - each.age) for each, arrival in recent]
+    reports = [structs.replace(each.by_arrival(arrival), target=name) for each, arrival in recent]
     if not reports:
         raise InputError(f"that device has not been heard in the last {CORRECTED_SECONDS:g} s")
     height = site.floors[floor_of(zone_count(site), room)].target_height if site.floors else 0.0
