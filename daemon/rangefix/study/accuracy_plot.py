@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import scipy
 
 from rangefix.engine.settings import Floor, Site
 from rangefix.solve.records import Floats
@@ -41,6 +42,8 @@ def _dilutions(site: Site, sigma: float | None, floor: Floor | None) -> tuple[Fl
 
 def _radii(site: Site, floor: Floor | None) -> tuple[Floats, Floats, Floats]:
     expected = coverage(site, None, floor)
-    radii = np.pad(expected.radii, 1, mode="edge")  # So that the colours reach the walls.
+    known = np.pad(expected.radii, 1, constant_values=np.nan)
+    gaps, nearest = scipy.ndimage.distance_transform_cdt(np.isnan(known), "chessboard", return_indices=True)
+    radii = np.where(gaps <= 1, known[tuple(nearest)], np.nan)  # One cell further, so that the colours reach the walls.
     ys, xs = (np.indices(radii.shape) - 0.5) * expected.cell
     return expected.corner[0] + xs, expected.corner[1] + ys, radii

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 FORMATS = (".png", ".svg", ".pdf")
 MAX_LABELS = 60  # more would hide the map
-LABEL_LENGTH = 24
+LABEL_LENGTH = 40  # a longer name would squeeze the map
 
 
 def check_plot_path(path: Path) -> None:
