@@ -214,3 +214,12 @@ def test_a_tick_changes_one_device_and_not_those_that_share_its_pattern():
     assert [Roster(rules).name_of(each) for each in ("phone:a", "phone:b")] == [None, "phone:b"]
     rules = chosen(chosen(rules, Choice("phone:a", "follow", "Anna")), Choice("odd[1]*", "follow"))
     assert [Roster(rules).name_of(each) for each in ("phone:a", "odd[1]*", "odd1")] == ["Anna", "odd[1]*", None]
+
+
+@pytest.mark.parametrize("entries", [(1, None), (0, 0), (0, 2)])
+def test_a_room_that_claims_a_table_which_the_file_lacks_is_told_of(tmp_path, entries):
+    """The Hall is a room only because a sensor names it, so the file has one table for two rooms."""
+    (path := tmp_path / "rangefix.toml").write_text('zones = [{ name = "Bath" }]\nsensors.a = { zone = "Hall" }\n')
+    file = SiteFile(path)
+    rooms = tuple(replace(room, entry=entry) for room, entry in zip(file.draft.rooms, entries, strict=True))
+    assert "no longer matches" in file.outcome(replace(file.draft, rooms=rooms), file.login, None).problem

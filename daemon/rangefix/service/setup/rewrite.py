@@ -17,8 +17,8 @@ BLE_LOST_AFTER = 60.0
 
 def rewrite(editor: TomlEditor, old: Draft, new: Draft, pictures: Pictures) -> None:
     """`old` is the draft of the text as it stands."""
-    _check_entries(new.floors, len(old.floors))
-    _check_entries(new.rooms, len(old.rooms))
+    _check_entries(new.floors, old.floors)
+    _check_entries(new.rooms, old.rooms)
     if new.formats != old.formats:
         _sources(editor, old.formats, new.formats)
     if set(new.sensors) != set(old.sensors) or set(new.homes) != set(old.homes):
@@ -37,9 +37,9 @@ def rewrite(editor: TomlEditor, old: Draft, new: Draft, pictures: Pictures) -> N
         _rooms(editor, new.rooms)
 
 
-def _check_entries(things: Sequence[Storey | Room], count: int) -> None:
-    entries = [thing.entry for thing in things if thing.entry is not None]
-    if len(set(entries)) < len(entries) or max(entries, default=-1) >= count:
+def _check_entries(new: Sequence[Storey | Room], old: Sequence[Storey | Room]) -> None:
+    entries = [thing.entry for thing in new if thing.entry is not None]
+    if len(set(entries)) < len(entries) or not set(entries) <= {thing.entry for thing in old}:
         raise InputError("the page no longer matches the file: reload the page")
 
 
