@@ -60,6 +60,9 @@ def test_without_add_the_map_is_replaced_with_a_word_and_a_copy(command):
     first = Path("map.json").read_bytes()
     assert "With --add, lessons add up" in teach(command, ZONES[2:3])[1]
     assert (Path("map.json.old").read_bytes(), len(load("site.toml").engine.lessons)) == (first, 1)
+    second = Path("map.json").read_bytes()
+    assert "map.json-2.old" in teach(command, ZONES[3:4])[1]
+    assert [Path(name).read_bytes() for name in ("map.json.old", "map.json-2.old")] == [first, second]
 
 
 def test_a_released_map_opens_whole_and_takes_further_lessons(command, tmp_path):

@@ -19,7 +19,7 @@ from rangefix.engine.reports import Report
 from rangefix.engine.rooms.numbering import configured_zone, room_named
 from rangefix.engine.settings import RoomLesson, Settings, Stretch
 from rangefix.errors import InputError
-from rangefix.files.atomic import replace_file
+from rangefix.files.atomic import free_path, replace_file
 
 PARTS = 3
 """That each room's time is cut into. Each is tried in turn, by what the others teach."""
@@ -54,8 +54,8 @@ def open_map(path: Path) -> list[Lesson]:
 
 
 def keep_copy(path: Path) -> Path:
-    """Of a map that is about to lose lessons. Raises `InputError`."""
-    copy = path.with_name(f"{path.name}.old")
+    """Of a map that is about to lose lessons. An earlier copy stays. Raises `InputError`."""
+    copy = free_path(path.with_name(f"{path.name}.old"))
     try:
         replace_file(copy, path.read_bytes())
     except OSError as error:
