@@ -4,6 +4,7 @@ import random
 import time
 from collections import Counter
 from contextlib import ExitStack
+from itertools import cycle
 
 from tests.support.client import Client, Traffic, retained
 from tests.support.command import Daemon
@@ -15,6 +16,8 @@ ZONES = {"West": (0, 8), "East": (12, 20), "Dock": (16, 20)}
 """From and to in x. The dock lies within the east."""
 SPOTS = [(4.0, 5.0, 1.0), (10.0, 7.0, 1.0), (14.0, 4.0, 1.0), (18.0, 6.0, 1.0), None]
 """In the west, in no zone, in the east, in the dock, and away."""
+WALK = [(11.0, y / 2, 1.0) for y in (*range(18, 4, -1), *range(4, 18))]
+"""The robot's steps, to and fro between the zones. A sensor that is seen from only a spot or two may stay a suspect."""
 QUICK = {"alerts__fire_after": 1, "alerts__resolve_after": 1, "tracking__lost_after": 2, "tracking__forget_after": 1}
 FAULTY = "a4"
 CHANGES = ("move", "fault", "sensor", "zone", "discovery")
@@ -31,7 +34,7 @@ class Trial(ExitStack):
         self.steps = []
         self._folder, self._random = folder, random.Random(seed)
         self._sensors, self._zones, self._places = dict(HALL), dict(ZONES), dict(TARGETS)
-        self._discovery = "homeassistant"
+        self._discovery, self._walk = "homeassistant", cycle(WALK)
         self._running = self.enter_context(ExitStack())
 
     def __enter__(self):
@@ -76,6 +79,7 @@ class Trial(ExitStack):
         differences = []
 
         def agree():
+            self._places["robot"] = next(self._walk)
             differences[:] = [(name, seen, due) for name, seen, due in self._comparisons() if seen != due]
             return not differences or time.sleep(0.3)
 
@@ -163,7 +167,7 @@ class Trial(ExitStack):
         )
 
     def _change_move(self):
-        """The robot stays, so that there is always a target by which to judge the sensors."""
+        """The robot never leaves, so that there is always a target by which to judge the sensors."""
         target = self._random.choice(["cart", "crate"])
         if spot := self._random.choice([each for each in SPOTS if each != self._places.get(target)]):
             self._places[target] = spot
